@@ -1,0 +1,28 @@
+import type { AddressInfo } from 'node:net';
+import { buildApp } from 'fauxqs';
+
+export const REGION = 'us-east-1';
+export const CREDENTIALS = { accessKeyId: 'test', secretAccessKey: 'test' };
+
+export interface Emulator {
+  port: number;
+  endpoint: string;
+  stop(): Promise<void>;
+}
+
+/** Starts fauxqs (SQS, SNS and S3). Its own `startFauxqs` would listen on every interface. */
+export async function startEmulator(port = 0, host = '127.0.0.1'): Promise<Emulator> {
+  const app = buildApp({ logger: false });
+  await app.listen({ port, host });
+  const bound = (app.server.address() as AddressInfo).port;
+  return { port: bound, endpoint: `http://127.0.0.1:${bound}`, stop: () => app.close() };
+}
+
+/** What every SDK client needs in order to stay on the emulator. */
+export function clientConfig(endpoint: string): {
+  endpoint: string;
+  region: string;
+  credentials: typeof CREDENTIALS;
+} {
+  return { endpoint, region: REGION, credentials: CREDENTIALS };
+}

@@ -1,0 +1,33 @@
+interface SdkError {
+  name?: string;
+  $metadata?: { httpStatusCode?: number; attempts?: number };
+}
+
+/** The HTTP status with which AWS answered, if it did. */
+export function statusOf(error: unknown): number | undefined {
+  return (error as SdkError | undefined)?.$metadata?.httpStatusCode;
+}
+
+/** Whether AWS answered and declined to act. After a 5xx, or no answer, it may have acted. */
+export function wasDeclined(error: unknown): boolean {
+  const status = statusOf(error) ?? 0;
+  return status >= 300 && status < 500;
+}
+
+/** Whether the SDK repeated the request behind this error or response. */
+export function wasRepeated(outcome: unknown): boolean {
+  return ((outcome as SdkError | undefined)?.$metadata?.attempts ?? 1) > 1;
+}
+
+/** Whether an error name or entry code asks the caller to slow down. */
+export function isThrottling(code: string | undefined): boolean {
+  return /Throttl|SlowDown|TooManyRequests|RequestLimitExceeded/i.test(code ?? '');
+}
+
+/** Whether the same request may succeed if it is made again. */
+export function isTransient(error: unknown): boolean {
+  const name = (error as SdkError | undefined)?.name;
+  if (name === 'CredentialsProviderError') return false;
+  if (!wasDeclined(error)) return true;
+  return [408, 429].includes(statusOf(error) ?? 0) || name === 'RequestTimeout' || isThrottling(name);
+}

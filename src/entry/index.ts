@@ -1,0 +1,18 @@
+export {
+  ConfigurationError,
+  FailedProcessingLargePayloadError,
+  LargeMessageError,
+  NonRetryableError,
+  type PayloadErrorCode,
+  QueueError,
+  RetryLaterError,
+  UnfinishedRecordError,
+} from '../errors.js';
+export { SqsLargeMessage } from '../lambda/decorator.js';
+export { type EnrichedMessageOptions, enrichedMessageFromS3 } from '../lambda/enriched-message.js';
+export type { SqsLargeMessageOptions } from '../lambda/lambda-options.js';
+export { withSqsLargeMessage } from '../lambda/wrapper.js';
+export type { LargeMessageLogger } from '../logging.js';
+export type { PointerFormat } from '../pointer/formats.js';
+export type { PayloadInfo } from '../record/delivery.js';
+export { getPayloadInfo, openPayload } from '../record/payload-access.js';

@@ -1,0 +1,127 @@
+/** The base of every error that this library throws. */
+export abstract class LargeMessageError extends Error {
+  /** Stays the same from release to release, unlike `message`. */
+  abstract readonly code: string;
+}
+
+/** An option is misspelt or has a wrong value, or the library was called in a way that cannot work. */
+export class ConfigurationError extends LargeMessageError {
+  override readonly name = 'ConfigurationError';
+  readonly code = 'INVALID_CONFIGURATION';
+}
+
+/** Why a payload could not be read. */
+export type PayloadErrorCode =
+  | 'POINTER_INVALID'
+  | 'BUCKET_NOT_ALLOWED'
+  | 'PAYLOAD_MISSING'
+  | 'PAYLOAD_ACCESS_DENIED'
+  | 'PAYLOAD_UNAVAILABLE'
+  | 'PAYLOAD_UNDECODABLE'
+  | 'PAYLOAD_TOO_LARGE'
+  | 'MEMORY_BUDGET_EXCEEDED';
+
+interface PayloadErrorDetails extends ErrorOptions {
+  code: PayloadErrorCode;
+  messageId: string;
+  bucket?: string;
+  key?: string;
+}
+
+/** A message's payload could not be read. */
+export class FailedProcessingLargePayloadError extends LargeMessageError {
+  override readonly name = 'FailedProcessingLargePayloadError';
+  readonly code: PayloadErrorCode;
+  /** The message that holds the pointer. */
+  readonly messageId: string;
+  /** Absent when the message names no object. */
+  readonly bucket: string | undefined;
+  /** Absent when the message names no object. */
+  readonly key: string | undefined;
+
+  constructor(message: string, details: PayloadErrorDetails) {
+    super(message, details);
+    this.code = details.code;
+    this.messageId = details.messageId;
+    this.bucket = details.bucket;
+    this.key = details.key;
+  }
+}
+
+/** A record was not run, or not run to its end. It returns to the queue. */
+export class UnfinishedRecordError extends LargeMessageError {
+  override readonly name = 'UnfinishedRecordError';
+  readonly code: 'GROUP_BLOCKED' | 'OUT_OF_TIME' | 'STOPPED';
+
+  constructor(code: UnfinishedRecordError['code'], message: string) {
+    super(message);
+    this.code = code;
+  }
+}
+
+/** Throw it from a record handler to send the message to `deadLetterQueueUrl`. Its message is logged. */
+export class NonRetryableError extends LargeMessageError {
+  override readonly name = 'NonRetryableError';
+  /** `BODY_INVALID` when the body failed parsing or validation. */
+  readonly code: 'NON_RETRYABLE' | 'BODY_INVALID';
+
+  constructor(
+    message = 'The record cannot succeed.',
+    options: ErrorOptions & { code?: NonRetryableError['code'] } = {},
+  ) {
+    super(message, options);
+    this.code = options.code ?? 'NON_RETRYABLE';
+  }
+}
+
+/** Throw it from a record handler to get the message again after a delay of your choice. */
+export class RetryLaterError extends LargeMessageError {
+  override readonly name = 'RetryLaterError';
+  readonly code = 'RETRY_LATER';
+  /** Cut down, when applied, to what is left of SQS's 12 hours. */
+  readonly delaySeconds: number;
+
+  constructor(delaySeconds: number, options: ErrorOptions & { message?: string } = {}) {
+    if (typeof delaySeconds !== 'number' || !(delaySeconds >= 0)) {
+      throw new ConfigurationError(
+        'RetryLaterError takes a delay in seconds, 0 or more, as its first argument.',
+      );
+    }
+    super(options.message ?? `The handler asked for a retry in ${delaySeconds} s.`, options);
+    this.delaySeconds = delaySeconds;
+  }
+}
+
+/** A request to SQS, other than a send, failed. */
+export class QueueError extends LargeMessageError {
+  override readonly name = 'QueueError';
+  readonly code = 'QUEUE_REQUEST_FAILED';
+}
+
+interface ErrorsByName {
+  FailedProcessingLargePayloadError: FailedProcessingLargePayloadError;
+  NonRetryableError: NonRetryableError;
+  RetryLaterError: RetryLaterError;
+  UnfinishedRecordError: UnfinishedRecordError;
+}
+
+/** Goes by name, as one process can hold both the ESM and the CommonJS copy of a class. */
+export function isError<Name extends keyof ErrorsByName>(
+  error: unknown,
+  name: Name,
+): error is ErrorsByName[Name] {
+  return (error as Error | undefined)?.name === name;
+}
+
+/** Gives anything that was thrown the shape of an error. */
+export function toError(thrown: unknown): Error {
+  return typeof (thrown as Error | undefined)?.message === 'string'
+    ? (thrown as Error)
+    : new Error('A value that is not an Error was thrown; see `cause`.', { cause: thrown });
+}
+
+/** One line about an error from AWS or the network. */
+export function describeError(thrown: unknown): string {
+  const { name, message, code } = toError(thrown) as NodeJS.ErrnoException;
+  return `${name}: ${message || code}`;
+}

@@ -1,0 +1,33 @@
+import { ConfigurationError } from '../errors.js';
+import { type LambdaSettings, lambdaSettings, type SqsLargeMessageOptions } from './lambda-options.js';
+import { type AnyHandler, wrap } from './wrapper.js';
+
+type Method = (...args: never[]) => unknown;
+
+/** A method decorator of both kinds: `experimentalDecorators` and standard. */
+export interface SqsLargeMessageDecorator {
+  <Descriptor extends PropertyDescriptor>(
+    target: object,
+    name: string | symbol,
+    descriptor: Descriptor,
+  ): Descriptor;
+  <Handler extends Method>(method: Handler, context: { kind: 'method' }): Handler;
+}
+
+function decorate(args: unknown[], settings: LambdaSettings): unknown {
+  const [method, context, descriptor] = args as [unknown, { kind?: string } | undefined, PropertyDescriptor?];
+  if (context?.kind === 'method') return wrap(method as AnyHandler, settings);
+  if (typeof descriptor?.value === 'function') {
+    return Object.assign(descriptor, { value: wrap(descriptor.value, settings) });
+  }
+  throw new ConfigurationError(
+    '@SqsLargeMessage goes on a method. For anything else use withSqsLargeMessage.',
+  );
+}
+
+/** Decorates a Lambda handler method, bare or with options, so that it gets payloads in place of pointers. */
+export const SqsLargeMessage = ((...args: unknown[]): unknown => {
+  const isBare = args.length > 1;
+  const settings = lambdaSettings('@SqsLargeMessage', isBare ? {} : (args[0] as SqsLargeMessageOptions));
+  return isBare ? decorate(args, settings) : (...target: unknown[]) => decorate(target, settings);
+}) as SqsLargeMessageDecorator & ((options?: SqsLargeMessageOptions) => SqsLargeMessageDecorator);

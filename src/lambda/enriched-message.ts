@@ -1,0 +1,49 @@
+import type { Context, SQSEvent } from 'aws-lambda';
+import { omit } from '../json.js';
+import { aFunction, anObject, checkOptions, checkValue } from '../options.js';
+import { trackCopy } from '../record/delivery.js';
+import { runBatch } from './batch.js';
+import { recordsOf, shapeOf } from './event-shape.js';
+import { LAMBDA_RULES, lambdaSettings, type SqsLargeMessageOptions } from './lambda-options.js';
+
+/** Options of `enrichedMessageFromS3`. */
+export interface EnrichedMessageOptions
+  extends Omit<SqsLargeMessageOptions, 'reportBatchItemFailures' | 'throwOnFullBatchFailure'> {
+  /** The Lambda context, which gives the deadline and the memory size. Default: no deadline. */
+  context?: Context;
+}
+
+type RecordsOf<Event> = Event extends { Records: infer Records }
+  ? Records
+  : Event extends readonly unknown[]
+    ? Event
+    : Event[];
+
+const OWNER = 'enrichedMessageFromS3';
+
+/**
+ * Calls `work` with enriched copies of the event's records and returns its result. Throws, before `work`
+ * runs, if any payload is unreadable. The event is never changed.
+ */
+export async function enrichedMessageFromS3<Event = SQSEvent, Result = unknown>(
+  event: Event,
+  work: (records: RecordsOf<Event>) => Result,
+  options: EnrichedMessageOptions = {},
+): Promise<Awaited<Result>> {
+  checkValue(`${OWNER}: the second argument`, work, aFunction);
+  const rules = omit(LAMBDA_RULES, ['reportBatchItemFailures', 'throwOnFullBatchFailure']);
+  checkOptions(OWNER, options, { ...rules, context: anObject });
+  const { context, ...reading } = options;
+  const settings = lambdaSettings(OWNER, { ...reading, reportBatchItemFailures: false });
+
+  const copy = (record: unknown): unknown => trackCopy(record as object, structuredClone(record));
+  const copies = shapeOf(event) ? (recordsOf(event)?.map(copy) ?? copy(event)) : event;
+  let outcome: { result: unknown } | undefined;
+  const run = async (records: unknown[]): Promise<unknown> => {
+    outcome = { result: await work(records as RecordsOf<Event>) };
+    return outcome.result;
+  };
+  await runBatch(copies, context, settings, (visible) => run(recordsOf(visible) ?? [visible]));
+  // When every record was dropped the core runs nothing, but the caller still expects a result.
+  return (outcome ? outcome.result : await run([])) as Awaited<Result>;
+}

@@ -1,0 +1,39 @@
+import { aBoolean, aCount, checkOptions, type Rules } from '../options.js';
+import { DEFAULT_DOWNLOADS } from '../record/read-batch.js';
+import { READ_RULES, type ReadOptions, type ReadSettings, readSettings } from '../record/read-options.js';
+
+/** Options of the decorator, the middleware and the wrapper. */
+export interface SqsLargeMessageOptions extends ReadOptions {
+  /**
+   * Set `false` if the event source mapping lacks `ReportBatchItemFailures`: any unreadable payload then
+   * throws before the handler runs. Default `true`.
+   */
+  reportBatchItemFailures?: boolean;
+  /** Throw when no record at all could be read. Default `true`. */
+  throwOnFullBatchFailure?: boolean;
+  /** Downloads at once. Default 50. */
+  concurrency?: number;
+}
+
+export const LAMBDA_RULES: Rules<SqsLargeMessageOptions> = {
+  ...READ_RULES,
+  reportBatchItemFailures: aBoolean,
+  throwOnFullBatchFailure: aBoolean,
+  concurrency: aCount,
+};
+
+export interface LambdaSettings extends ReadSettings {
+  reportBatchItemFailures: boolean;
+  throwOnFullBatchFailure: boolean;
+  concurrency: number;
+}
+
+export function lambdaSettings(owner: string, options: SqsLargeMessageOptions = {}): LambdaSettings {
+  checkOptions(owner, options, LAMBDA_RULES);
+  return {
+    ...readSettings(options),
+    reportBatchItemFailures: options.reportBatchItemFailures ?? true,
+    throwOnFullBatchFailure: options.throwOnFullBatchFailure ?? true,
+    concurrency: options.concurrency ?? DEFAULT_DOWNLOADS,
+  };
+}

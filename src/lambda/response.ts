@@ -1,0 +1,75 @@
+import type { SQSBatchResponse } from 'aws-lambda';
+import { isObject } from '../json.js';
+
+type Settled = PromiseSettledResult<unknown>;
+
+/** The ids of the records in a batch. */
+export interface BatchIds {
+  all: readonly string[];
+  /** Those that the handler was given. */
+  handled: readonly string[];
+}
+
+/**
+ * The ids that a response sends back to the queue: all of them if Lambda would read it as a total failure,
+ * or if it cannot be told which.
+ */
+export function failedIds(response: unknown, ids: BatchIds): Set<string> {
+  const everything = new Set(ids.all);
+  if (isSettledList(response)) {
+    if (response.length !== ids.handled.length) return everything;
+    return new Set(ids.handled.filter((_, index) => response[index]?.status === 'rejected'));
+  }
+  if (!isSerialisable(response)) return everything;
+  if (!isObject(response)) return new Set();
+  const isMiscased = (name: string): boolean =>
+    name !== 'batchItemFailures' && /^batchItemFailures$/i.test(name);
+  const items = response.batchItemFailures ?? [];
+  if (!Array.isArray(items) || Object.keys(response).some(isMiscased)) return everything;
+  const named: string[] = Array.from(items, (item) => item?.itemIdentifier);
+  return named.every((id) => everything.has(id)) ? new Set(named) : everything;
+}
+
+export function toBatchResponse(ids: Iterable<string>): SQSBatchResponse {
+  return { batchItemFailures: Array.from(ids, (itemIdentifier) => ({ itemIdentifier })) };
+}
+
+/** The handler's response with the withheld records added to its failures. */
+export function withFailures(
+  response: unknown,
+  ids: BatchIds,
+  withheld: ReadonlyMap<string, Error>,
+): unknown {
+  if (withheld.size === 0 && !isSettledList(response)) return response;
+  const failed = failedIds(response, ids);
+  const report = toBatchResponse(new Set(ids.all.filter((id) => failed.has(id) || withheld.has(id))));
+  if (!isSettledList(response)) {
+    return isObject(response) && isSerialisable(response) ? { ...response, ...report } : report;
+  }
+  // @middy/sqs-partial-batch-failure may come next, and pairs this list with the whole batch by index. In
+  // case it does not, the list turns into the report when Lambda serialises it.
+  const reasons = new Map(ids.handled.map((id, index) => [id, response[index]]));
+  const list = ids.all.map((id): Settled => {
+    const settled = reasons.get(id);
+    if (!failed.has(id) && !withheld.has(id)) return settled ?? { status: 'fulfilled', value: undefined };
+    return settled?.status === 'rejected' ? settled : { status: 'rejected', reason: withheld.get(id) };
+  });
+  return Object.defineProperty(list, 'toJSON', { value: () => report });
+}
+
+/** Whether this is what `Promise.allSettled` returns. */
+export function isSettledList(response: unknown): response is Settled[] {
+  const isSettled = (item: unknown): boolean =>
+    isObject(item) && (item.status === 'fulfilled' || item.status === 'rejected');
+  return Array.isArray(response) && response.length > 0 && response.every(isSettled);
+}
+
+/** The runtime fails an invocation whose result it cannot turn into JSON. */
+function isSerialisable(response: unknown): boolean {
+  try {
+    JSON.stringify(response);
+    return true;
+  } catch {
+    return false;
+  }
+}

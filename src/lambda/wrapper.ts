@@ -1,0 +1,34 @@
+import type { Context, SQSBatchResponse, SQSEvent } from 'aws-lambda';
+import { ConfigurationError } from '../errors.js';
+import { aFunction, checkValue } from '../options.js';
+import type { Invocation } from '../record/limits.js';
+import { runBatch } from './batch.js';
+import { type LambdaSettings, lambdaSettings, type SqsLargeMessageOptions } from './lambda-options.js';
+
+export type AnyHandler = (this: unknown, ...args: never[]) => unknown;
+
+/** Wraps a handler or a method. The result declares no parameters: Lambda's Node 24 refuses three. */
+export function wrap(handler: AnyHandler, settings: LambdaSettings): AnyHandler {
+  const wrapped = function (this: unknown, ...[event, ...rest]: unknown[]): Promise<unknown> {
+    return runBatch(event, rest[0] as Invocation | undefined, settings, (visible) => {
+      const result: unknown = Reflect.apply(handler, this, [visible, ...rest]);
+      // Its work may be under way still, so its return must not count as success.
+      if (result === undefined && handler.length >= 3 && typeof rest[1] === 'function') {
+        throw new ConfigurationError(
+          'Handlers that answer through a callback are not supported. Make it async.',
+        );
+      }
+      return result;
+    });
+  };
+  return Object.defineProperty(wrapped, 'name', { value: handler.name });
+}
+
+/** Wraps a Lambda handler so that it gets payloads in place of pointers. */
+export function withSqsLargeMessage<Event = SQSEvent, Result = unknown, Rest extends unknown[] = []>(
+  handler: (event: Event, context: Context, ...rest: Rest) => Result,
+  options?: SqsLargeMessageOptions,
+): (event: Event, context: Context, ...rest: Rest) => Promise<Awaited<Result> | SQSBatchResponse> {
+  checkValue('withSqsLargeMessage: the handler', handler, aFunction);
+  return wrap(handler as never, lambdaSettings('withSqsLargeMessage', options)) as never;
+}

@@ -1,0 +1,73 @@
+import { parseJson } from '../json.js';
+import { type BusEvent, isBusEvent, isSnsEnvelope, type SnsEnvelope } from './envelopes.js';
+import { own } from './formats/own.js';
+import { FORMATS, MARKERS, type PointerFormat } from './formats.js';
+import type { Format, Pointer } from './pointer.js';
+
+/** A pointer and the envelopes around it, outermost first. */
+export interface Found {
+  format: PointerFormat;
+  pointer: Pointer;
+  sns?: SnsEnvelope;
+  busEvent?: BusEvent;
+  problem?: undefined;
+}
+
+/** A message that claims to hold a pointer and does not. */
+export interface Malformed {
+  problem: string;
+  pointer?: undefined;
+}
+
+export type Finding = Found | Malformed | undefined;
+export type Formats = readonly Format<PointerFormat>[];
+type AttributeLookup = (name: string) => string | undefined;
+
+const noAttributes: AttributeLookup = () => undefined;
+
+// Markers count as hints because an SNS envelope carries them in the body.
+const HINTS = new RegExp([...FORMATS.flatMap((format) => format.hint ?? []), ...MARKERS].join('|'));
+
+/** Finds the pointer in a message. `body` is text, or JSON that other middleware has parsed. */
+export function recognise(
+  body: unknown,
+  attribute: AttributeLookup = noAttributes,
+  formats: Formats = FORMATS,
+  insideSns = false,
+): Finding {
+  const isMarker = (name: string): boolean => attribute(name) !== undefined;
+  const text = typeof body === 'string' ? body : undefined;
+  if (text !== undefined && !MARKERS.some(isMarker) && !HINTS.test(text)) return undefined;
+  const json = text === undefined ? body : parseJson(text);
+
+  for (const format of formats) {
+    const pointer = format.read({ text, json, attribute, marked: format.markers.some(isMarker) });
+    if (pointer === 'invalid') {
+      return {
+        problem: `holds a pointer of format ${format.name} that this release cannot read. Upgrade the reader`,
+      };
+    }
+    if (pointer) return { format: format.name, pointer };
+  }
+
+  const marker = formats.flatMap((format) => format.markers).find(isMarker);
+  if (marker) {
+    return {
+      problem: `has the attribute ${marker}, but its body is not a pointer in an enabled format. Check the sender`,
+    };
+  }
+  if (!insideSns && isSnsEnvelope(json)) {
+    const inner = recognise(json.Message, (name) => json.MessageAttributes?.[name]?.Value, formats, true);
+    return inner?.pointer ? { ...inner, sns: json } : inner;
+  }
+  return isBusEvent(json) ? recogniseInBusEvent(json, formats) : undefined;
+}
+
+/** Only this library's format is an object that can stand as a `detail`; any other is the user's data. */
+export function recogniseInBusEvent(busEvent: BusEvent, formats: Formats): Finding {
+  if (!formats.includes(own) || typeof busEvent.detail !== 'object' || isBusEvent(busEvent.detail)) {
+    return undefined;
+  }
+  const inner = recognise(busEvent.detail, noAttributes, [own], true);
+  return inner?.pointer ? { ...inner, busEvent } : inner;
+}

@@ -1,0 +1,84 @@
+import { mapValues, omit, parseJson } from '../json.js';
+import {
+  isSnsEnvelope,
+  refillBusEvent,
+  refillSnsEnvelope,
+  type SnsEnvelope,
+  toDetail,
+} from '../pointer/envelopes.js';
+import { MARKERS } from '../pointer/formats.js';
+import type { Found } from '../pointer/recognise.js';
+import type { PayloadText } from '../store/read-text.js';
+import { fromSnsAttribute } from './attributes.js';
+import { progressOf } from './delivery.js';
+import { md5OfAttributes, md5OfText } from './digests.js';
+import type { Content, View } from './view.js';
+
+/** Makes a record what the service would have delivered had it no size limit. */
+export function enrich(
+  view: View,
+  found: Found | undefined,
+  payload: PayloadText | undefined,
+  unwrapSns: boolean,
+): void {
+  const progress = progressOf(view.record);
+  let content = view.read();
+  // Middleware such as @middy/event-normalizer has been here first, and the handler expects its work.
+  const parsed = typeof content.body !== 'string';
+  const unwrap = unwrapSns && view.source === 'sqs' && !progress?.unwrapped;
+  let unwrapped = false;
+
+  if (found && payload && view.source === 'eventbridge') {
+    content = { ...content, body: toDetail(payload.text, found.pointer.text) };
+  } else if (found && payload) {
+    const message = found.busEvent
+      ? refillBusEvent(found.busEvent, payload.text, found.pointer.text)
+      : payload.text;
+    const body = parsed ? parseIfStructured(message) : message;
+    const envelope = found.sns && !progress?.unwrapped ? refillSnsEnvelope(found.sns, body) : undefined;
+    content = envelope
+      ? { ...content, body: parsed || unwrap ? envelope : JSON.stringify(envelope) }
+      : { body, attributes: omit(content.attributes, MARKERS) };
+  }
+  const envelope = unwrap ? snsEnvelopeIn(content.body) : undefined;
+  if (envelope) {
+    content = insideOf(envelope, content);
+    unwrapped = true;
+  }
+  if (!payload && !unwrapped) return;
+
+  const isPayloadItself =
+    payload && !found?.busEvent && Boolean(found?.sns) === (unwrapped || progress?.unwrapped);
+  view.write({
+    ...content,
+    md5OfBody: view.source === 'sqs' ? bodyDigest(content.body, isPayloadItself ? payload : undefined) : '',
+    md5OfAttributes: md5OfAttributes(content.attributes),
+  });
+  if (progress) {
+    progress.resolved ||= payload !== undefined;
+    progress.unwrapped ||= unwrapped;
+  }
+}
+
+function bodyDigest(body: unknown, payload: PayloadText | undefined): string {
+  if (payload) return payload.md5 ?? md5OfText(payload.text);
+  return md5OfText(typeof body === 'string' ? body : JSON.stringify(body));
+}
+
+function snsEnvelopeIn(body: unknown): SnsEnvelope | undefined {
+  const json = typeof body === 'string' && body.includes('"Notification"') ? parseJson(body) : body;
+  return isSnsEnvelope(json) ? json : undefined;
+}
+
+/** What raw delivery would have brought. */
+function insideOf({ Message, MessageAttributes }: SnsEnvelope, outer: Content): Content {
+  return {
+    body: Message,
+    attributes: { ...outer.attributes, ...mapValues(MessageAttributes ?? {}, fromSnsAttribute) },
+  };
+}
+
+/** The normalizer leaves numbers, booleans and plain text as strings. */
+function parseIfStructured(text: string): unknown {
+  return (/^[[{"]/.test(text) ? parseJson(text) : undefined) ?? text;
+}

@@ -1,0 +1,40 @@
+import type { ReadSettings } from './read-options.js';
+
+const MIB = 1024 * 1024;
+/** What Node and the SDK take before any payload is read. */
+const RUNTIME_BYTES = 64 * MIB;
+/** The longest string that V8 can make. */
+const MAX_STRING_BYTES = 2 ** 29 - 24;
+
+/** The parts of a Lambda context that set limits. Outside Lambda there may be none. */
+export interface Invocation {
+  memoryLimitInMB?: string;
+  getRemainingTimeInMillis?(): number;
+}
+
+export interface SizeLimits {
+  payloadBytes: number;
+  batchBytes: number;
+}
+
+/** A payload is held as bytes and as text of up to twice that size, hence the third. */
+export function sizeLimits(settings: ReadSettings, invocation: Invocation | undefined): SizeLimits {
+  const memoryMb = Number(invocation?.memoryLimitInMB || process.env.AWS_LAMBDA_FUNCTION_MEMORY_SIZE);
+  const spare = memoryMb * MIB - RUNTIME_BYTES;
+  const [payloadDefault, batchDefault] = spare > 0 ? [spare / 4, spare / 3] : [256 * MIB, 512 * MIB];
+  const payloadBytes = Math.floor(settings.maxPayloadBytes ?? payloadDefault);
+  const batchBytes = Math.floor(settings.maxBatchBytes ?? Math.max(batchDefault, payloadBytes));
+  return { payloadBytes: Math.min(payloadBytes, batchBytes, MAX_STRING_BYTES), batchBytes };
+}
+
+/** Milliseconds until the invocation is cut off; `Infinity` if it never is. */
+export function timeLeftMs(invocation: Invocation | undefined): number {
+  const ms = invocation?.getRemainingTimeInMillis?.();
+  return typeof ms === 'number' && !Number.isNaN(ms) ? ms : Number.POSITIVE_INFINITY;
+}
+
+/** By default downloads leave half of the time to the handler, so that one that hangs costs only its record. */
+export function downloadTimeMs({ downloadTimeoutMs }: ReadSettings, leftMs: number): number {
+  if (downloadTimeoutMs !== undefined) return Math.min(downloadTimeoutMs, leftMs * 0.9);
+  return Number.isFinite(leftMs) ? leftMs / 2 : 120_000;
+}

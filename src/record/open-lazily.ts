@@ -1,0 +1,59 @@
+import { Readable } from 'node:stream';
+import type { Pointer } from '../pointer/pointer.js';
+import { type Chunks, decompress } from '../store/decompress.js';
+import { openChunks, type PayloadChunks } from '../store/read-stream.js';
+import { type Claim, payloadError } from './claim.js';
+import type { PayloadInfo } from './delivery.js';
+import type { ReadSettings } from './read-options.js';
+
+/** Makes the function that streams a payload. It fills in `info` as the facts arrive. */
+export function openLazily(
+  claim: Claim,
+  { location, inline, encoding }: Pointer,
+  info: PayloadInfo,
+  settings: ReadSettings,
+): (signal?: AbortSignal) => Promise<Readable> {
+  async function* explained(chunks: Chunks): AsyncGenerator<Buffer> {
+    let sizeBytes = 0;
+    try {
+      for await (const chunk of chunks) {
+        sizeBytes += chunk.length;
+        yield chunk;
+      }
+    } catch (error) {
+      throw payloadError(claim, error);
+    }
+    info.sizeBytes = sizeBytes;
+  }
+
+  return async (signal) => {
+    const download = new AbortController();
+    signal?.addEventListener('abort', () => download.abort());
+    let opened: PayloadChunks;
+    try {
+      opened = location
+        ? await openChunks(await settings.s3.connect(), location, encoding, settings, download.signal)
+        : { chunks: decompress([Buffer.from(inline)], encoding), sizeBytes: undefined, shared: false };
+    } catch (error) {
+      throw payloadError(claim, error);
+    }
+    info.shared ||= opened.shared;
+    info.sizeBytes ??= opened.sizeBytes;
+
+    // Not Readable.from: its destroy waits for a pending read, which a stalled download would hold up.
+    const chunks = explained(opened.chunks);
+    return new Readable({
+      read(): void {
+        chunks.next().then(
+          ({ done, value }) => this.push(done ? null : value),
+          (error: Error) => this.destroy(error),
+        );
+      },
+      destroy(error, done): void {
+        download.abort();
+        chunks.return(undefined).catch(() => {});
+        done(error);
+      },
+    });
+  };
+}

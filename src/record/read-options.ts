@@ -1,0 +1,113 @@
+import type { S3Client } from '@aws-sdk/client-s3';
+import type { SQSRecord } from 'aws-lambda';
+import { aLogger, createLog, type LargeMessageLogger, type Log } from '../logging.js';
+import {
+  aBoolean,
+  aClient,
+  aCount,
+  aDurationMs,
+  aFunction,
+  listOf,
+  matching,
+  oneOf,
+  type Rules,
+} from '../options.js';
+import { FORMATS, type PointerFormat } from '../pointer/formats.js';
+import type { Formats } from '../pointer/recognise.js';
+import { accessThrough, type S3Access } from '../store/s3-access.js';
+
+/** Options of everything that reads payloads. */
+export interface ReadOptions<Source = SQSRecord> {
+  /** Delete the payloads of records that succeeded. Default `true`. */
+  deletePayloads?: boolean;
+  /** Also delete payloads that other SNS or EventBridge subscribers may need. Default `false`. */
+  deleteSharedPayloads?: boolean;
+  /** `'drop'` acknowledges and logs a record whose object S3 reports as `NoSuchKey`. Default `'fail'`. */
+  onMissingPayload?: 'fail' | 'drop';
+  /** Entries of `bucket` or `bucket/prefix`. Other pointers fail with no S3 call. Default: any bucket. */
+  allowedBuckets?: readonly string[];
+  /** The pointer formats to recognise. Default: all. */
+  formats?: readonly PointerFormat[];
+  /** Hand over the message and attributes inside an SNS envelope, small or large. Default `false`. */
+  unwrapSns?: boolean;
+  /** Leave the pointer in the record, for the handler to stream with `openPayload`. Default `false`. */
+  lazy?: boolean;
+  /** The largest payload, after decompression. Default: a quarter of the function's memory above 64 MiB, else 256 MiB. */
+  maxPayloadBytes?: number;
+  /** Payload bytes held at once. Default: a third of the function's memory above 64 MiB, else 512 MiB. */
+  maxBatchBytes?: number;
+  /** Time for downloads, retries included. Default: half of the time that is left, else 120,000. */
+  downloadTimeoutMs?: number;
+  /** Retry a download when S3 sends nothing for this long. Default 5,000, or less near a deadline. */
+  stallTimeoutMs?: number;
+  /** Send a second request when S3 has not begun to answer the first after this long. Default 300. */
+  hedgeAfterMs?: number;
+  /** Default: a client made on first need, from the environment. */
+  s3Client?: S3Client;
+  /** Default: a Powertools Logger, loaded on first use. */
+  logger?: LargeMessageLogger;
+  /** Called for each record that fails or is dropped, and awaited for up to a second. What it throws is logged. */
+  onError?(error: Error, record: Source): unknown;
+}
+
+export const READ_RULES: Rules<ReadOptions> = {
+  deletePayloads: aBoolean,
+  deleteSharedPayloads: aBoolean,
+  onMissingPayload: oneOf(['fail', 'drop']),
+  allowedBuckets: listOf(
+    matching(/^[\w.-]+(\/.*)?$/s, '"bucket" or "bucket/prefix", without s3:// or wildcards'),
+  ),
+  formats: listOf(oneOf(FORMATS.map(({ name }) => name))),
+  unwrapSns: aBoolean,
+  lazy: aBoolean,
+  maxPayloadBytes: aCount,
+  maxBatchBytes: aCount,
+  downloadTimeoutMs: aDurationMs,
+  stallTimeoutMs: aDurationMs,
+  hedgeAfterMs: aDurationMs,
+  s3Client: aClient,
+  logger: aLogger,
+  onError: aFunction,
+};
+
+/** Checked reading options with their defaults. Limits that depend on the invocation may be absent. */
+export interface ReadSettings {
+  deletePayloads: boolean;
+  deleteSharedPayloads: boolean;
+  dropMissing: boolean;
+  allowedBuckets: readonly string[] | undefined;
+  formats: Formats;
+  unwrapSns: boolean;
+  lazy: boolean;
+  maxPayloadBytes: number | undefined;
+  maxBatchBytes: number | undefined;
+  downloadTimeoutMs: number | undefined;
+  stallTimeoutMs: number;
+  hedgeAfterMs: number;
+  s3: S3Access;
+  log: Log;
+  onError: ((error: Error, record: never) => unknown) | undefined;
+}
+
+export function readSettings(
+  options: ReadOptions<never>,
+  s3 = accessThrough(options.s3Client),
+): ReadSettings {
+  return {
+    deletePayloads: options.deletePayloads ?? true,
+    deleteSharedPayloads: options.deleteSharedPayloads ?? false,
+    dropMissing: options.onMissingPayload === 'drop',
+    allowedBuckets: options.allowedBuckets?.slice(),
+    formats: FORMATS.filter(({ name }) => options.formats?.includes(name) ?? true),
+    unwrapSns: options.unwrapSns ?? false,
+    lazy: options.lazy ?? false,
+    maxPayloadBytes: options.maxPayloadBytes,
+    maxBatchBytes: options.maxBatchBytes,
+    downloadTimeoutMs: options.downloadTimeoutMs,
+    stallTimeoutMs: options.stallTimeoutMs ?? 5000,
+    hedgeAfterMs: options.hedgeAfterMs ?? 300,
+    s3,
+    log: createLog(options.logger),
+    onError: options.onError,
+  };
+}

@@ -1,0 +1,37 @@
+import { withTimeLimit } from '../async/time-limit.js';
+import { isError, LargeMessageError, toError } from '../errors.js';
+import { originOf } from '../logging.js';
+import type { Claim } from './claim.js';
+import type { ReadSettings } from './read-options.js';
+
+const ON_ERROR_TIME_LIMIT_MS = 1000;
+
+const HEADLINES = {
+  withheld: 'A record was withheld from the handler and returns to the queue.',
+  failed: 'A record failed and returns to the queue.',
+  dropped: 'A record was dropped because its payload is missing.',
+  'dead-lettered': 'A record was sent to the dead-letter queue.',
+} as const;
+
+/** Logs why a record did not succeed, and tells `onError`. Never rejects. */
+export async function reportFailure(
+  fate: keyof typeof HEADLINES,
+  error: Error,
+  { view, finding }: Claim,
+  { log, onError }: ReadSettings,
+  timeLeftMs: number,
+): Promise<void> {
+  const record = { messageId: view.id, ...finding?.pointer?.location };
+  const isRoutine =
+    fate === 'dropped' || isError(error, 'UnfinishedRecordError') || isError(error, 'RetryLaterError');
+  const cause =
+    error instanceof LargeMessageError ? { code: error.code, reason: error.message } : originOf(error);
+  await log(isRoutine ? 'warn' : 'error', HEADLINES[fate], { ...record, ...cause });
+  if (!onError) return;
+  try {
+    const ms = Math.max(1, Math.min(ON_ERROR_TIME_LIMIT_MS, timeLeftMs / 4));
+    await withTimeLimit(ms, async () => onError(error, view.record as never));
+  } catch (thrown) {
+    await log('warn', 'onError threw or took too long.', { ...record, ...originOf(toError(thrown)) });
+  }
+}

@@ -1,0 +1,70 @@
+import { groupBy, inRunsOf, mapConcurrently } from '../async/concurrent.js';
+import { withTimeLimit } from '../async/time-limit.js';
+import { statusOf } from '../aws-failure.js';
+import { describeError } from '../errors.js';
+import type { Log } from '../logging.js';
+import type { S3Location } from '../pointer/pointer.js';
+import { type S3Access, SHARED_METADATA } from './s3-access.js';
+
+const KEYS_PER_REQUEST = 1000;
+const CONCURRENCY = 32;
+const LEFT_BEHIND = "A payload was not deleted. The bucket's lifecycle rule will remove it.";
+
+/** An object to delete. */
+export interface Deletion extends S3Location {
+  /** Its metadata has not been seen yet, and it must stay if that says it is shared. */
+  unlessShared?: boolean;
+}
+
+/** How long deletion may take when nothing else sets a limit. */
+export const DELETE_TIME_LIMIT_MS = 5000;
+
+/** Deletes in bulk. Never rejects: an object that stays is a warning. */
+export async function deleteObjects(
+  s3: S3Access,
+  deletions: readonly Deletion[],
+  log: Log,
+  timeLimitMs = DELETE_TIME_LIMIT_MS,
+): Promise<void> {
+  const deadline = performance.now() + timeLimitMs;
+  const inTime = <Result>(work: (signal: AbortSignal) => Promise<Result>): Promise<Result> =>
+    withTimeLimit(deadline - performance.now(), work);
+
+  const isCleared = async ({ bucket, key, unlessShared }: Deletion): Promise<boolean> => {
+    if (!unlessShared) return true;
+    try {
+      const { client, api } = await s3.connect();
+      const command = new api.HeadObjectCommand({ Bucket: bucket, Key: key });
+      const head = await inTime((abortSignal) => client.send(command, { abortSignal }));
+      return head.Metadata?.[SHARED_METADATA] !== 'true';
+    } catch (error) {
+      if (statusOf(error) !== 404)
+        await log('warn', LEFT_BEHIND, { bucket, key, reason: describeError(error) });
+      return false;
+    }
+  };
+
+  const send = async ({ bucket, keys }: { bucket: string; keys: string[] }): Promise<void> => {
+    try {
+      const { client, api } = await s3.connect();
+      const Objects = keys.map((Key) => ({ Key }));
+      const command = new api.DeleteObjectsCommand({ Bucket: bucket, Delete: { Objects, Quiet: true } });
+      const output = await inTime((abortSignal) => client.send(command, { abortSignal }));
+      for (const { Key, Code, Message } of output?.Errors ?? []) {
+        await log('warn', LEFT_BEHIND, { bucket, key: Key, reason: `${Code}: ${Message}` });
+      }
+    } catch (error) {
+      await log('warn', LEFT_BEHIND, { bucket, keys, reason: describeError(error) });
+    }
+  };
+
+  const cleared = await mapConcurrently(deletions, CONCURRENCY, isCleared);
+  const byBucket = groupBy(
+    deletions.filter((_, index) => cleared[index]),
+    ({ bucket }) => bucket,
+  );
+  const requests = [...byBucket].flatMap(([bucket, objects]) =>
+    inRunsOf(KEYS_PER_REQUEST, objects).map((run) => ({ bucket, keys: run.map(({ key }) => key) })),
+  );
+  await mapConcurrently(requests, CONCURRENCY, send);
+}

@@ -1,0 +1,132 @@
+import type { Readable } from 'node:stream';
+import type { GetObjectCommandInput, GetObjectCommandOutput } from '@aws-sdk/client-s3';
+import { IdleTimer } from '../async/idle-timer.js';
+import { TimeLimitError } from '../async/time-limit.js';
+import { PayloadFault } from './payload-fault.js';
+import { type S3Connection, SHARED_METADATA } from './s3-access.js';
+
+/** How patient a download is. */
+export interface Patience {
+  stallTimeoutMs: number;
+  hedgeAfterMs: number;
+}
+
+/** An object whose headers have arrived. */
+export interface OpenObject {
+  headers: Omit<GetObjectCommandOutput, 'Body'>;
+  shared: boolean;
+  gzipped: boolean;
+  /** Throws if the body stalls or is cut short. */
+  chunks: AsyncIterable<Buffer>;
+  /** Releases the socket. Always call it. */
+  close(): void;
+}
+
+interface Answer {
+  output: GetObjectCommandOutput;
+  request: AbortController;
+}
+
+/** One attempt at an object, up to its headers. */
+export async function getObject(
+  s3: S3Connection,
+  input: GetObjectCommandInput,
+  patience: Patience,
+  signal: AbortSignal,
+): Promise<OpenObject> {
+  const { output, request } = await firstAnswer(s3, input, patience, signal);
+  const { Body, ...headers } = output;
+  const body = Body as Readable | undefined;
+  if (typeof body?.destroy !== 'function') {
+    throw new PayloadFault(
+      'PAYLOAD_UNAVAILABLE',
+      'has no stream as its Body. A mock must return a Readable.',
+    );
+  }
+  // A failure before the first read resurfaces in that read.
+  body.on('error', () => {});
+  const close = (): void => {
+    signal.removeEventListener('abort', close);
+    if (body.readableEnded) return;
+    body.destroy();
+    // The SDK may have wrapped the response, and only the request surely reaches the socket.
+    request.abort();
+  };
+  signal.addEventListener('abort', close);
+  if (signal.aborted) close();
+  return {
+    headers,
+    shared: headers.Metadata?.[SHARED_METADATA] === 'true',
+    gzipped: /\bgzip\b/i.test(headers.ContentEncoding ?? ''),
+    chunks: watch(body, headers.ContentLength, patience.stallTimeoutMs),
+    close,
+  };
+}
+
+/** Sends a second request if the first is slow to answer, and takes whichever answers first. */
+function firstAnswer(
+  { client, api }: S3Connection,
+  input: GetObjectCommandInput,
+  { stallTimeoutMs, hedgeAfterMs }: Patience,
+  signal: AbortSignal,
+): Promise<Answer> {
+  signal.throwIfAborted();
+  return new Promise<Answer>((resolve, reject) => {
+    const pending = new Set<AbortController>();
+    const end = (): void => {
+      hedge.stop();
+      stall.stop();
+      signal.removeEventListener('abort', cancel);
+      for (const request of pending) request.abort();
+      pending.clear();
+    };
+    const fail = (error: unknown): void => {
+      end();
+      reject(error);
+    };
+    const cancel = (): void => fail(signal.reason);
+    const send = async (): Promise<void> => {
+      const request = new AbortController();
+      pending.add(request);
+      try {
+        const command = new api.GetObjectCommand({ ...input });
+        const output = await client.send(command, { abortSignal: request.signal });
+        if (pending.delete(request)) {
+          end();
+          resolve({ output, request });
+        } else {
+          (output.Body as Readable).on('error', () => {}).destroy();
+        }
+      } catch (error) {
+        if (pending.delete(request) && pending.size === 0) fail(error);
+      }
+    };
+    const hedge = new IdleTimer(hedgeAfterMs, send);
+    const stall = new IdleTimer(stallTimeoutMs, () => fail(stalled(stallTimeoutMs)));
+    signal.addEventListener('abort', cancel);
+    void send();
+  });
+}
+
+async function* watch(body: Readable, length: number | undefined, stallMs: number): AsyncGenerator<Buffer> {
+  const stall = new IdleTimer(stallMs, () => body.destroy(stalled(stallMs)));
+  let received = 0;
+  try {
+    for await (const piece of body) {
+      const chunk: Buffer = Buffer.isBuffer(piece) ? piece : Buffer.from(piece);
+      received += chunk.length;
+      if (length !== undefined && received > length) break;
+      // A slow reader is no fault of S3's.
+      stall.suspend();
+      yield chunk;
+      stall.restart();
+    }
+  } finally {
+    stall.stop();
+  }
+  if (length !== undefined && received !== length) throw new Error(`got ${received} bytes of ${length}`);
+}
+
+function stalled(ms: number): TimeLimitError {
+  return new TimeLimitError(`S3 sent nothing for ${Math.round(ms)} ms`);
+}

@@ -1,0 +1,37 @@
+import { isTransient, statusOf } from '../aws-failure.js';
+import { describeError, type PayloadErrorCode } from '../errors.js';
+
+/** Why a payload cannot be read. The message completes the sentence "Payload X of message Y …". */
+export class PayloadFault extends Error {
+  readonly code: PayloadErrorCode;
+
+  constructor(code: PayloadErrorCode, predicate: string, cause?: unknown) {
+    super(predicate, { cause });
+    this.code = code;
+  }
+}
+
+/** Whether another download may succeed. */
+export function mayDownloadAgain(error: unknown): boolean {
+  return !(error instanceof PayloadFault) && isTransient(error);
+}
+
+/** Explains an error from S3 or the network. */
+export function toFault(error: unknown): PayloadFault {
+  if (error instanceof PayloadFault) return error;
+  if ((error as Error | undefined)?.name === 'NoSuchKey') {
+    return new PayloadFault(
+      'PAYLOAD_MISSING',
+      'does not exist. It expired, or was deleted after another delivery of this message or by another subscriber.',
+      error,
+    );
+  }
+  if (statusOf(error) === 403) {
+    return new PayloadFault(
+      'PAYLOAD_ACCESS_DENIED',
+      `is missing or access is denied (${(error as Error).name}). Check s3:GetObject and kms:Decrypt. Without s3:ListBucket S3 answers 403 for a missing key.`,
+      error,
+    );
+  }
+  return new PayloadFault('PAYLOAD_UNAVAILABLE', `could not be downloaded (${describeError(error)}).`, error);
+}

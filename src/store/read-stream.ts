@@ -1,0 +1,71 @@
+import { MAX_ATTEMPTS, pauseAfter, retry } from '../async/retry.js';
+import { sleep } from '../async/time-limit.js';
+import type { Encoding, S3Location } from '../pointer/pointer.js';
+import { type Chunks, decompress } from './decompress.js';
+import { getObject, type OpenObject, type Patience } from './get-object.js';
+import { mayDownloadAgain, PayloadFault } from './payload-fault.js';
+import type { S3Connection } from './s3-access.js';
+
+/** A payload that is read as it arrives. Aborting the signal that opened it releases its socket. */
+export interface PayloadChunks {
+  chunks: Chunks;
+  /** Unknown for a compressed payload. */
+  sizeBytes: number | undefined;
+  shared: boolean;
+}
+
+/** Opens an object of any size. A download that breaks goes on from the byte where it stopped. */
+export async function openChunks(
+  s3: S3Connection,
+  { bucket, key }: S3Location,
+  declaredEncoding: Encoding | undefined,
+  patience: Patience,
+  signal: AbortSignal,
+): Promise<PayloadChunks> {
+  const open = (range?: { Range: string; IfMatch: string | undefined }): Promise<OpenObject> =>
+    retry(
+      () => getObject(s3, { Bucket: bucket, Key: key, ...range }, patience, signal),
+      mayDownloadAgain,
+      signal,
+    );
+
+  const first = await open();
+  const { ContentLength, ETag } = first.headers;
+
+  async function* resuming(): AsyncGenerator<Buffer> {
+    let object = first;
+    let offset = 0;
+    let failuresInARow = 0;
+    for (;;) {
+      try {
+        for await (const chunk of object.chunks) {
+          offset += chunk.length;
+          failuresInARow = 0;
+          yield chunk;
+        }
+        return;
+      } catch (error) {
+        // A failure after the last byte is a wrong checksum, and what was handed over cannot be taken back.
+        if (signal.aborted || offset === ContentLength || ++failuresInARow === MAX_ATTEMPTS) throw error;
+      } finally {
+        object.close();
+      }
+      await sleep(pauseAfter(failuresInARow), signal);
+      object = await open({ Range: `bytes=${offset}-`, IfMatch: ETag });
+      if (object.headers.ETag !== ETag || !object.headers.ContentRange?.startsWith(`bytes ${offset}-`)) {
+        object.close();
+        throw new PayloadFault(
+          'PAYLOAD_UNAVAILABLE',
+          'changed, or could not be resumed, while it was being read.',
+        );
+      }
+    }
+  }
+
+  const encoding = declaredEncoding ?? (first.gzipped ? 'gzip' : undefined);
+  return {
+    chunks: decompress(resuming(), encoding),
+    sizeBytes: encoding ? undefined : ContentLength,
+    shared: first.shared,
+  };
+}

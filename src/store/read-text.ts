@@ -1,0 +1,92 @@
+import { createHash } from 'node:crypto';
+import { retry } from '../async/retry.js';
+import type { Encoding, S3Location } from '../pointer/pointer.js';
+import { decodeText } from './decode-text.js';
+import { type Chunks, decompress } from './decompress.js';
+import { getObject, type Patience } from './get-object.js';
+import { mayDownloadAgain } from './payload-fault.js';
+import type { S3Connection } from './s3-access.js';
+
+/** A whole payload. */
+export interface PayloadText {
+  text: string;
+  sizeBytes: number;
+  /** The MD5 of the text, if it could be taken while the bytes arrived. */
+  md5: string | undefined;
+  shared: boolean;
+}
+
+/** Called before a payload grows to `bytes`, with `exact` if that is its final size. Throws to refuse it. */
+export type Admit = (bytes: number, exact: boolean) => void;
+
+interface Download extends Patience {
+  encoding: Encoding | undefined;
+  admit: Admit;
+  signal: AbortSignal;
+}
+
+/** Downloads and decodes an object. A failed attempt starts over, so that the SDK's checksum covers it all. */
+export function downloadText(
+  s3: S3Connection,
+  location: S3Location,
+  download: Download,
+): Promise<PayloadText> {
+  const attempt = async (): Promise<PayloadText> => {
+    const object = await getObject(
+      s3,
+      { Bucket: location.bucket, Key: location.key },
+      download,
+      download.signal,
+    );
+    try {
+      const { ContentLength, ContentType } = object.headers;
+      const encoding = download.encoding ?? (object.gzipped ? 'gzip' : undefined);
+      const chunks = decompress(object.chunks, encoding);
+      const payload = await collect(
+        chunks,
+        encoding ? undefined : ContentLength,
+        ContentType,
+        download.admit,
+      );
+      return { ...payload, shared: object.shared };
+    } finally {
+      object.close();
+    }
+  };
+  return retry(attempt, mayDownloadAgain, download.signal);
+}
+
+/** Unpacks a payload that travelled in the message itself. */
+export function unpackText(
+  bytes: Uint8Array,
+  encoding: Encoding | undefined,
+  admit: Admit,
+): Promise<PayloadText> {
+  return collect(decompress([Buffer.from(bytes)], encoding), undefined, 'text/plain; charset=utf-8', admit);
+}
+
+async function collect(
+  chunks: Chunks,
+  length: number | undefined,
+  contentType: string | undefined,
+  admit: Admit,
+): Promise<PayloadText> {
+  if (length !== undefined) admit(length, true);
+  const whole = length === undefined ? undefined : Buffer.allocUnsafeSlow(length);
+  const pieces: Buffer[] = [];
+  const hash = createHash('md5');
+  let sizeBytes = 0;
+  for await (const chunk of chunks) {
+    if (whole) {
+      chunk.copy(whole, sizeBytes);
+    } else {
+      admit(sizeBytes + chunk.length, false);
+      pieces.push(chunk);
+    }
+    sizeBytes += chunk.length;
+    hash.update(chunk);
+  }
+  admit(sizeBytes, true);
+  const { text, verbatim } = decodeText(whole ?? Buffer.concat(pieces.splice(0)), contentType);
+  return { text, sizeBytes, md5: verbatim ? hash.digest('hex') : undefined, shared: false };
+}

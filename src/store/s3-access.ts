@@ -1,0 +1,51 @@
+import type { S3Client } from '@aws-sdk/client-s3';
+import { endpointFromEnvironment, widePool } from '../aws-client.js';
+
+/** A client and the commands to send with it. */
+export interface S3Connection {
+  client: S3Client;
+  api: typeof import('./s3-api.js');
+}
+
+/** Object metadata that marks a payload which several subscribers may need. */
+export const SHARED_METADATA = 'sqs-large-message-shared';
+
+/** The way to S3. Neither the SDK nor a default client is loaded until something connects. */
+export class S3Access {
+  readonly #given: S3Client | undefined;
+  #made: S3Client | undefined;
+  #connection: Promise<S3Connection> | undefined;
+
+  constructor(client?: S3Client) {
+    this.#given = client;
+  }
+
+  connect(): Promise<S3Connection> {
+    this.#connection ??= import('./s3-api.js').then((api) => {
+      if (this.#given) return { api, client: this.#given };
+      const endpoint = endpointFromEnvironment('S3');
+      this.#made = new api.S3Client({
+        endpoint,
+        forcePathStyle: endpoint !== undefined,
+        followRegionRedirects: true,
+        // With this header, every upload of 2 MiB or more opens a connection of its own.
+        expectContinueHeader: false,
+        requestHandler: widePool(),
+      });
+      return { api, client: this.#made };
+    });
+    return this.#connection;
+  }
+
+  /** Closes the sockets of a client that was made here. The user's client is left alone. */
+  close(): void {
+    this.#made?.destroy();
+  }
+}
+
+const defaultAccess = new S3Access();
+
+/** Access through the user's client, or through the one default client of the process. */
+export function accessThrough(client: S3Client | undefined): S3Access {
+  return client ? new S3Access(client) : defaultAccess;
+}

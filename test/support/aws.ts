@@ -1,0 +1,155 @@
+import { randomUUID } from 'node:crypto';
+import {
+  CreateBucketCommand,
+  GetObjectCommand,
+  PutObjectCommand,
+  paginateListObjectsV2,
+  S3Client,
+} from '@aws-sdk/client-s3';
+import { CreateTopicCommand, SNSClient, SubscribeCommand } from '@aws-sdk/client-sns';
+import {
+  CreateQueueCommand,
+  GetQueueAttributesCommand,
+  ReceiveMessageCommand,
+  SQSClient,
+} from '@aws-sdk/client-sqs';
+import { afterAll, beforeAll, beforeEach } from '@jest/globals';
+import { clientConfig, type Emulator, startEmulator } from '../../scripts/emulator.js';
+import { toLambdaRecord } from '../../src/record/lambda-record.js';
+import { startFaultProxy } from './fault-proxy.js';
+import { attribute, awsPointer, recordingLogger, sqsRecord, until } from './records.js';
+
+function clients(endpoint) {
+  const config = clientConfig(endpoint);
+  return {
+    s3Client: new S3Client({ ...config, forcePathStyle: true }),
+    sqsClient: new SQSClient(config),
+    snsClient: new SNSClient(config),
+  };
+}
+
+/**
+ * An emulator for one test file, and a new bucket and logger for each test. `s3Client`, `sqsClient` and
+ * `snsClient` go through the fault proxy; the set-up and inspection methods go around it.
+ * TEST_EMULATOR_PORT names another emulator on loopback, to use in place of fauxqs.
+ */
+export function useAws() {
+  let emulator: Emulator;
+
+  const aws = {
+    /** Options for anything that reads. */
+    reading: (options) => ({ s3Client: aws.s3Client, logger: aws.logger, ...options }),
+
+    async put(Body, { key = randomUUID(), ...input } = {}) {
+      await aws.direct.s3Client.send(new PutObjectCommand({ Bucket: aws.bucket, Key: key, Body, ...input }));
+      return key;
+    },
+    async get(Key) {
+      const output = await aws.direct.s3Client.send(new GetObjectCommand({ Bucket: aws.bucket, Key }));
+      return { ...output, bytes: Buffer.from(await output.Body.transformToByteArray()) };
+    },
+    async keys() {
+      const keys = [];
+      for await (const page of paginateListObjectsV2(
+        { client: aws.direct.s3Client },
+        { Bucket: aws.bucket },
+      )) {
+        keys.push(...(page.Contents ?? []).map(({ Key }) => Key));
+      }
+      return keys.sort();
+    },
+    /** A record whose id is also the key that it points to. Nothing is stored. */
+    pointerRecord: (id, { key = id, messageAttributes, ...options } = {}) =>
+      sqsRecord(awsPointer(aws.bucket, key), {
+        id,
+        messageAttributes: { ExtendedPayloadSize: attribute(1, 'Number'), ...messageAttributes },
+        ...options,
+      }),
+    /** Stores a payload under the key `id` and returns its record. */
+    async largeRecord(id, payload = `payload of ${id}`, { put, ...options } = {}) {
+      await aws.put(payload, { key: id, ...put });
+      return aws.pointerRecord(id, options);
+    },
+
+    async queue({ fifo = false, ...attributes } = {}) {
+      const { sqsClient } = aws.direct;
+      const Attributes = Object.fromEntries(
+        Object.entries({
+          ...(fifo && { FifoQueue: true, ContentBasedDeduplication: true }),
+          ...attributes,
+        }).map(([name, value]) => [name, typeof value === 'object' ? JSON.stringify(value) : String(value)]),
+      );
+      const QueueName = `q-${randomUUID()}${fifo ? '.fifo' : ''}`;
+      const { QueueUrl } = await sqsClient.send(new CreateQueueCommand({ QueueName, Attributes }));
+      const read = async () =>
+        (await sqsClient.send(new GetQueueAttributesCommand({ QueueUrl, AttributeNames: ['All'] })))
+          .Attributes;
+      const queue = {
+        url: QueueUrl,
+        arn: (await read()).QueueArn,
+        /** Messages in the queue, visible or not. */
+        async depth() {
+          const counts = await read();
+          return (
+            Number(counts.ApproximateNumberOfMessages) + Number(counts.ApproximateNumberOfMessagesNotVisible)
+          );
+        },
+        /** Receives at least `count` raw messages and leaves them in flight. */
+        async receive(count = 1) {
+          const messages = [];
+          const input = { QueueUrl, MessageAttributeNames: ['All'], MessageSystemAttributeNames: ['All'] };
+          await until(async () => {
+            const MaxNumberOfMessages = Math.min(10, count - messages.length);
+            const output = await sqsClient.send(new ReceiveMessageCommand({ ...input, MaxNumberOfMessages }));
+            return messages.push(...(output.Messages ?? [])) >= count;
+          });
+          return messages;
+        },
+        /** The same, as a Lambda event. */
+        event: async (count) => ({
+          Records: (await queue.receive(count)).map((message) => toLambdaRecord(message, queue.arn)),
+        }),
+      };
+      return queue;
+    },
+    async topic({ fifo = false } = {}) {
+      const { snsClient } = aws.direct;
+      const Attributes = fifo ? { FifoTopic: 'true', ContentBasedDeduplication: 'true' } : undefined;
+      const Name = `t-${randomUUID()}${fifo ? '.fifo' : ''}`;
+      const { TopicArn } = await snsClient.send(new CreateTopicCommand({ Name, Attributes }));
+      return {
+        arn: TopicArn,
+        async subscribe({ raw = false, attributes } = {}) {
+          const queue = await aws.queue({ fifo });
+          const Attributes = { RawMessageDelivery: String(raw), ...attributes };
+          await snsClient.send(
+            new SubscribeCommand({ TopicArn, Protocol: 'sqs', Endpoint: queue.arn, Attributes }),
+          );
+          return queue;
+        },
+      };
+    },
+  };
+
+  beforeAll(async () => {
+    const given = Number(process.env.TEST_EMULATOR_PORT);
+    emulator = given ? { port: given, stop() {} } : await startEmulator();
+    aws.proxy = await startFaultProxy(emulator.port);
+    aws.endpoint = aws.proxy.endpoint;
+    aws.direct = clients(`http://127.0.0.1:${emulator.port}`);
+    // A default client, made by mistake or on purpose, must end up on loopback too.
+    process.env.AWS_ENDPOINT_URL = aws.endpoint;
+  });
+  beforeEach(async () => {
+    for (const client of [aws.s3Client, aws.sqsClient, aws.snsClient]) client?.destroy();
+    aws.proxy.reset();
+    Object.assign(aws, clients(aws.endpoint), { bucket: `b-${randomUUID()}`, logger: recordingLogger() });
+    await aws.direct.s3Client.send(new CreateBucketCommand({ Bucket: aws.bucket }));
+  });
+  afterAll(async () => {
+    for (const client of Object.values(aws.direct)) client.destroy();
+    await aws.proxy.stop();
+    await emulator.stop();
+  });
+  return aws;
+}
