@@ -98,6 +98,24 @@ export class QueueError extends LargeMessageError {
   readonly code = 'QUEUE_REQUEST_FAILED';
 }
 
+/** A message was not sent, or is not known to have been. */
+export class SendError extends LargeMessageError {
+  override readonly name = 'SendError';
+  /** Only after `OUTCOME_UNKNOWN` may the message have arrived. */
+  readonly code:
+    | 'MESSAGE_INVALID'
+    | 'UPLOAD_FAILED'
+    | 'MESSAGE_REFUSED'
+    | 'OUTCOME_UNKNOWN'
+    | 'GROUP_BLOCKED'
+    | 'NOT_ATTEMPTED';
+
+  constructor(code: SendError['code'], message: string, options?: ErrorOptions) {
+    super(message, options);
+    this.code = code;
+  }
+}
+
 interface ErrorsByName {
   FailedProcessingLargePayloadError: FailedProcessingLargePayloadError;
   NonRetryableError: NonRetryableError;

@@ -31,3 +31,23 @@ export function groupBy<Item, Key>(items: Iterable<Item>, keyOf: (item: Item) =>
   }
   return groups;
 }
+
+/** Runs work when its turn comes. */
+export type Limiter = <Result>(work: () => Promise<Result>) => Promise<Result>;
+
+/** Lets at most `limit` pieces of work run at once, in the order of arrival. */
+export function limiter(limit: number): Limiter {
+  const waiting: (() => void)[] = [];
+  let running = 0;
+  return async (work) => {
+    if (running < limit) running++;
+    else await new Promise<void>((resolve) => waiting.push(resolve));
+    try {
+      return await work();
+    } finally {
+      const next = waiting.shift();
+      if (next) next();
+      else running--;
+    }
+  };
+}

@@ -6,6 +6,7 @@ export {
   type PayloadErrorCode,
   QueueError,
   RetryLaterError,
+  SendError,
   UnfinishedRecordError,
 } from '../errors.js';
 export { SqsLargeMessage } from '../lambda/decorator.js';
@@ -16,3 +17,4 @@ export type { LargeMessageLogger } from '../logging.js';
 export type { PointerFormat } from '../pointer/formats.js';
 export type { PayloadInfo } from '../record/delivery.js';
 export { getPayloadInfo, openPayload } from '../record/payload-access.js';
+export { BatchSendError, type SendFailure, type SendResult } from '../sending/results.js';

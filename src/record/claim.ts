@@ -49,7 +49,7 @@ export function needsReading({ view, finding }: Claim, settings: ReadSettings): 
 }
 
 /** Ends a record's turn and releases the sockets of its streams. A payload that was left half read stays. */
-export function closeStreams({ delivery }: Claim): void {
+export function closeStreams({ delivery }: Pick<Claim, 'delivery'>): void {
   const streams = delivery.streams ?? [];
   if (streams.length > 0 && !streams.some((stream) => stream.readableEnded)) delivery.keep = true;
   for (const stream of streams) stream.destroy();

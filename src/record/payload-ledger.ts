@@ -18,7 +18,11 @@ export interface Finished {
 }
 
 /** What the ledger needs to know of a record that is done, without its body. */
-export function finished({ view, delivery, owner }: Claim): Finished {
+export function finished({
+  view,
+  delivery,
+  owner,
+}: Omit<Claim, 'view' | 'finding'> & { view: { id: string } }): Finished {
   const { payload, keep, keepShared } = delivery;
   return { id: view.id, payload, keep: keep || !owner, keepShared };
 }

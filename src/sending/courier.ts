@@ -1,0 +1,162 @@
+import { Batcher } from '../async/batcher.js';
+import { type Limiter, limiter } from '../async/concurrent.js';
+import { pauseAfter } from '../async/retry.js';
+import { sleep } from '../async/time-limit.js';
+import { SendError } from '../errors.js';
+import type { Destination } from './destination.js';
+import type { Draft } from './draft.js';
+import type { Place } from './group-order.js';
+import type { Offloader, Prepared } from './offloader.js';
+import { describeComplaint, type Outcome, request, type Setback } from './request.js';
+import { blockedByGroup, type SendResult } from './results.js';
+import { isAboutSize, TRACER_BYTES } from './sizing.js';
+
+/** The SDK does not retry the entries of a batch, so they get more attempts than other requests. */
+const MAX_SEND_ATTEMPTS = 5;
+
+/** What a producer's sends have in common. */
+export interface Route {
+  destination: Destination;
+  offloader: Offloader;
+  concurrency: number;
+  requestTimeoutMs: number;
+}
+
+/** How entries are gathered into batch requests. */
+export interface Packing {
+  lingerMs: number;
+  /** Whether the caller may still hand in more. */
+  expectsMore(): boolean;
+}
+
+interface Parcel {
+  entry: Prepared;
+  /** It was in a request that was refused as a whole, and must now be judged by itself. */
+  alone: boolean;
+}
+
+/** Gets checked messages to the service: offloads, packs, retries, and cleans up after a refusal. */
+export class Courier {
+  readonly #route: Route;
+  readonly #upload: Limiter;
+  readonly #batcher: Batcher<Parcel, Outcome> | undefined;
+  #preparing = 0;
+
+  /** Without `packing`, each message goes by the service's single-message call. */
+  constructor(route: Route, packing?: Packing) {
+    const { destination, concurrency } = route;
+    this.#route = route;
+    this.#upload = limiter(concurrency);
+    this.#batcher =
+      packing &&
+      new Batcher({
+        concurrency,
+        lingerMs: packing.lingerMs,
+        mayGrow: () => this.#preparing > 0 || packing.expectsMore(),
+        shareOf: ({ entry, alone }) =>
+          alone
+            ? Number.POSITIVE_INFINITY
+            : (entry.sizeBytes + TRACER_BYTES) / destination.limits.requestBytes,
+        send: (parcels) => this.#request(parcels.map(({ entry }) => entry)),
+      });
+  }
+
+  /** Tells that `expectsMore` has turned false. */
+  hurry(): void {
+    this.#batcher?.review();
+  }
+
+  async deliver(draft: Draft, place: Place | undefined): Promise<SendResult> {
+    const { offloader, destination } = this.#route;
+    let entry = offloader.asItIs(draft) ?? (await this.#shrink(draft, place, false));
+    if (place && !(await place.turn())) {
+      await offloader.discard([entry]);
+      throw blockedByGroup();
+    }
+
+    let inDoubt = false;
+    let alone = false;
+    for (let attempt = 1; ; ) {
+      const outcome = await (this.#batcher?.add({ entry, alone }) ?? this.#request([entry]).then(first));
+      if (!outcome.complaint) return resultOf(outcome, entry);
+      inDoubt ||= outcome.inDoubt;
+      const blamesOthers = outcome.wholeRequest && this.#batcher !== undefined && !alone;
+      if (isAboutSize(outcome.complaint) && !entry.location && !(blamesOthers && offloader.fits(entry))) {
+        // If it still seems to fit, something on the way adds more than the headroom.
+        entry = await this.#shrink(draft, undefined, offloader.fits(entry)).catch((error: unknown) => {
+          throw inDoubt ? failureOf(outcome, true, destination) : error;
+        });
+      } else if (outcome.transient && attempt < MAX_SEND_ATTEMPTS) {
+        await sleep(pauseAfter(attempt++));
+      } else if (blamesOthers && mayBeOneEntrysFault(outcome)) {
+        alone = true;
+      } else {
+        if (!inDoubt) await offloader.discard([entry]);
+        throw failureOf(outcome, inDoubt, destination);
+      }
+    }
+  }
+
+  async #shrink(draft: Draft, place: Place | undefined, mustOffload: boolean): Promise<Prepared> {
+    const { offloader } = this.#route;
+    this.#preparing++;
+    try {
+      return await this.#upload(async () => {
+        if (place?.isBlocked()) throw blockedByGroup();
+        return (mustOffload ? undefined : await offloader.compressed(draft)) ?? offloader.offloaded(draft);
+      });
+    } finally {
+      this.#preparing--;
+    }
+  }
+
+  async #request(entries: Prepared[]): Promise<Outcome[]> {
+    const { destination, requestTimeoutMs } = this.#route;
+    const outcomes = await request(entries.length, requestTimeoutMs, (signal) =>
+      this.#batcher ? destination.sendMany(entries, signal) : destination.sendOne(first(entries), signal),
+    );
+    const totalBytes = entries.reduce((sum, { sizeBytes }) => sum + sizeBytes, 0);
+    for (const [index, { sizeBytes }] of entries.entries()) {
+      const outcome = outcomes[index];
+      if (!outcome?.complaint || !isAboutSize(outcome.complaint)) continue;
+      if (outcome.wholeRequest) destination.limits.lower(outcome.complaint, totalBytes, entries.length);
+      else destination.limits.lower(outcome.complaint, sizeBytes, 1);
+    }
+    return outcomes;
+  }
+}
+
+function first<Item>(items: Item[]): Item {
+  return items[0] as Item;
+}
+
+function mayBeOneEntrysFault({ complaint, transient }: Setback): boolean {
+  return (
+    !transient &&
+    (isAboutSize(complaint) || /Parameter|Validation|InvalidMessage|Serializ/.test(complaint.code))
+  );
+}
+
+function resultOf(
+  { messageId, sequenceNumber }: Exclude<Outcome, Setback>,
+  { location }: Prepared,
+): SendResult {
+  return {
+    ok: true,
+    messageId,
+    ...(sequenceNumber && { sequenceNumber }),
+    ...(location && { payload: location }),
+  };
+}
+
+function failureOf({ complaint, cause }: Setback, inDoubt: boolean, { service }: Destination): SendError {
+  const reason = describeComplaint(complaint);
+  const options = { cause: cause ?? complaint };
+  return inDoubt
+    ? new SendError(
+        'OUTCOME_UNKNOWN',
+        `${service} did not confirm the message (${reason}). It may have arrived, so sending it again can duplicate it.`,
+        options,
+      )
+    : new SendError('MESSAGE_REFUSED', `${service} refused the message (${reason}).`, options);
+}

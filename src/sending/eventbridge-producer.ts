@@ -1,0 +1,98 @@
+import {
+  EventBridgeClient,
+  PutEventsCommand,
+  type PutEventsRequestEntry,
+  type PutEventsResultEntry,
+} from '@aws-sdk/client-eventbridge';
+import { widePool } from '../aws-client.js';
+import { omit } from '../json.js';
+import { aClient, aString, checkOptions, required } from '../options.js';
+import type { Answer, Destination, Fields } from './destination.js';
+import { Producer, type WithBody } from './producer.js';
+import { PRODUCER_RULES, type ProducerOptions } from './send-options.js';
+import { ENVELOPE_BYTES, OLD_MESSAGE_BYTES, SizeLimits } from './sizing.js';
+
+/** A body, which becomes the event's `detail`, and any of the SDK's own fields. */
+export interface EventBridgeMessage extends WithBody, Omit<PutEventsRequestEntry, 'Detail'> {}
+
+/** Options of `EventBridgeProducer`. There is no `format`: only this library's own is an object, as a `detail` must be. */
+export interface EventBridgeProducerOptions extends Omit<ProducerOptions, 'format'> {
+  /** The `Source` of messages that have none. */
+  source: string;
+  /** The `DetailType` of messages that have none. */
+  detailType: string;
+  /** A name or an ARN. Default: the account's default bus. */
+  eventBusName?: string;
+  /** Default: a client from the environment. */
+  eventBridgeClient?: EventBridgeClient;
+}
+
+/** AWS says "1 MB" and does not say which kind. */
+const LIMIT_BYTES = 1_000_000;
+const TIME_BYTES = 14;
+
+const FIELD_NAMES: readonly (keyof EventBridgeMessage)[] = [
+  'Source',
+  'DetailType',
+  'EventBusName',
+  'Resources',
+  'Time',
+  'TraceHeader',
+];
+
+/** Puts events of any size on a bus. Payloads are marked shared, so that no target deletes them. */
+export class EventBridgeProducer extends Producer<EventBridgeMessage> {
+  constructor(options: EventBridgeProducerOptions) {
+    checkOptions('EventBridgeProducer', options, {
+      ...omit(PRODUCER_RULES, ['format']),
+      source: required(aString),
+      detailType: required(aString),
+      eventBusName: aString,
+      eventBridgeClient: aClient,
+    });
+    super(options, bus(options));
+  }
+}
+
+function bus({
+  source,
+  detailType,
+  eventBusName,
+  eventBridgeClient,
+}: EventBridgeProducerOptions): Destination {
+  const client = eventBridgeClient ?? new EventBridgeClient({ requestHandler: widePool() });
+  const withDefaults = (fields: Fields): PutEventsRequestEntry => {
+    const {
+      Source = source,
+      DetailType = detailType,
+      EventBusName = eventBusName,
+    } = fields as PutEventsRequestEntry;
+    return { ...fields, Source, DetailType, EventBusName };
+  };
+  const sendMany: Destination['sendMany'] = async (entries, abortSignal) => {
+    const Entries = entries.map(({ body, fields }) => ({ ...withDefaults(fields), Detail: body }));
+    const output = await client.send(new PutEventsCommand({ Entries }), { abortSignal });
+    return { answers: output?.Entries?.map(answerOf) ?? [], output };
+  };
+  return {
+    service: 'EventBridge',
+    fifo: false,
+    limits: new SizeLimits(LIMIT_BYTES, ENVELOPE_BYTES),
+    defaultThresholdBytes: OLD_MESSAGE_BYTES,
+    fieldBytes(fields) {
+      const { Source, DetailType, Resources, Time } = withDefaults(fields);
+      return Buffer.byteLength([Source, DetailType, Resources].flat().join('')) + (Time ? TIME_BYTES : 0);
+    },
+    fieldNames: FIELD_NAMES,
+    sendOne: (entry, abortSignal) => sendMany([entry], abortSignal),
+    sendMany,
+  };
+}
+
+function answerOf({ EventId, ErrorCode, ErrorMessage = '' }: PutEventsResultEntry): Answer | undefined {
+  if (!ErrorCode) return EventId ? { messageId: EventId } : undefined;
+  return {
+    complaint: { code: ErrorCode, message: ErrorMessage },
+    senderFault: !ErrorCode.startsWith('Internal'),
+  };
+}

@@ -1,0 +1,137 @@
+import { createHash, randomUUID } from 'node:crypto';
+import { promisify } from 'node:util';
+import { gzip } from 'node:zlib';
+import { createLog, type Log } from '../logging.js';
+import type { S3Location } from '../pointer/pointer.js';
+import { recognise } from '../pointer/recognise.js';
+import { deleteObjects } from '../store/delete-objects.js';
+import { accessThrough, type S3Access } from '../store/s3-access.js';
+import type { Entry, Target } from './destination.js';
+import type { Draft } from './draft.js';
+import { invalidMessage } from './results.js';
+import type { OffloadOptions } from './send-options.js';
+import { hasForbiddenCharacter } from './sizing.js';
+import { storePayload } from './store-payload.js';
+import { jsonObjectIn, ownEntry, pointerEntry, type Stored } from './write-pointer.js';
+
+/** An entry that is ready to be sent. */
+export interface Prepared extends Entry {
+  /** As the service counts it. */
+  sizeBytes: number;
+  /** Set if the body was offloaded. */
+  location?: S3Location;
+}
+
+/** Turns messages into entries that fit their queue, topic or bus. */
+export class Offloader {
+  readonly log: Log;
+  readonly #options: OffloadOptions;
+  readonly #target: Target;
+  readonly #s3: S3Access;
+
+  constructor(options: OffloadOptions, target: Target) {
+    this.log = createLog(options.logger);
+    this.#options = options;
+    this.#target = target;
+    this.#s3 = accessThrough(options.s3Client);
+  }
+
+  /** The message unchanged, if it may travel so. */
+  asItIs({ body, fields }: Draft): Prepared | undefined {
+    if (body.kind !== 'text' || this.#options.alwaysOffload) return undefined;
+    const prepared = { body: body.text, fields, sizeBytes: body.sizeBytes + this.#target.fieldBytes(fields) };
+    if (!this.fits(prepared) || hasForbiddenCharacter(body.text) || recognise(body.text)) return undefined;
+    const needsObject = this.#target.service === 'EventBridge';
+    return needsObject && !jsonObjectIn(body) ? undefined : prepared;
+  }
+
+  /** The message with its body compressed, if that is allowed and makes it fit. */
+  async compressed(draft: Draft): Promise<Prepared | undefined> {
+    const { body } = draft;
+    const { compress, alwaysOffload } = this.#options;
+    if (!compress || alwaysOffload || body.kind === 'stream') return undefined;
+    checkReplaceable(draft);
+    const bytes = body.kind === 'text' ? body.text : body.bytes;
+    // zlib gives up as soon as the output is too large, so that a huge body is not compressed twice.
+    const maxOutputLength = this.#target.limits.messageBytes;
+    const inline = await promisify(gzip)(bytes, { maxOutputLength }).catch(() => undefined);
+    if (!inline) return undefined;
+    const sha256 = this.#target.fifo ? createHash('sha256').update(bytes).digest('hex') : undefined;
+    const prepared = this.#measure(ownEntry(draft, { inline }, this.#options, this.#target), sha256);
+    return this.fits(prepared) ? prepared : undefined;
+  }
+
+  /** The size of the pointer that would stand for this message. Throws if there can be none. */
+  pointerBytes(draft: Draft): number {
+    return this.#plan(draft).pointerBytes;
+  }
+
+  /** Uploads the body and gives the pointer. Whatever can be refused is refused before the upload. */
+  async offloaded(draft: Draft): Promise<Prepared> {
+    const { id, location } = this.#plan(draft);
+    const { sizeBytes, sha256 } = await storePayload(
+      this.#s3,
+      location,
+      draft.body,
+      this.#options,
+      this.#target,
+    );
+    const entry = pointerEntry(draft, { id, location, sizeBytes }, this.#options, this.#target);
+    return { ...this.#measure(entry, sha256), location };
+  }
+
+  /** Whether an entry that is not a pointer is small enough, by what is known now. */
+  fits({ body, sizeBytes }: Prepared): boolean {
+    const { limits, defaultThresholdBytes, service } = this.#target;
+    const { thresholdBytes = defaultThresholdBytes } = this.#options;
+    if (sizeBytes > Math.min(thresholdBytes, limits.messageBytes)) return false;
+    // An SNS envelope escapes the body, to twice its size at most, and must fit the subscriber's queue.
+    const mayOverflow = service === 'SNS' && sizeBytes * 2 > limits.messageBytes;
+    return !mayOverflow || sizeBytes + JSON.stringify(body).length - body.length <= limits.messageBytes;
+  }
+
+  /** Removes the uploads of messages that have surely not been accepted. Never rejects. */
+  async discard(entries: readonly (Prepared | undefined)[]): Promise<void> {
+    const locations = entries.flatMap((entry) => entry?.location ?? []);
+    if (locations.length > 0) await deleteObjects(this.#s3, locations, this.log);
+  }
+
+  #plan(draft: Draft): Stored & { pointerBytes: number } {
+    const { bucket, keyPrefix = '', format } = this.#options;
+    checkReplaceable(draft);
+    if (!bucket) {
+      throw invalidMessage(
+        'The message must go through S3, because of its size or its content. Set the option "bucket".',
+      );
+    }
+    const id = randomUUID();
+    const key = `${keyPrefix}${id}${format === 'sns-sqs-big-payload' ? '.json' : ''}`;
+    const stored = { id, location: { bucket, key }, sizeBytes: draft.body.sizeBytes };
+    const { sizeBytes } = this.#measure(pointerEntry(draft, stored, this.#options, this.#target), undefined);
+    if (sizeBytes > this.#target.limits.messageBytes) {
+      throw invalidMessage(
+        `Without its body the message is still ${sizeBytes} bytes, over the limit of ${this.#target.limits.messageBytes}. Shorten its attributes or keepFields.`,
+      );
+    }
+    return { ...stored, pointerBytes: sizeBytes };
+  }
+
+  /** Content-based deduplication would hash the pointer, so the id that the body would have had is set. */
+  #measure({ body, fields }: Entry, sha256: string | undefined): Prepared {
+    return {
+      body,
+      fields: sha256
+        ? { ...fields, MessageDeduplicationId: fields.MessageDeduplicationId ?? sha256 }
+        : fields,
+      sizeBytes: Buffer.byteLength(body) + this.#target.fieldBytes(fields),
+    };
+  }
+}
+
+function checkReplaceable({ fields }: Draft): void {
+  if (fields.MessageStructure) {
+    throw invalidMessage(
+      'A message with a MessageStructure cannot be offloaded or compressed, as SNS must read it. Make it smaller.',
+    );
+  }
+}

@@ -1,0 +1,110 @@
+import type { SendMessageCommandInput } from '@aws-sdk/client-sqs';
+import { toError } from '../../errors.js';
+import { MARKERS } from '../../pointer/formats.js';
+import { md5OfAttributes, md5OfText } from '../../record/digests.js';
+import { type Draft, draftFrom } from '../draft.js';
+import type { Offloader, Prepared } from '../offloader.js';
+import { attributeBytes, TRACER_BYTES } from '../sizing.js';
+import { fewestOffloads } from './fewest-offloads.js';
+
+type Input = Omit<SendMessageCommandInput, 'QueueUrl'>;
+
+/** One message of a send that passes through the plugin. */
+export class Outgoing<Given extends Input> {
+  readonly given: Given;
+  /** What goes in place of the message, once that is decided. */
+  prepared: Prepared | undefined;
+  /** Why it cannot be sent. */
+  error: Error | undefined;
+  /** SQS refused it for its size although it seemed to fit. */
+  mustOffload = false;
+  /** Absent for a message that the plugin leaves alone. */
+  readonly #draft: Draft | undefined;
+
+  constructor(given: Given) {
+    this.given = given;
+    const { MessageBody, ...fields } = given;
+    // SQS itself refuses an empty body, and a marked message is a pointer that is being forwarded.
+    if (!MessageBody || MARKERS.some((name) => given.MessageAttributes?.[name])) return;
+    try {
+      this.#draft = draftFrom(MessageBody, fields);
+    } catch (error) {
+      this.error = toError(error);
+    }
+  }
+
+  get sizeBytes(): number {
+    const { MessageBody, MessageAttributes } = this.given;
+    return (
+      this.prepared?.sizeBytes ?? Buffer.byteLength(MessageBody ?? '') + attributeBytes(MessageAttributes)
+    );
+  }
+
+  get canShrink(): boolean {
+    return this.#draft !== undefined && !this.prepared?.location;
+  }
+
+  /** The input to send. */
+  get wire(): Given {
+    return this.prepared
+      ? { ...this.given, ...this.prepared.fields, MessageBody: this.prepared.body }
+      : this.given;
+  }
+
+  /** SQS's output, with the digests of what the caller sent. */
+  restore<Output extends object>(output: Output): Output {
+    const { MessageBody = '', MessageAttributes = {} } = this.given;
+    if (this.wire.MessageBody === MessageBody) return output;
+    const digests = {
+      MD5OfMessageBody: md5OfText(MessageBody),
+      MD5OfMessageAttributes: md5OfAttributes(MessageAttributes),
+    };
+    return { ...output, ...digests };
+  }
+
+  /** Makes the message fit by itself. A failure is left in `error`. */
+  async prepare(offloader: Offloader): Promise<void> {
+    const draft = this.#draft;
+    if (!draft || this.error || this.prepared?.location) return;
+    try {
+      const inline = this.mustOffload
+        ? undefined
+        : (offloader.asItIs(draft) ?? (await offloader.compressed(draft)));
+      this.prepared = inline ?? (await offloader.offloaded(draft));
+    } catch (error) {
+      this.error = toError(error);
+    }
+  }
+
+  savedBytes(offloader: Offloader): number {
+    try {
+      return this.#draft && this.canShrink ? this.sizeBytes - offloader.pointerBytes(this.#draft) : 0;
+    } catch {
+      // It cannot be offloaded, so others must make the room.
+      return 0;
+    }
+  }
+}
+
+/** Makes each message fit, and then their total. */
+export async function prepareTogether(
+  messages: readonly Outgoing<Input>[],
+  offloader: Offloader,
+  requestBytes: number,
+): Promise<void> {
+  await Promise.all(messages.map((message) => message.prepare(offloader)));
+  const ready = messages.filter(({ error }) => !error);
+  const limitBytes = requestBytes - ready.length * TRACER_BYTES;
+  if (ready.reduce((sum, { sizeBytes }) => sum + sizeBytes, 0) <= limitBytes) return;
+  const candidates = ready.map((message) => ({
+    message,
+    sizeBytes: message.sizeBytes,
+    savedBytes: message.savedBytes(offloader),
+  }));
+  await Promise.all(
+    fewestOffloads(candidates, limitBytes).map(({ message }) => {
+      message.mustOffload = true;
+      return message.prepare(offloader);
+    }),
+  );
+}

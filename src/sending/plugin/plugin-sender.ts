@@ -1,0 +1,168 @@
+import type {
+  BatchResultErrorEntry,
+  SendMessageBatchCommandInput,
+  SendMessageBatchCommandOutput,
+  SendMessageBatchRequestEntry,
+  SendMessageCommandInput,
+  SendMessageCommandOutput,
+} from '@aws-sdk/client-sqs';
+import { SendError } from '../../errors.js';
+import { FifoGate } from '../../record/fifo-gate.js';
+import type { Target } from '../destination.js';
+import { Offloader } from '../offloader.js';
+import { outcomeOf, type Setback, setbackOf } from '../request.js';
+import { blockedByGroup } from '../results.js';
+import type { OffloadOptions } from '../send-options.js';
+import { isAboutSize } from '../sizing.js';
+import { sqsTarget } from '../sqs-target.js';
+import { Outgoing, prepareTogether } from './outgoing.js';
+
+type Entry = Outgoing<SendMessageBatchRequestEntry>;
+type SendBatch = (input: SendMessageBatchCommandInput) => Promise<SendMessageBatchCommandOutput>;
+
+/** A limit that SQS names is learnt in one round; the rest are for limits that must be guessed. */
+const MAX_ROUNDS = 4;
+
+/** The plugin's sends to one queue. It resends only what was refused for its size: retries are the caller's. */
+export class PluginSender {
+  readonly #target: Target;
+  readonly #offloader: Offloader;
+
+  constructor(queueUrl: string, options: OffloadOptions) {
+    this.#target = sqsTarget(queueUrl);
+    this.#offloader = new Offloader(options, this.#target);
+  }
+
+  async send(
+    input: SendMessageCommandInput,
+    send: (input: SendMessageCommandInput) => Promise<SendMessageCommandOutput>,
+  ): Promise<SendMessageCommandOutput> {
+    const message = new Outgoing(input);
+    for (;;) {
+      await message.prepare(this.#offloader);
+      if (message.error) throw message.error;
+      try {
+        return message.restore(await send(message.wire));
+      } catch (error) {
+        const setback = setbackOf(error);
+        if (this.#willShrink(message, setback)) continue;
+        if (!setback.inDoubt) await this.#offloader.discard([message.prepared]);
+        throw error;
+      }
+    }
+  }
+
+  async sendBatch(
+    input: SendMessageBatchCommandInput,
+    send: SendBatch,
+  ): Promise<SendMessageBatchCommandOutput> {
+    if (!input.Entries?.length) return send(input);
+    const entries = input.Entries.map((entry) => new Outgoing(entry));
+    return this.#round(entries, (Entries) => send({ ...input, Entries }), 1);
+  }
+
+  async #round(
+    entries: readonly Entry[],
+    send: (entries: SendMessageBatchRequestEntry[]) => Promise<SendMessageBatchCommandOutput>,
+    round: number,
+  ): Promise<SendMessageBatchCommandOutput> {
+    const { ready, unsent } = await this.#prepare(entries);
+    if (ready.length === 0) return { $metadata: {}, Successful: [], Failed: unsent };
+    const mayResend = round < MAX_ROUNDS;
+
+    let output: SendMessageBatchCommandOutput;
+    try {
+      output = await send(ready.map(({ wire }) => wire));
+    } catch (error) {
+      const { complaint, inDoubt } = setbackOf(error);
+      if (inDoubt) throw error;
+      if (mayResend && isAboutSize(complaint) && ready.some(({ canShrink }) => canShrink)) {
+        const totalBytes = ready.reduce((sum, { sizeBytes }) => sum + sizeBytes, 0);
+        this.#target.limits.lower(complaint, totalBytes, ready.length);
+        return this.#round(entries, send, round + 1);
+      }
+      await this.#offloader.discard(ready.map(({ prepared }) => prepared));
+      throw error;
+    }
+
+    const byId = new Map(ready.map((entry) => [entry.given.Id, entry]));
+    const Successful = (output.Successful ?? []).map(
+      (result) => byId.get(result.Id)?.restore(result) ?? result,
+    );
+    const { again, refused } = this.#sortFailures(ready, output, mayResend);
+    await this.#offloader.discard(refused.map(({ prepared }) => prepared));
+    // Some entries have been accepted, so a later error must not fail the whole call.
+    const resent =
+      again.length > 0 ? await this.#round(again, send, round + 1).catch(failAll(again)) : undefined;
+    const final = (output.Failed ?? []).filter(({ Id }) => !again.some(({ given }) => given.Id === Id));
+    const Failed = [...unsent, ...final, ...(resent?.Failed ?? [])];
+    return {
+      ...output,
+      Successful: [...Successful, ...(resent?.Successful ?? [])],
+      ...((output.Failed || Failed.length > 0) && { Failed }),
+    };
+  }
+
+  /** An entry that cannot be prepared fails as SQS would fail it, and takes the rest of its FIFO group along. */
+  async #prepare(entries: readonly Entry[]): Promise<{ ready: Entry[]; unsent: BatchResultErrorEntry[] }> {
+    await prepareTogether(entries, this.#offloader, this.#target.limits.requestBytes);
+    const gate = new FifoGate();
+    for (const entry of entries) {
+      if (gate.blocks(this.#groupOf(entry))) entry.error ??= blockedByGroup();
+      if (entry.error) gate.fail(this.#groupOf(entry));
+    }
+    const failed = entries.filter(({ error }) => error);
+    await this.#offloader.discard(failed.map(({ prepared }) => prepared));
+    for (const entry of failed) entry.prepared = undefined;
+    return {
+      ready: entries.filter(({ error }) => !error),
+      unsent: failed.map(({ given, error }) => failedEntry(given, error as Error)),
+    };
+  }
+
+  #sortFailures(
+    sent: readonly Entry[],
+    output: SendMessageBatchCommandOutput,
+    mayResend: boolean,
+  ): { again: Entry[]; refused: Entry[] } {
+    const again: Entry[] = [];
+    const refused: Entry[] = [];
+    const overtaken = new Set<string | undefined>();
+    for (const entry of sent.toReversed()) {
+      const group = this.#groupOf(entry);
+      const failure = output.Failed?.find(({ Id }) => Id === entry.given.Id);
+      if (!failure) {
+        if (group !== undefined) overtaken.add(group);
+        continue;
+      }
+      const complaint = { code: failure.Code ?? '', message: failure.Message ?? '' };
+      const setback = outcomeOf({ complaint, senderFault: failure.SenderFault ?? false }, output) as Setback;
+      // Resending behind a later message of its group would reorder them unseen.
+      if (this.#willShrink(entry, setback) && mayResend && !overtaken.has(group)) again.unshift(entry);
+      else if (!setback.inDoubt) refused.push(entry);
+    }
+    return { again, refused };
+  }
+
+  #willShrink(message: Outgoing<SendMessageCommandInput> | Entry, { complaint }: Setback): boolean {
+    if (!isAboutSize(complaint) || !message.canShrink || !message.prepared) return false;
+    this.#target.limits.lower(complaint, message.sizeBytes, 1);
+    message.mustOffload = this.#offloader.fits(message.prepared);
+    return true;
+  }
+
+  #groupOf({ given }: Entry): string | undefined {
+    return this.#target.fifo ? (given.MessageGroupId ?? '') : undefined;
+  }
+}
+
+function failedEntry({ Id }: SendMessageBatchRequestEntry, error: Error): BatchResultErrorEntry {
+  const Code = error instanceof SendError ? error.code : error.name;
+  return { Id, Code, Message: error.message, SenderFault: Code === 'MESSAGE_INVALID' };
+}
+
+function failAll(
+  entries: readonly Entry[],
+): (error: Error) => Omit<SendMessageBatchCommandOutput, '$metadata'> {
+  return (error) => ({ Successful: [], Failed: entries.map(({ given }) => failedEntry(given, error)) });
+}

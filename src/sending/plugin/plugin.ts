@@ -1,0 +1,97 @@
+import type {
+  DeleteMessageBatchCommandInput,
+  DeleteMessageBatchCommandOutput,
+  DeleteMessageCommandInput,
+  Message,
+  SendMessageBatchCommandInput,
+  SendMessageCommandInput,
+  SQSClient,
+} from '@aws-sdk/client-sqs';
+import { ConfigurationError } from '../../errors.js';
+import { aClient, checkOptions, type Rules } from '../../options.js';
+import { READ_RULES, type ReadOptions, readSettings } from '../../record/read-options.js';
+import { checkCombination, OFFLOAD_RULES, type OffloadOptions } from '../send-options.js';
+import { bypassesPlugin } from './bypass.js';
+import { PluginReceiver } from './plugin-receiver.js';
+import { PluginSender } from './plugin-sender.js';
+
+/** Options of `largeMessagePlugin`. */
+export interface LargeMessagePluginOptions extends OffloadOptions, ReadOptions<Message> {
+  /** The client that deletes dropped messages. Needed only with `onMissingPayload: 'drop'`. */
+  sqsClient?: SQSClient;
+}
+
+/** What `client.middlewareStack.use` takes. */
+export interface LargeMessagePlugin {
+  applyToStack(stack: SQSClient['middlewareStack']): void;
+}
+
+/** Handles one kind of command. `send` runs the rest of the SDK's stack, and may be called again. */
+type Interceptor = (input: never, send: <Output>(input: object) => Promise<Output>) => Promise<unknown>;
+
+const OWNER = 'largeMessagePlugin';
+const RULES: Rules<LargeMessagePluginOptions> = { ...OFFLOAD_RULES, ...READ_RULES, sqsClient: aClient };
+/** Beyond this many queues, the limit learnt for the oldest is forgotten. */
+const MAX_QUEUES = 1000;
+
+/** Makes an `SQSClient` offload on send, resolve pointers on receive, and delete payloads on delete. */
+export function largeMessagePlugin(options: LargeMessagePluginOptions = {}): LargeMessagePlugin {
+  checkOptions(OWNER, options, RULES);
+  checkCombination(OWNER, options);
+  if (options.onMissingPayload === 'drop' && !options.sqsClient) {
+    throw new ConfigurationError(
+      `${OWNER}: onMissingPayload: 'drop' needs option "sqsClient" to delete with.`,
+    );
+  }
+  const interceptors = interceptorsFor({ ...options });
+  return {
+    applyToStack(stack) {
+      stack.add(
+        (next, { commandName }) =>
+          async (args) => {
+            const intercept = interceptors[commandName ?? ''];
+            if (!intercept || bypassesPlugin(args.input)) return next(args);
+            let response: unknown;
+            const output = await intercept(args.input as never, async <Output>(input: object) => {
+              const result = await next({ ...args, input });
+              response = result.response;
+              return result.output as Output;
+            });
+            return { response, output: output as never };
+          },
+        // Outside the SDK's MD5 check, which so compares what was really on the wire.
+        { name: OWNER, step: 'initialize', priority: 'high', override: true },
+      );
+    },
+  };
+}
+
+function interceptorsFor(options: LargeMessagePluginOptions): Record<string, Interceptor> {
+  const receiver = new PluginReceiver(readSettings(options), options.sqsClient);
+  const senders = new Map<string, PluginSender>();
+  const senderTo = (queueUrl = ''): PluginSender => {
+    const sender = senders.get(queueUrl) ?? new PluginSender(queueUrl, options);
+    senders.set(queueUrl, sender);
+    if (senders.size > MAX_QUEUES) senders.delete(senders.keys().next().value as string);
+    return sender;
+  };
+  return {
+    SendMessageCommand: (input: SendMessageCommandInput, send) => senderTo(input.QueueUrl).send(input, send),
+    SendMessageBatchCommand: (input: SendMessageBatchCommandInput, send) =>
+      senderTo(input.QueueUrl).sendBatch(input, send),
+    ReceiveMessageCommand: (input, send) => receiver.receive(input, send),
+    async DeleteMessageCommand(input: DeleteMessageCommandInput, send) {
+      const output = await send(input);
+      await receiver.onDeleted([input.ReceiptHandle]);
+      return output;
+    },
+    async DeleteMessageBatchCommand(input: DeleteMessageBatchCommandInput, send) {
+      const output = await send<DeleteMessageBatchCommandOutput>(input);
+      const confirmed = input.Entries?.filter(({ Id }) =>
+        output.Successful?.some((result) => result.Id === Id),
+      );
+      await receiver.onDeleted(confirmed?.map(({ ReceiptHandle }) => ReceiptHandle) ?? []);
+      return output;
+    },
+  };
+}

@@ -1,0 +1,80 @@
+import type { Writable } from 'node:stream';
+import { aFunction, anInteger, checkOptions, checkValue, type Rule } from '../options.js';
+import { guardStream } from './body.js';
+import type { Route } from './courier.js';
+import type { Destination } from './destination.js';
+import { Dispatch, isSent, type SendMiddleware } from './dispatch.js';
+import { Offloader } from './offloader.js';
+import { BatchSendError, type SendFailure, type SendResult, sendFailure } from './results.js';
+import { checkCombination, type ProducerOptions } from './send-options.js';
+import { MessageStream, type WriteStreamOptions } from './write-stream.js';
+
+const LINGER_MS = 20;
+
+const aList: Rule = {
+  expected: 'an array of messages',
+  accepts: (value) => typeof value === 'object' && value !== null && Symbol.iterator in value,
+};
+
+/** The body of a message. */
+export interface WithBody {
+  /** A string, a JSON value, bytes or a Readable. */
+  body: unknown;
+}
+
+/** What the SQS, SNS and EventBridge producers share. */
+export abstract class Producer<Message extends WithBody> {
+  readonly #route: Route;
+  readonly #middleware: SendMiddleware<Message>[] = [];
+
+  protected constructor(options: ProducerOptions, destination: Destination) {
+    checkCombination(`${destination.service} producer`, options);
+    this.#route = {
+      destination,
+      offloader: new Offloader({ ...options }, destination),
+      concurrency: options.concurrency ?? 16,
+      requestTimeoutMs: options.requestTimeoutMs ?? 30_000,
+    };
+  }
+
+  /** Adds middleware, which runs in order around the sending of each message. */
+  use(middleware: SendMiddleware<Message>): this {
+    checkValue('use: the middleware', middleware, aFunction);
+    this.#middleware.push(middleware);
+    return this;
+  }
+
+  /** Sends one message of any size. Rejects with a `SendError`, or with what middleware threw. */
+  send(message: Message): Promise<SendResult> {
+    return new Promise<SendResult>((resolve, reject) => {
+      const dispatch = new Dispatch(this.#route, this.#middleware);
+      dispatch.submit(message, (outcome) => (isSent(outcome) ? resolve(outcome) : reject(outcome)));
+    });
+  }
+
+  /** Sends any number of messages. Results are in input order. If any fails, rejects with a `BatchSendError`. */
+  async sendBatch(messages: Iterable<Message>): Promise<SendResult[]> {
+    checkValue('sendBatch: the argument', messages, aList);
+    const all = [...messages];
+    for (const message of all) guardStream(message?.body);
+    const results = Array<SendResult | SendFailure<Message>>(all.length);
+    const dispatch = new Dispatch(this.#route, this.#middleware, LINGER_MS);
+    for (const [index, message] of all.entries()) {
+      if (!dispatch.hasRoom()) await dispatch.room();
+      dispatch.submit(message, (outcome) => {
+        results[index] = isSent(outcome) ? outcome : sendFailure(index, message, outcome);
+      });
+    }
+    await dispatch.end();
+    if (results.every((result) => result.ok)) return results;
+    throw new BatchSendError(results);
+  }
+
+  /** An object-mode stream that sends each row. `finish` means that all were accepted. */
+  createWriteStream<Row = unknown>(options: WriteStreamOptions<Row, Message> = {}): Writable {
+    checkOptions('createWriteStream', options, { toMessage: aFunction, lingerMs: anInteger(0, 60_000) });
+    const { toMessage = (row: Row): Message => ({ body: row }) as Message, lingerMs = LINGER_MS } = options;
+    const dispatch = new Dispatch(this.#route, this.#middleware, lingerMs);
+    return new MessageStream(dispatch, toMessage, this.#route.offloader.log);
+  }
+}

@@ -1,0 +1,61 @@
+import { withTimeLimit } from '../async/time-limit.js';
+import { isThrottling, isTransient, statusOf, wasDeclined, wasRepeated } from '../aws-failure.js';
+import { toError } from '../errors.js';
+import type { Answer, Answers } from './destination.js';
+import type { Complaint } from './sizing.js';
+
+/** Why an entry is not known to have been accepted. */
+export interface Setback {
+  complaint: Complaint;
+  /** The service may have taken it all the same. */
+  inDoubt: boolean;
+  /** The same entry may succeed later. */
+  transient: boolean;
+  /** The whole request failed, perhaps because of another entry. */
+  wholeRequest: boolean;
+  cause?: unknown;
+}
+
+export type Outcome =
+  { messageId: string; sequenceNumber?: string | undefined; complaint?: undefined } | Setback;
+
+/** Makes one request of `count` entries and tells what became of each. Never rejects. */
+export async function request(
+  count: number,
+  timeLimitMs: number,
+  send: (signal: AbortSignal) => Promise<Answers>,
+  signal?: AbortSignal,
+): Promise<Outcome[]> {
+  try {
+    const { answers, output } = await withTimeLimit(timeLimitMs, send, { signal });
+    return Array.from({ length: count }, (_, index) => outcomeOf(answers[index], output));
+  } catch (error) {
+    return Array<Outcome>(count).fill(setbackOf(error));
+  }
+}
+
+export function outcomeOf(answer: Answer | undefined, output: unknown): Outcome {
+  if (answer && !answer.complaint) return answer;
+  const complaint = answer?.complaint ?? { code: 'NoAnswer', message: 'the response left this entry out' };
+  const throttled = isThrottling(complaint.code);
+  const senderFault = answer?.senderFault ?? false;
+  const inDoubt = wasRepeated(output) || !(senderFault || throttled);
+  return { complaint, inDoubt, transient: throttled || !senderFault, wholeRequest: false };
+}
+
+/** Reads the error of a whole request. An earlier attempt by the SDK may have got through. */
+export function setbackOf(error: unknown): Setback {
+  const { name, message, code } = toError(error) as NodeJS.ErrnoException;
+  const neverArrived = name === 'CredentialsProviderError';
+  return {
+    complaint: { code: statusOf(error) === 413 ? 'EntityTooLarge' : name, message: message || (code ?? '') },
+    inDoubt: wasRepeated(error) || !(wasDeclined(error) || neverArrived),
+    transient: isTransient(error),
+    wholeRequest: true,
+    cause: error,
+  };
+}
+
+export function describeComplaint({ code, message }: Complaint): string {
+  return `${code}: ${message}`;
+}

@@ -1,0 +1,96 @@
+import type { PutObjectCommandInput, S3Client } from '@aws-sdk/client-s3';
+import { ConfigurationError } from '../errors.js';
+import { isObject } from '../json.js';
+import { aLogger, type LargeMessageLogger } from '../logging.js';
+import {
+  aBoolean,
+  aClient,
+  aCount,
+  aDurationMs,
+  anInteger,
+  aString,
+  listOf,
+  matching,
+  oneOf,
+  type Rules,
+} from '../options.js';
+import { MAX_MESSAGE_BYTES } from './sizing.js';
+
+const OWN_PUT_FIELDS = ['Bucket', 'Key', 'Body', 'ContentType', 'ContentEncoding', 'ContentLength'] as const;
+
+/** Options of everything that offloads. */
+export interface OffloadOptions {
+  /** Where payloads go. Without it, a message that needs S3 fails. */
+  bucket?: string;
+  /** Put in front of each key, with no separator added. Default: none. */
+  keyPrefix?: string;
+  /** Offload above this size, or a little below the service's limit. Default: SQS 1 MiB, others 256 KiB. */
+  thresholdBytes?: number;
+  /** Offload every message. Default `false`. */
+  alwaysOffload?: boolean;
+  /** Gzip a message that is too large, and offload it only if it still is. Only this library reads it. Default `false`. */
+  compress?: boolean;
+  /** How the pointer is written. Default `'aws'`. */
+  format?: 'aws' | 'aws-legacy' | 'sns-sqs-big-payload';
+  /** Top-level JSON fields to copy beside the pointer, for body filters. Only this library reads it. Default: none. */
+  keepFields?: readonly string[];
+  /** KMS, tags, storage class and the like, passed to S3 as given. */
+  putObjectOptions?: Omit<PutObjectCommandInput, (typeof OWN_PUT_FIELDS)[number]>;
+  /** Time for one attempt at one request to S3, which carries up to 8 MiB. Default 120,000. */
+  uploadTimeoutMs?: number;
+  /** Default: a client made on first need, from the environment. */
+  s3Client?: S3Client;
+  /** Default: a Powertools Logger, loaded on first use. */
+  logger?: LargeMessageLogger;
+}
+
+/** Options that all producers share. */
+export interface ProducerOptions extends OffloadOptions {
+  /** Requests at once, and uploads at once, for each batch or stream. Default 16. */
+  concurrency?: number;
+  /** Time for one attempt at a send. Default 30,000. */
+  requestTimeoutMs?: number;
+}
+
+export const OFFLOAD_RULES: Rules<OffloadOptions> = {
+  bucket: matching(/^([\w.-]+|arn:\S+)$/, 'a bucket name, without s3:// or a prefix'),
+  keyPrefix: {
+    // S3 allows a key 1,024 bytes, and the XML of a bulk delete cannot hold control characters.
+    expected: 'a string of up to 900 bytes, without control characters',
+    accepts: (value) =>
+      typeof value === 'string' &&
+      Buffer.byteLength(value) <= 900 &&
+      !/[\p{Cc}\p{Cs}\uFFFE\uFFFF]/u.test(value),
+  },
+  thresholdBytes: anInteger(0, MAX_MESSAGE_BYTES),
+  alwaysOffload: aBoolean,
+  compress: aBoolean,
+  format: oneOf(['aws', 'aws-legacy', 'sns-sqs-big-payload']),
+  keepFields: listOf(aString),
+  putObjectOptions: {
+    expected: `an object without ${OWN_PUT_FIELDS.join(', ')}`,
+    accepts: (value) => isObject(value) && OWN_PUT_FIELDS.every((name) => !(name in value)),
+  },
+  uploadTimeoutMs: aDurationMs,
+  s3Client: aClient,
+  logger: aLogger,
+};
+
+export const PRODUCER_RULES: Rules<ProducerOptions> = {
+  ...OFFLOAD_RULES,
+  concurrency: aCount,
+  requestTimeoutMs: aDurationMs,
+};
+
+/** Refuses options that are each right, but cannot work together. */
+export function checkCombination(owner: string, options: OffloadOptions): void {
+  if (options.alwaysOffload && !options.bucket) {
+    throw new ConfigurationError(`${owner}: option "alwaysOffload" needs option "bucket".`);
+  }
+  const ownFormatOption = (['compress', 'keepFields'] as const).find((name) => options[name]);
+  if (ownFormatOption && (options.format ?? 'aws') !== 'aws') {
+    throw new ConfigurationError(
+      `${owner}: readers of format '${options.format}' cannot read what option "${ownFormatOption}" writes. Leave one out.`,
+    );
+  }
+}

@@ -1,0 +1,81 @@
+import { isObject, parseJson } from '../json.js';
+import { LEGACY_SIZE_MARKER, SIZE_MARKER, writeAwsPointer } from '../pointer/formats/aws.js';
+import { writeBigPayloadPointer } from '../pointer/formats/big-payload.js';
+import { writeOwnPointer } from '../pointer/formats/own.js';
+import type { Pointer, S3Location } from '../pointer/pointer.js';
+import type { Body } from './body.js';
+import type { Entry, Target } from './destination.js';
+import type { Draft } from './draft.js';
+import { invalidMessage } from './results.js';
+import type { OffloadOptions } from './send-options.js';
+
+const MAX_ATTRIBUTES = 10;
+
+/** An object that holds, or is about to hold, a payload. */
+export interface Stored {
+  id: string;
+  location: S3Location;
+  sizeBytes: number;
+}
+
+/** The message that points to a stored payload, in the format that the options call for. */
+export function pointerEntry(draft: Draft, stored: Stored, options: OffloadOptions, target: Target): Entry {
+  const { location, id, sizeBytes } = stored;
+  const { format = 'aws', compress, keepFields } = options;
+  if (compress || keepFields || target.service === 'EventBridge') {
+    return ownEntry(draft, { location }, options, target);
+  }
+  const { fields } = draft;
+  if (format === 'sns-sqs-big-payload') return { body: writeBigPayloadPointer(location, id), fields };
+
+  const count = Object.keys(fields.MessageAttributes ?? {}).length;
+  if (count >= MAX_ATTRIBUTES) {
+    throw invalidMessage(
+      `The message has ${count} attributes, and its pointer needs one of the ${MAX_ATTRIBUTES} that SQS allows. Send at most 9, or set compress: true.`,
+    );
+  }
+  const legacy = format === 'aws-legacy';
+  // AWS's own clients disagree on which marker they look for.
+  const markers = legacy ? [LEGACY_SIZE_MARKER] : [SIZE_MARKER, LEGACY_SIZE_MARKER];
+  const MessageAttributes = { ...fields.MessageAttributes };
+  for (const name of markers.slice(0, MAX_ATTRIBUTES - count)) {
+    MessageAttributes[name] = { DataType: 'Number', StringValue: String(sizeBytes) };
+  }
+  return { body: writeAwsPointer(location, legacy), fields: { ...fields, MessageAttributes } };
+}
+
+/** A message in this library's own format. */
+export function ownEntry(
+  { body, fields }: Draft,
+  place: Pointer,
+  { compress, keepFields }: OffloadOptions,
+  { service }: Target,
+): Entry {
+  if (keepFields && body.kind === 'stream') {
+    throw invalidMessage('keepFields cannot be read from a stream. Send the body as an object or a string.');
+  }
+  const isDetail = service === 'EventBridge';
+  const json = keepFields || isDetail ? jsonObjectIn(body) : undefined;
+  const kept = Object.entries(json ?? {}).filter(([name]) => keepFields?.includes(name));
+  const text = isDetail && !json && body.kind === 'text' && !body.wasJson;
+  const pointer: Pointer = { ...place, encoding: compress ? 'gzip' : undefined, text };
+  // JSON.stringify leaves these two as they are, and SQS forbids them.
+  const escaped = writeOwnPointer(pointer, Object.fromEntries(kept)).replace(
+    /[\uFFFE\uFFFF]/g,
+    (character) => `\\u${character.charCodeAt(0).toString(16)}`,
+  );
+  return { body: escaped, fields };
+}
+
+const parsed = new WeakMap<Body, Record<string, unknown> | undefined>();
+
+/** The body, if it is a JSON object. It is parsed only once. */
+export function jsonObjectIn(body: Body): Record<string, unknown> | undefined {
+  if (body.kind === 'stream') return undefined;
+  if (!parsed.has(body)) {
+    const start = body.kind === 'text' ? body.text : body.bytes.toString('latin1', 0, 1024);
+    const json = /^\s*\{/.test(start) && parseJson(body.kind === 'text' ? body.text : body.bytes.toString());
+    parsed.set(body, isObject(json) ? json : undefined);
+  }
+  return parsed.get(body);
+}

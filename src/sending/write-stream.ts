@@ -1,0 +1,96 @@
+import { Writable } from 'node:stream';
+import { SendError, toError } from '../errors.js';
+import type { Log } from '../logging.js';
+import { guardStream } from './body.js';
+import { type Dispatch, isSent } from './dispatch.js';
+import { BatchSendError, type SendFailure, sendFailure } from './results.js';
+
+/** Options of `createWriteStream`. */
+export interface WriteStreamOptions<Row, Message> {
+  /** Makes a row's message. Default: the row is the body. */
+  toMessage?(row: Row): Message | Promise<Message>;
+  /** How long a request that is not full waits for more rows. Default 20. */
+  lingerMs?: number;
+}
+
+type Callback = (error?: Error | null) => void;
+
+/**
+ * After the first failure it takes no more rows, lets those under way finish, and only then fails. So its
+ * error can name exactly the rows that were written to it and not sent.
+ */
+export class MessageStream<Row, Message> extends Writable {
+  readonly #dispatch: Dispatch<Message>;
+  readonly #toMessage: (row: Row) => Message | Promise<Message>;
+  readonly #log: Log;
+  readonly #failures: SendFailure<Row>[] = [];
+  #count = 0;
+  #converting: Promise<void> | undefined;
+
+  constructor(dispatch: Dispatch<Message>, toMessage: (row: Row) => Message | Promise<Message>, log: Log) {
+    super({ objectMode: true });
+    this.#dispatch = dispatch;
+    this.#toMessage = toMessage;
+    this.#log = log;
+  }
+
+  override _write(row: Row, _encoding: string, done: Callback): void {
+    const index = this.#count++;
+    guardStream(row);
+    // Withholding `done` leaves later rows in the buffer, where the error finds them.
+    if (this.#failures.length > 0) {
+      this.#failures.push(sendFailure(index, row, notAttempted()));
+      return;
+    }
+    const fail = (error: unknown): void => this.#fail(sendFailure(index, row, toError(error)));
+    const submit = (message: Message): void => {
+      this.#dispatch.submit(message, (outcome) => isSent(outcome) || fail(outcome));
+      if (this.#dispatch.hasRoom()) done();
+      else void this.#dispatch.room().then(() => done());
+    };
+    let message: Message | Promise<Message>;
+    try {
+      message = this.#toMessage(row);
+    } catch (error) {
+      fail(error);
+      return;
+    }
+    if (typeof (message as Promise<Message> | undefined)?.then !== 'function') submit(message as Message);
+    else this.#converting = Promise.resolve(message).then(submit, fail);
+  }
+
+  override _final(done: Callback): void {
+    void this.#dispatch.end().then(() => this.#failures.length === 0 && done());
+  }
+
+  override _destroy(error: Error | null, done: Callback): void {
+    void this.#drain().then(async () => {
+      if (this.#failures.length > 0 && !(error instanceof BatchSendError)) {
+        const indexes = this.#failures.map(({ index }) => index);
+        await this.#log('error', 'A stream was destroyed, and some rows that it had taken were not sent.', {
+          indexes,
+        });
+      }
+      done(error);
+    });
+  }
+
+  #fail(failure: SendFailure<Row>): void {
+    if (this.#failures.push(failure) > 1) return;
+    void this.#drain().then(() => {
+      const buffered = (this as unknown as { writableBuffer: { chunk: Row }[] }).writableBuffer;
+      const untried = buffered.map(({ chunk }) => sendFailure(this.#count++, chunk, notAttempted()));
+      const failures = [...this.#failures, ...untried].sort((a, b) => a.index - b.index);
+      this.destroy(new BatchSendError(failures, this.#count));
+    });
+  }
+
+  async #drain(): Promise<void> {
+    await this.#converting;
+    await this.#dispatch.end();
+  }
+}
+
+function notAttempted(): SendError {
+  return new SendError('NOT_ATTEMPTED', 'The row was not sent because the stream had failed.');
+}
