@@ -116,9 +116,10 @@ export class Courier {
       this.#batcher ? destination.sendMany(entries, signal) : destination.sendOne(first(entries), signal),
     );
     const totalBytes = entries.reduce((sum, { sizeBytes }) => sum + sizeBytes, 0);
-    for (const [index, { sizeBytes }] of entries.entries()) {
+    for (const [index, { sizeBytes, location }] of entries.entries()) {
       const outcome = outcomes[index];
-      if (!outcome?.complaint || !isAboutSize(outcome.complaint)) continue;
+      // A pointer that is too large has too many attributes, which says little about other messages.
+      if (location || !outcome?.complaint || !isAboutSize(outcome.complaint)) continue;
       if (outcome.wholeRequest) destination.limits.lower(outcome.complaint, totalBytes, entries.length);
       else destination.limits.lower(outcome.complaint, sizeBytes, 1);
     }

@@ -1,0 +1,90 @@
+import { EventEmitter } from 'node:events';
+import { ConfigurationError } from '../errors.js';
+import { omit } from '../json.js';
+import { createLog, type Log } from '../logging.js';
+import { aString, checkOptions, checkValue, pickOptions } from '../options.js';
+import {
+  Clients,
+  CONSUMER_RULES,
+  type SqsConsumerOptions,
+  type StopOptions,
+  sharedClients,
+  stopTimeoutMs,
+} from './consumer-options.js';
+import { type ConsumerCounters, type ConsumerEvents, EVENT_NAMES, emitSafely } from './events.js';
+import { SqsConsumer } from './sqs-consumer.js';
+
+/** Options of `ConsumerGroup`: the defaults of its members. */
+export type ConsumerGroupOptions = Omit<SqsConsumerOptions, 'queueUrl' | 'handler' | 'eventHandler'>;
+
+/** Runs named consumers on shared clients. It repeats their events, each with the member's `name`. */
+export class ConsumerGroup extends EventEmitter<ConsumerEvents<{ name: string }>> {
+  readonly #defaults: ConsumerGroupOptions;
+  readonly #clients: Clients;
+  readonly #log: Log;
+  readonly #members = new Map<string, SqsConsumer<never, never>>();
+
+  constructor(options: ConsumerGroupOptions = {}) {
+    super();
+    checkOptions('ConsumerGroup', options, omit(CONSUMER_RULES, ['queueUrl', 'handler', 'eventHandler']));
+    this.#defaults = { ...options };
+    this.#clients = new Clients(options);
+    this.#log = createLog(options.logger);
+  }
+
+  /** Adds a consumer and returns it, for its middleware and its own events. It runs from the next `start`. */
+  add<Handled = string>(name: string, options: SqsConsumerOptions<Handled>): SqsConsumer<Handled> {
+    checkValue('ConsumerGroup.add: the name', name, aString);
+    checkOptions(`ConsumerGroup.add('${name}')`, options, CONSUMER_RULES);
+    if (this.#members.has(name))
+      throw new ConfigurationError(`ConsumerGroup: it has a consumer "${name}" already.`);
+    const merged = {
+      ...this.#defaults,
+      ...pickOptions<SqsConsumerOptions<Handled>>(options, CONSUMER_RULES),
+    };
+    if (!options.s3Client && !options.sqsClient) sharedClients.set(merged, this.#clients);
+    const consumer = new SqsConsumer<Handled>(merged);
+    for (const event of EVENT_NAMES) {
+      consumer.on(event, (details: object) =>
+        emitSafely(this as EventEmitter, event, { ...details, name }, this.#log),
+      );
+    }
+    this.#members.set(name, consumer as SqsConsumer<never, never>);
+    return consumer;
+  }
+
+  /** The member of this name. */
+  get(name: string): SqsConsumer {
+    const consumer = this.#members.get(name);
+    if (consumer) return consumer as SqsConsumer;
+    const names = [...this.#members.keys()].join(', ');
+    throw new ConfigurationError(`ConsumerGroup: it has no consumer "${name}". The names are ${names}.`);
+  }
+
+  /** Each member's counters, by name. */
+  get counters(): Record<string, ConsumerCounters> {
+    return Object.fromEntries([...this.#members].map(([name, { counters }]) => [name, counters]));
+  }
+
+  /** Starts every member that is not running. */
+  start(): this {
+    for (const consumer of this.#members.values()) consumer.start();
+    return this;
+  }
+
+  /** Pauses every member. */
+  pause(): void {
+    for (const consumer of this.#members.values()) consumer.pause();
+  }
+
+  /** Resumes every member. */
+  resume(): void {
+    for (const consumer of this.#members.values()) consumer.resume();
+  }
+
+  /** Stops all members side by side, within one time limit. */
+  async stop(options: StopOptions = {}): Promise<void> {
+    const timeoutMs = stopTimeoutMs(options);
+    await Promise.all([...this.#members.values()].map((consumer) => consumer.stop({ timeoutMs })));
+  }
+}

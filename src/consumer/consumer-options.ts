@@ -1,0 +1,137 @@
+import type { SQSEvent } from 'aws-lambda';
+import { ConfigurationError } from '../errors.js';
+import {
+  aBoolean,
+  aDurationMs,
+  aFunction,
+  anInteger,
+  aQueueUrl,
+  checkOptions,
+  type Rules,
+  required,
+} from '../options.js';
+import type { RecordContext, RecordHandler } from '../processing/handler.js';
+import {
+  PROCESSING_RULES,
+  type ProcessingOptions,
+  type ProcessingSettings,
+  processingSettings,
+} from '../processing/processing-options.js';
+import { QueueAccess } from '../processing/queue-access.js';
+import { MAX_VISIBILITY_SECONDS } from '../processing/visibility.js';
+import { S3Access } from '../store/s3-access.js';
+
+/** Any Lambda handler for SQS that does not answer through a callback. */
+export type EventHandler = (event: SQSEvent, context: RecordContext, callback: never) => unknown;
+
+/** Options of `SqsConsumer`. */
+export interface SqsConsumerOptions<Body = string> extends ProcessingOptions {
+  /** The queue to consume. */
+  queueUrl: string;
+  /** Handles one record. Give this or `eventHandler`. */
+  handler?: RecordHandler<Body>;
+  /** A Lambda SQS handler, called with each received batch. Its `batchItemFailures` are honoured. */
+  eventHandler?: EventHandler;
+  /** The most messages in one receive. Default 10, or `concurrency` if that is lower and `handler` is given. */
+  batchSize?: number;
+  /** The length of a long poll. Default 20. */
+  waitTimeSeconds?: number;
+  /** How long each receive and each extension hides a message. Default: the queue's setting, or 30 if that cannot be read. */
+  visibilityTimeoutSeconds?: number;
+  /** Keep held messages hidden. Default `true`. */
+  extendVisibility?: boolean;
+  /** Give up on a message that has been held this long, and abort its signal. Default 3,600. */
+  maxHoldSeconds?: number;
+  /** Abandon a request that SQS has not answered in this time, beyond any long poll. Default 10,000. */
+  requestTimeoutMs?: number;
+}
+
+/** Options of `stop`. */
+export interface StopOptions {
+  /** How long running handlers may take before their signals abort. Default 30,000. */
+  timeoutMs?: number;
+}
+
+export const CONSUMER_RULES: Rules<SqsConsumerOptions> = {
+  ...PROCESSING_RULES,
+  queueUrl: required(aQueueUrl),
+  handler: aFunction,
+  eventHandler: aFunction,
+  batchSize: anInteger(1, 10),
+  waitTimeSeconds: anInteger(0, 20),
+  visibilityTimeoutSeconds: anInteger(1, MAX_VISIBILITY_SECONDS),
+  extendVisibility: aBoolean,
+  maxHoldSeconds: anInteger(1, MAX_VISIBILITY_SECONDS - 60),
+  requestTimeoutMs: aDurationMs,
+};
+
+/** The clients of one consumer, or of a group. Default ones lose their sockets when the last user stops. */
+export class Clients {
+  readonly s3: S3Access;
+  readonly queues: QueueAccess;
+  #users = 0;
+
+  constructor({ s3Client, sqsClient }: Pick<ProcessingOptions, 's3Client' | 'sqsClient'>) {
+    this.s3 = new S3Access(s3Client);
+    this.queues = new QueueAccess(sqsClient);
+  }
+
+  retain(): void {
+    this.#users++;
+  }
+
+  release(): void {
+    if (--this.#users > 0) return;
+    this.s3.close();
+    this.queues.close();
+  }
+}
+
+/** How a group hands its clients to a member, without an option that users would see. */
+export const sharedClients = new WeakMap<object, Clients>();
+
+export interface ConsumerSettings extends ProcessingSettings {
+  queueUrl: string;
+  handler: RecordHandler<never> | undefined;
+  eventHandler: EventHandler | undefined;
+  batchSize: number;
+  waitTimeSeconds: number;
+  visibilityTimeoutSeconds: number | undefined;
+  extendVisibility: boolean;
+  maxHoldSeconds: number;
+  requestTimeoutMs: number;
+  clients: Clients;
+}
+
+export function consumerSettings(options: SqsConsumerOptions<never>): ConsumerSettings {
+  checkOptions('SqsConsumer', options, CONSUMER_RULES);
+  const { queueUrl, handler, eventHandler, visibilityTimeoutSeconds } = options;
+  if (Boolean(handler) === Boolean(eventHandler)) {
+    throw new ConfigurationError(
+      'SqsConsumer: give exactly one of the options "handler" and "eventHandler".',
+    );
+  }
+  if (options.deadLetterQueueUrl === queueUrl) {
+    throw new ConfigurationError('SqsConsumer: option "deadLetterQueueUrl" must not be the queue itself.');
+  }
+  const clients = sharedClients.get(options) ?? new Clients(options);
+  const processing = processingSettings(options, clients.s3);
+  return {
+    ...processing,
+    queueUrl,
+    handler,
+    eventHandler,
+    batchSize: options.batchSize ?? Math.min(10, handler ? processing.concurrency : 10),
+    waitTimeSeconds: options.waitTimeSeconds ?? 20,
+    visibilityTimeoutSeconds,
+    extendVisibility: options.extendVisibility ?? true,
+    maxHoldSeconds: options.maxHoldSeconds ?? 3600,
+    requestTimeoutMs: options.requestTimeoutMs ?? 10_000,
+    clients,
+  };
+}
+
+export function stopTimeoutMs(options: StopOptions): number {
+  checkOptions('stop', options, { timeoutMs: anInteger(0, 2 ** 31 - 1) });
+  return options.timeoutMs ?? 30_000;
+}

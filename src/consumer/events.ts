@@ -1,0 +1,84 @@
+import type { EventEmitter } from 'node:events';
+import type { SQSRecord } from 'aws-lambda';
+import { isError, type QueueError, toError } from '../errors.js';
+import { type Log, originOf } from '../logging.js';
+
+/** A record and why it did not succeed. */
+export interface RecordFailure {
+  record: SQSRecord;
+  error: Error;
+}
+
+/** The argument of each event. */
+export interface ConsumerEventDetails {
+  started: object;
+  stopped: object;
+  /** The record as it arrived, before its payload is fetched. */
+  messageReceived: { record: SQSRecord };
+  /** The handler succeeded and SQS has confirmed the deletion. */
+  messageProcessed: { record: SQSRecord; durationMs: number };
+  /** Follows each of the three record errors below. Only a `failed` record returns to the queue. */
+  messageFailed: RecordFailure & { fate: 'failed' | 'dropped' | 'dead-lettered' };
+  /** A receive was answered, with this many messages. */
+  pollEnded: { count: number };
+  /** A request to SQS failed. The consumer carries on. */
+  connectionError: { error: QueueError; record?: SQSRecord };
+  /** A payload could not be read. */
+  payloadError: RecordFailure;
+  /** A body failed parsing or validation. */
+  parseError: RecordFailure;
+  /** A handler or middleware threw, or ran out of time. */
+  handlerError: RecordFailure;
+}
+
+export type EventName = keyof ConsumerEventDetails;
+
+/** The events of a consumer. A group's also carry the member's `name`. */
+export type ConsumerEvents<Extra = unknown> = { [Name in EventName]: [ConsumerEventDetails[Name] & Extra] };
+
+export type Emit = <Name extends EventName>(name: Name, details: ConsumerEventDetails[Name]) => void;
+
+export const EVENT_NAMES: readonly EventName[] = [
+  'started',
+  'stopped',
+  'messageReceived',
+  'messageProcessed',
+  'messageFailed',
+  'pollEnded',
+  'connectionError',
+  'payloadError',
+  'parseError',
+  'handlerError',
+];
+
+/** What a consumer has done since it was made, and what it is doing. */
+export interface ConsumerCounters {
+  received: number;
+  processed: number;
+  /** Attempts that failed, so that the message returned to the queue. */
+  failed: number;
+  deadLettered: number;
+  dropped: number;
+  /** Handlers running now. */
+  running: number;
+  /** Messages received and not yet acknowledged or given back. */
+  held: number;
+}
+
+/** Like `emit`, but a listener that throws or rejects is logged, and the others are still called. */
+export function emitSafely(emitter: EventEmitter, name: EventName, details: object, log: Log): void {
+  const report = (error: unknown): Promise<void> =>
+    log('warn', 'An event listener threw.', { event: name, ...originOf(toError(error)) });
+  for (const listener of emitter.rawListeners(name)) {
+    (async () => listener.call(emitter, details))().catch(report);
+  }
+}
+
+/** The event for a record's error. One that only waited for another has none. */
+export function errorEventFor(error: Error): 'payloadError' | 'parseError' | 'handlerError' | undefined {
+  if (isError(error, 'FailedProcessingLargePayloadError')) return 'payloadError';
+  if (isError(error, 'NonRetryableError') && error.code === 'BODY_INVALID') return 'parseError';
+  return isError(error, 'UnfinishedRecordError') && error.code === 'GROUP_BLOCKED'
+    ? undefined
+    : 'handlerError';
+}

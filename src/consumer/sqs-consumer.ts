@@ -1,0 +1,109 @@
+import { EventEmitter } from 'node:events';
+import { ConfigurationError } from '../errors.js';
+import { aFunction, checkValue } from '../options.js';
+import type { AnyMiddleware, RecordMiddleware } from '../processing/handler.js';
+import {
+  type ConsumerSettings,
+  consumerSettings,
+  type SqsConsumerOptions,
+  type StopOptions,
+  stopTimeoutMs,
+} from './consumer-options.js';
+import {
+  type ConsumerCounters,
+  type ConsumerEventDetails,
+  type ConsumerEvents,
+  type EventName,
+  emitSafely,
+} from './events.js';
+import { Shift } from './shift.js';
+
+const COUNTER_OF_FATE = { failed: 'failed', dropped: 'dropped', 'dead-lettered': 'deadLettered' } as const;
+
+/**
+ * Consumes a queue outside Lambda. `Handled` is the body that the handler takes, and `Body` the one that
+ * the next middleware gets.
+ */
+export class SqsConsumer<Handled = string, Body = string> extends EventEmitter<ConsumerEvents> {
+  readonly #settings: ConsumerSettings;
+  readonly #middleware: AnyMiddleware[] = [];
+  readonly #totals = { received: 0, processed: 0, failed: 0, deadLettered: 0, dropped: 0 };
+  #status: 'stopped' | 'running' | 'paused' | 'stopping' = 'stopped';
+  #shift: Shift | undefined;
+  #stopping: Promise<void> | undefined;
+
+  constructor(options: SqsConsumerOptions<Handled>) {
+    super();
+    this.#settings = consumerSettings(options);
+  }
+
+  /** Where it is between `start` and the end of `stop`. */
+  get status(): 'stopped' | 'running' | 'paused' | 'stopping' {
+    return this.#status;
+  }
+
+  /** A snapshot. */
+  get counters(): ConsumerCounters {
+    return { ...this.#totals, running: this.#shift?.running ?? 0, held: this.#shift?.held ?? 0 };
+  }
+
+  /** Adds middleware, which runs in order around `handler`. */
+  use<NextBody = Body>(middleware: RecordMiddleware<Body, NextBody>): SqsConsumer<Handled, NextBody> {
+    checkValue('use: the middleware', middleware, aFunction);
+    if (this.#settings.eventHandler) {
+      throw new ConfigurationError('SqsConsumer: middleware wraps a "handler", not an "eventHandler".');
+    }
+    this.#middleware.push(middleware as AnyMiddleware);
+    return this as SqsConsumer<Handled, unknown> as SqsConsumer<Handled, NextBody>;
+  }
+
+  /** Begins to poll. It does nothing on a consumer that has been started. */
+  start(): this {
+    if (this.#status === 'stopping')
+      throw new ConfigurationError('SqsConsumer: await stop() before start().');
+    if (this.#shift) return this;
+    this.#shift = new Shift(this.#settings, this.#middleware, (name, details) =>
+      this.#announce(name, details),
+    );
+    this.#status = 'running';
+    this.#shift.resume();
+    this.#announce('started', {});
+    return this;
+  }
+
+  /** Starts no more handlers until `resume`. Messages that have not started go back to the queue. */
+  pause(): void {
+    if (this.#status !== 'running') return;
+    this.#status = 'paused';
+    this.#shift?.pause();
+  }
+
+  /** Undoes `pause`. */
+  resume(): void {
+    if (this.#status !== 'paused') return;
+    this.#status = 'running';
+    this.#shift?.resume();
+  }
+
+  /** Finishes and acknowledges running work, gives back what has not started, and closes default clients. */
+  async stop(options: StopOptions = {}): Promise<void> {
+    const timeoutMs = stopTimeoutMs(options);
+    if (!this.#shift) return;
+    this.#status = 'stopping';
+    this.#stopping ??= this.#shift.stop(timeoutMs).then(() => {
+      this.#shift = undefined;
+      this.#stopping = undefined;
+      this.#status = 'stopped';
+      this.#announce('stopped', {});
+    });
+    await this.#stopping;
+  }
+
+  #announce(name: EventName, details: object): void {
+    if (name === 'messageReceived') this.#totals.received++;
+    if (name === 'messageProcessed') this.#totals.processed++;
+    if (name === 'messageFailed')
+      this.#totals[COUNTER_OF_FATE[(details as ConsumerEventDetails[typeof name]).fate]]++;
+    emitSafely(this as EventEmitter, name, details, this.#settings.log);
+  }
+}

@@ -1,0 +1,4 @@
+export { LargeMessageProcessor, type LargeMessageProcessorOptions } from '../lambda/processor.js';
+export { type Backoff, backoff } from '../processing/backoff.js';
+export type { RecordContext, RecordHandler, RecordMiddleware, TypedRecord } from '../processing/handler.js';
+export { parseJson } from '../processing/parse.js';

@@ -1,0 +1,1 @@
+export { type IdempotencyOptions, idempotency } from '../idempotency/idempotency.js';

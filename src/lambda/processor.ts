@@ -1,0 +1,108 @@
+import { setImmediate } from 'node:timers/promises';
+import { BatchProcessor, EventType } from '@aws-lambda-powertools/batch';
+import type {
+  BaseRecord,
+  BatchProcessingOptions,
+  FailureResponse,
+  SuccessResponse,
+} from '@aws-lambda-powertools/batch/types';
+import type { SQSRecord } from 'aws-lambda';
+import { ConfigurationError } from '../errors.js';
+import { aFunction, aString, checkOptions, checkValue, type Rules } from '../options.js';
+import type { AnyMiddleware, RecordHandler, RecordMiddleware } from '../processing/handler.js';
+import { aSchema, invalidBody } from '../processing/parse.js';
+import {
+  asLambdaRecords,
+  RECORD_BATCH_RULES,
+  type RecordBatchOptions,
+  type RecordBatchSettings,
+  recordBatchSettings,
+  runRecords,
+} from './record-batch.js';
+
+type ParserConfig = NonNullable<ConstructorParameters<typeof BatchProcessor>[1]>;
+type ParserOptions = { [Name in 'parser' | 'schema' | 'innerSchema' | 'transformer']?: ParserConfig[Name] };
+
+/** Options of `LargeMessageProcessor`. `parser`, `schema`, `innerSchema` and `transformer` are Powertools' own. */
+export interface LargeMessageProcessorOptions extends RecordBatchOptions, ParserOptions {}
+
+const OWNER = 'LargeMessageProcessor';
+const RULES: Rules<LargeMessageProcessorOptions> = {
+  ...RECORD_BATCH_RULES,
+  parser: aFunction,
+  schema: aSchema,
+  innerSchema: aSchema,
+  transformer: aString,
+};
+
+/** A Powertools Batch processor, for standard and FIFO queues, that fetches each payload just ahead of its turn. */
+export class LargeMessageProcessor<Body = string> extends BatchProcessor {
+  readonly #settings: RecordBatchSettings;
+  readonly #middleware: AnyMiddleware[] = [];
+
+  constructor(options: LargeMessageProcessorOptions = {}) {
+    checkOptions(OWNER, options, RULES);
+    const { parser, schema, innerSchema, transformer } = options;
+    if (Boolean(parser) !== Boolean(schema ?? innerSchema)) {
+      throw new ConfigurationError(`${OWNER}: option "parser" goes together with "schema" or "innerSchema".`);
+    }
+    super(EventType.SQS, parser && ({ parser, schema, innerSchema, transformer } as ParserConfig));
+    this.#settings = recordBatchSettings(options);
+  }
+
+  /** Adds middleware, which runs in order around the record handler. */
+  use<NextBody = Body>(middleware: RecordMiddleware<Body, NextBody>): LargeMessageProcessor<NextBody> {
+    checkValue('use: the middleware', middleware, aFunction);
+    this.#middleware.push(middleware as AnyMiddleware);
+    return this as LargeMessageProcessor<unknown> as LargeMessageProcessor<NextBody>;
+  }
+
+  /** Powertools would keep the last invocation's options, and with them a deadline that has passed. */
+  override register(
+    records: BaseRecord[],
+    handler: CallableFunction,
+    options?: BatchProcessingOptions,
+  ): this {
+    return super.register(records, handler, options ?? {});
+  }
+
+  override async process(): Promise<(SuccessResponse | FailureResponse)[]> {
+    const { handler, options } = this;
+    const records = asLambdaRecords(OWNER, this.records);
+    const settings =
+      options?.processInParallel === false ? { ...this.#settings, concurrency: 1 } : this.#settings;
+    const middleware = [...this.#middleware, ...(this.parserConfig ? [this.#parse] : [])];
+    const results = await runRecords(
+      records,
+      handler as RecordHandler<never>,
+      middleware,
+      options?.context,
+      settings,
+    );
+
+    // Powertools keeps state on the processor, and other invocations may be using it. From a turn of its own,
+    // nothing can come between here and the caller's reading of the response.
+    await setImmediate();
+    this.register(records, handler, options);
+    this.prepare();
+    const entries = results.map((outcome, index) => {
+      const record = records[index] as SQSRecord;
+      return outcome.error
+        ? this.failureHandler(record, outcome.error)
+        : this.successHandler(record, outcome.result);
+    });
+    this.clean();
+    return entries;
+  }
+
+  readonly #parse: RecordMiddleware<string, unknown> = async (record, next) => {
+    const config = this.parserConfig as Extract<ParserConfig, { parser: unknown }>;
+    const parsed = await config.parser(record, EventType.SQS, this.logger, config).catch((error: Error) => {
+      if (error.name !== 'ParsingError') throw error;
+      // Its message is "path: reason; …", and a reason may quote the body.
+      const field = /^([\w.-]{1,200}): /.exec(error.message)?.[1];
+      throw invalidBody(record, `fails its schema${field ? ` at ${field}` : ''}`, error);
+    });
+    return next(parsed as SQSRecord);
+  };
+}

@@ -1,0 +1,142 @@
+import type { Context, SQSRecord } from 'aws-lambda';
+import { deferred } from '../async/deferred.js';
+import { sharedController } from '../async/signals.js';
+import { ConfigurationError, UnfinishedRecordError } from '../errors.js';
+import { aBoolean, aDurationMs, type Rules } from '../options.js';
+import type { AnyMiddleware, RecordHandler } from '../processing/handler.js';
+import {
+  PROCESSING_RULES,
+  type ProcessingOptions,
+  type ProcessingSettings,
+  processingSettings,
+} from '../processing/processing-options.js';
+import { QueueAccess } from '../processing/queue-access.js';
+import { type Outcome, Runner } from '../processing/runner.js';
+import { claimRecord, releaseClaim } from '../record/claim.js';
+import { timeLeftMs } from '../record/limits.js';
+import { viewOf, viewOfLambdaRecord } from '../record/view.js';
+import { applyDelays } from './apply-delays.js';
+import { deletePayloads } from './delete-payloads.js';
+
+/** Kept back from the handlers for back-off, deletion and the response. */
+const WRAP_UP_MS = 1000;
+/** Lambda does not tell when it received a message. This covers the longest batching window, twice. */
+const HELD_BEFORE_MS = 600_000;
+
+/** Options of everything that runs a Lambda batch record by record. */
+export interface RecordBatchOptions extends ProcessingOptions {
+  /** Start a record only with this much time left. Default: the mean of the batch's records so far. */
+  minRecordTimeMs?: number;
+  /** Set `false` if the event source mapping lacks `ReportBatchItemFailures`: any failure then throws. Default `true`. */
+  reportBatchItemFailures?: boolean;
+}
+
+export const RECORD_BATCH_RULES: Rules<RecordBatchOptions> = {
+  ...PROCESSING_RULES,
+  minRecordTimeMs: aDurationMs,
+  reportBatchItemFailures: aBoolean,
+};
+
+export interface RecordBatchSettings extends ProcessingSettings {
+  minRecordTimeMs: number | undefined;
+  reportBatchItemFailures: boolean;
+  queues: QueueAccess;
+}
+
+export function recordBatchSettings(options: RecordBatchOptions): RecordBatchSettings {
+  const { minRecordTimeMs, reportBatchItemFailures = true, sqsClient } = options;
+  const queues = new QueueAccess(sqsClient);
+  return { ...processingSettings(options), minRecordTimeMs, reportBatchItemFailures, queues };
+}
+
+/** Throws for any other event, which would otherwise be acknowledged as if it had been handled. */
+export function asLambdaRecords(owner: string, records: readonly unknown[] | undefined): SQSRecord[] {
+  const isOne = (record: unknown): boolean =>
+    viewOf(record)?.source === 'sqs' && 'body' in (record as object);
+  if (!records?.every(isOne))
+    throw new ConfigurationError(`${owner} takes SQS events as Lambda delivers them.`);
+  return records as SQSRecord[];
+}
+
+/** What the handler returned, or why the record goes back to the queue. */
+export type RecordResult =
+  { result: unknown; error?: undefined } | { error: Error; retryAfterSeconds?: number };
+
+/** Runs one invocation's records, applies back-offs, deletes payloads, and returns before the deadline. */
+export async function runRecords(
+  records: readonly SQSRecord[],
+  handler: RecordHandler<never>,
+  middleware: readonly AnyMiddleware[],
+  context: Context | undefined,
+  settings: RecordBatchSettings,
+): Promise<RecordResult[]> {
+  const startedAt = performance.now();
+  const totalMs = timeLeftMs(context);
+  const wrapUpMs = Math.min(WRAP_UP_MS, totalMs / 2);
+  const work = abortAfter(totalMs - wrapUpMs);
+  const requests = abortAfter(totalMs - wrapUpMs / 2);
+  const workLeftMs = (): number => timeLeftMs(context) - wrapUpMs;
+
+  const done = { count: 0, totalMs: 0 };
+  const objection = (): Error | undefined => {
+    const neededMs = settings.minRecordTimeMs ?? done.totalMs / (done.count || 1);
+    return work.signal.aborted || workLeftMs() <= neededMs ? outOfTime('was not started') : undefined;
+  };
+  const host = {
+    queues: settings.queues,
+    requestSignal: requests.signal,
+    context,
+    timeLeftMs: workLeftMs,
+    objection,
+  };
+
+  const claims = records.map((record) => claimRecord(viewOfLambdaRecord(record), settings));
+  const jobs = claims.map((claim) => {
+    const { promise, resolve } = deferred<RecordResult>();
+    const onOutcome = (outcome: Outcome): void => {
+      if (outcome.fate === 'succeeded') {
+        done.count++;
+        done.totalMs += outcome.durationMs;
+      }
+      resolve(resultOf(outcome));
+    };
+    return { claim, context, signal: work.signal, onOutcome, promise };
+  });
+  new Runner(settings, middleware, handler, host).add(jobs);
+  const results = await Promise.all(jobs.map(({ promise }) => promise));
+  work.cancel();
+  claims.forEach(releaseClaim);
+
+  const failed = new Set(claims.filter((_, index) => results[index]?.error).map(({ view }) => view.id));
+  const fatal = settings.reportBatchItemFailures ? undefined : results.find(({ error }) => error)?.error;
+  const delays = results.map((result) => result.error && result.retryAfterSeconds);
+  const heldMs = HELD_BEFORE_MS + performance.now() - startedAt;
+  await Promise.all([
+    applyDelays(claims, delays, heldMs, settings, requests.signal),
+    fatal ? undefined : deletePayloads(claims, failed, context, settings.log),
+  ]);
+  requests.cancel();
+  if (fatal) throw fatal;
+  return results;
+}
+
+/** Without the record, which holds the payload. */
+function resultOf(outcome: Outcome): RecordResult {
+  if (outcome.fate === 'succeeded') return { result: outcome.result };
+  const { fate, error, retryAfterSeconds } = outcome;
+  return fate === 'failed' ? { error, retryAfterSeconds } : { result: undefined };
+}
+
+function outOfTime(what: string): UnfinishedRecordError {
+  return new UnfinishedRecordError(
+    'OUT_OF_TIME',
+    `The record ${what} because the invocation is near its end. Raise the time-out or lower the batch size.`,
+  );
+}
+
+function abortAfter(ms: number): { signal: AbortSignal; cancel(): void } {
+  const controller = sharedController();
+  const abort = (): void => controller.abort(outOfTime('was given up'));
+  const timer = ms < 2 ** 31 ? setTimeout(abort, Math.max(0, ms)) : undefined;
+  return { signal: controller.signal, cancel: () => clearTimeout(timer) };
+}

@@ -1,0 +1,26 @@
+import type { Context, SQSRecord } from 'aws-lambda';
+
+/** A record whose body middleware may have parsed. */
+export type TypedRecord<Body = string> = Omit<SQSRecord, 'body'> & { body: Body };
+
+/** Lambda's context, or the consumer's likeness of one. */
+export interface RecordContext extends Context {
+  /** Aborts when the record has run out of time, or the consumer can wait for it no longer. */
+  signal: AbortSignal;
+}
+
+/** Handles one record. Returning acknowledges it; throwing does not. */
+export type RecordHandler<Body = string> = (record: TypedRecord<Body>, context: RecordContext) => unknown;
+
+/** Wraps the handling of one record. Returning without calling `next` acknowledges it. */
+export interface RecordMiddleware<Body = string, NextBody = Body> {
+  (
+    record: TypedRecord<Body>,
+    next: (record?: TypedRecord<NextBody>) => Promise<unknown>,
+    context: RecordContext,
+  ): unknown;
+  /** Run before all other middleware and before the payload is fetched. Nothing is then fetched ahead. */
+  beforeFetch?: boolean;
+}
+
+export type AnyMiddleware = RecordMiddleware<never, unknown>;

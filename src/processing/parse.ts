@@ -1,0 +1,55 @@
+import type { StandardSchemaV1 } from '@standard-schema/spec';
+import { NonRetryableError } from '../errors.js';
+import { parseJson as tryJson } from '../json.js';
+import { checkValue, type Rule } from '../options.js';
+import type { RecordMiddleware, TypedRecord } from './handler.js';
+
+const MAX_FIELDS_NAMED = 5;
+
+export const aSchema: Rule = {
+  expected: 'a Standard Schema, such as one from Zod or Valibot',
+  accepts: (value) => typeof (value as StandardSchemaV1 | undefined)?.['~standard']?.validate === 'function',
+};
+
+/**
+ * Middleware that replaces the body with its parsed JSON, validated if a schema is given. A body that
+ * fails is a `NonRetryableError` with the code `BODY_INVALID`.
+ */
+export function parseJson<Body = unknown>(
+  schema?: StandardSchemaV1<unknown, Body>,
+): RecordMiddleware<unknown, Body> {
+  if (schema !== undefined) checkValue('parseJson: the argument', schema, aSchema);
+  return async (record, next) => {
+    const json = jsonBodyOf(record);
+    const result = schema ? await schema['~standard'].validate(json) : { value: json as Body };
+    if (!result.issues) return next({ ...record, body: result.value });
+    // A schema's own messages may quote the body, so they are only in `cause`.
+    const fields = [...new Set(result.issues.map(pathOf))].slice(0, MAX_FIELDS_NAMED).join(', ');
+    throw invalidBody(record, `fails its schema at ${fields}`, result.issues);
+  };
+}
+
+/** The body as JSON. One that other middleware has parsed already is taken as it is. */
+export function jsonBodyOf(record: TypedRecord<unknown>): unknown {
+  const json = typeof record.body === 'string' ? tryJson(record.body) : record.body;
+  if (json === undefined) throw invalidBody(record, 'is not JSON');
+  return json;
+}
+
+export function invalidBody(
+  record: { messageId: string },
+  predicate: string,
+  cause?: unknown,
+): NonRetryableError {
+  return new NonRetryableError(`The body of message ${record.messageId} ${predicate}.`, {
+    code: 'BODY_INVALID',
+    ...(cause === undefined ? {} : { cause }),
+  });
+}
+
+function pathOf({ path = [] }: StandardSchemaV1.Issue): string {
+  const keys = path.map((segment) =>
+    String(typeof segment === 'object' ? segment.key : segment).slice(0, 64),
+  );
+  return keys.length > 0 ? keys.join('.') : 'the top level';
+}

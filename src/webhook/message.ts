@@ -1,0 +1,91 @@
+import { isObject } from '../json.js';
+import type { TypedRecord } from '../processing/handler.js';
+import { invalidBody, jsonBodyOf } from '../processing/parse.js';
+
+/** The body of a message that asks for a webhook. */
+export interface WebhookMessage {
+  /** The subscriber: http or https. */
+  url: string;
+  /** POSTed as JSON. */
+  payload: unknown;
+  /** Printable ASCII, as it goes in a header. */
+  eventType?: string;
+  /** The number of the first attempt. Default 1. */
+  attempt?: number;
+  /** The `webhook-id`. Give one if it must outlast a redrive. Default: the SQS message id. */
+  id?: string;
+}
+
+/** A checked message. */
+export interface Webhook {
+  url: URL;
+  /** As the message spelt it. */
+  givenUrl: string;
+  body: Buffer;
+  eventType: string | undefined;
+  firstAttempt: number;
+  id: string;
+}
+
+export function readWebhook(record: TypedRecord<unknown>): Webhook {
+  const json = jsonBodyOf(record);
+  if (!isObject(json)) throw invalidBody(record, 'is not a JSON object with "url" and "payload"');
+  const { url: givenUrl, eventType, payload } = json;
+  const attempt = json.attempt ?? 1;
+  const id = json.id ?? record.messageId;
+  const url = typeof givenUrl === 'string' && URL.canParse(givenUrl) ? new URL(givenUrl) : undefined;
+
+  if (!url || !/^https?:$/.test(url.protocol)) throw invalidBody(record, 'has no http or https URL in "url"');
+  if (payload === undefined) throw invalidBody(record, 'has no "payload"');
+  if (eventType != null && !(typeof eventType === 'string' && /^[\x20-\x7E]{0,256}$/.test(eventType))) {
+    throw invalidBody(record, 'has an "eventType" that is not up to 256 printable ASCII characters');
+  }
+  if (!Number.isSafeInteger(attempt) || (attempt as number) < 1) {
+    throw invalidBody(record, 'has an "attempt" that is not a whole number of 1 or more');
+  }
+  // A dot would blur the signed text, which is "id.timestamp.body".
+  if (!/^[\w:-]{1,256}$/.test(typeof id === 'string' || typeof id === 'number' ? String(id) : '')) {
+    throw invalidBody(record, 'has an "id" that is not up to 256 letters, digits, "_", ":" and "-"');
+  }
+  const text = typeof record.body === 'string' ? sourceOfPayload(record.body) : JSON.stringify(payload);
+  return {
+    url,
+    givenUrl: givenUrl as string,
+    body: Buffer.from(text),
+    eventType: (eventType as string | null) || undefined,
+    firstAttempt: attempt as number,
+    id: String(id),
+  };
+}
+
+/**
+ * The text of `payload` in a valid JSON object. Parsing and writing it again would round long numbers, so
+ * it is cut out instead. As in JSON.parse, the last of two such fields counts.
+ */
+function sourceOfPayload(json: string): string {
+  const structure = /["{}[\],:]/g;
+  let depth = 0;
+  let name = '';
+  let start = -1;
+  let source = '';
+  for (let match = structure.exec(json); match; match = structure.exec(json)) {
+    const { 0: token, index } = match;
+    if (token === '"') {
+      structure.lastIndex = endOfString(json, index);
+      if (depth === 1) name = json.slice(index, structure.lastIndex);
+    } else if (depth === 1 && token === ':') {
+      start = JSON.parse(name) === 'payload' ? index + 1 : -1;
+    } else if (depth === 1 && (token === ',' || token === '}') && start >= 0) {
+      source = json.slice(start, index).trim();
+    }
+    if (token === '{' || token === '[') depth++;
+    if (token === '}' || token === ']') depth--;
+  }
+  return source;
+}
+
+function endOfString(json: string, opening: number): number {
+  let index = opening + 1;
+  while (json[index] !== '"') index += json[index] === '\\' ? 2 : 1;
+  return index + 1;
+}

@@ -1,0 +1,32 @@
+import type { Context, SQSBatchResponse, SQSEvent } from 'aws-lambda';
+import { ConfigurationError } from '../errors.js';
+import { recordsOf } from '../lambda/event-shape.js';
+import { asLambdaRecords, recordBatchSettings, runRecords } from '../lambda/record-batch.js';
+import { toBatchResponse } from '../lambda/response.js';
+import { checkOptions } from '../options.js';
+import { backoff as backoffs } from '../processing/backoff.js';
+import { deliverer } from './deliver.js';
+import { WEBHOOK_RULES, type WebhookHandlerOptions } from './webhook-options.js';
+
+const OWNER = 'createWebhookHandler';
+
+/** Makes a Lambda SQS handler that delivers each message as a webhook. It is also an `eventHandler`. */
+export function createWebhookHandler(
+  options: WebhookHandlerOptions = {},
+): (event: SQSEvent, context?: Context) => Promise<SQSBatchResponse> {
+  checkOptions(OWNER, options, WEBHOOK_RULES);
+  if (options.backoff && options.backoffExponent !== undefined) {
+    throw new ConfigurationError(`${OWNER}: give only one of the options "backoff" and "backoffExponent".`);
+  }
+  const backoff = options.backoff ?? backoffs.polynomial({ exponent: options.backoffExponent });
+  const settings = recordBatchSettings({ ...options, backoff });
+  const deliver = deliverer({ ...options }, backoff);
+
+  return async (event, context) => {
+    const records = asLambdaRecords(OWNER, recordsOf(event));
+    const results = await runRecords(records, deliver, [], context, settings);
+    return toBatchResponse(
+      records.filter((_, index) => results[index]?.error).map(({ messageId }) => messageId),
+    );
+  };
+}
