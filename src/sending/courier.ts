@@ -9,7 +9,7 @@ import type { Place } from './group-order.js';
 import type { Offloader, Prepared } from './offloader.js';
 import { describeComplaint, type Outcome, request, type Setback } from './request.js';
 import { blockedByGroup, type SendResult } from './results.js';
-import { isAboutSize, TRACER_BYTES } from './sizing.js';
+import { isAboutBody, isAboutSize, TRACER_BYTES } from './sizing.js';
 
 /** The SDK does not retry the entries of a batch, so they get more attempts than other requests. */
 const MAX_SEND_ATTEMPTS = 5;
@@ -81,8 +81,8 @@ export class Courier {
       if (!outcome.complaint) return resultOf(outcome, entry);
       inDoubt ||= outcome.inDoubt;
       const blamesOthers = outcome.wholeRequest && this.#batcher !== undefined && !alone;
-      if (isAboutSize(outcome.complaint) && !entry.location && !(blamesOthers && offloader.fits(entry))) {
-        // If it still seems to fit, something on the way adds more than the headroom.
+      if (isAboutBody(outcome.complaint) && !entry.location && !(blamesOthers && offloader.fits(entry))) {
+        // If it still seems to fit, only S3 is sure to help.
         entry = await this.#shrink(draft, undefined, offloader.fits(entry)).catch((error: unknown) => {
           throw inDoubt ? failureOf(outcome, true, destination) : error;
         });
@@ -132,10 +132,7 @@ function first<Item>(items: Item[]): Item {
 }
 
 function mayBeOneEntrysFault({ complaint, transient }: Setback): boolean {
-  return (
-    !transient &&
-    (isAboutSize(complaint) || /Parameter|Validation|InvalidMessage|Serializ/.test(complaint.code))
-  );
+  return !transient && (isAboutBody(complaint) || /Parameter|Validation|Serializ/.test(complaint.code));
 }
 
 function resultOf(

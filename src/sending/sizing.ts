@@ -40,6 +40,11 @@ export function isAboutSize({ code, message }: Complaint): boolean {
   );
 }
 
+/** Whether a pointer may get through where the body did not. Some emulators forbid more characters than SQS. */
+export function isAboutBody(complaint: Complaint): boolean {
+  return isAboutSize(complaint) || complaint.code.endsWith('InvalidMessageContents');
+}
+
 /** The limits of one queue, topic or bus: assumed at first, and lowered when the service refuses less. */
 export class SizeLimits {
   #messageBytes: number;

@@ -39,6 +39,10 @@ export function useAws() {
   const aws = {
     /** Options for anything that reads. */
     reading: (options) => ({ s3Client: aws.s3Client, logger: aws.logger, ...options }),
+    /** Options for anything that also talks to SQS. */
+    processing: (options) => aws.reading({ sqsClient: aws.sqsClient, ...options }),
+    /** Options for anything that sends to SQS. */
+    sending: (options) => aws.processing({ bucket: aws.bucket, ...options }),
 
     async put(Body, { key = randomUUID(), ...input } = {}) {
       await aws.direct.s3Client.send(new PutObjectCommand({ Bucket: aws.bucket, Key: key, Body, ...input }));

@@ -16,7 +16,7 @@ export class Outgoing<Given extends Input> {
   prepared: Prepared | undefined;
   /** Why it cannot be sent. */
   error: Error | undefined;
-  /** SQS refused it for its size although it seemed to fit. */
+  /** SQS refused its body although it seemed to fit. */
   mustOffload = false;
   /** Absent for a message that the plugin leaves alone. */
   readonly #draft: Draft | undefined;

@@ -13,7 +13,7 @@ import { Offloader } from '../offloader.js';
 import { outcomeOf, type Setback, setbackOf } from '../request.js';
 import { blockedByGroup } from '../results.js';
 import type { OffloadOptions } from '../send-options.js';
-import { isAboutSize } from '../sizing.js';
+import { isAboutBody, isAboutSize } from '../sizing.js';
 import { sqsTarget } from '../sqs-target.js';
 import { Outgoing, prepareTogether } from './outgoing.js';
 
@@ -23,7 +23,7 @@ type SendBatch = (input: SendMessageBatchCommandInput) => Promise<SendMessageBat
 /** A limit that SQS names is learnt in one round; the rest are for limits that must be guessed. */
 const MAX_ROUNDS = 4;
 
-/** The plugin's sends to one queue. It resends only what was refused for its size: retries are the caller's. */
+/** The plugin's sends to one queue. It resends only what was refused for its body: retries are the caller's. */
 export class PluginSender {
   readonly #target: Target;
   readonly #offloader: Offloader;
@@ -145,8 +145,8 @@ export class PluginSender {
   }
 
   #willShrink(message: Outgoing<SendMessageCommandInput> | Entry, { complaint }: Setback): boolean {
-    if (!isAboutSize(complaint) || !message.canShrink || !message.prepared) return false;
-    this.#target.limits.lower(complaint, message.sizeBytes, 1);
+    if (!isAboutBody(complaint) || !message.canShrink || !message.prepared) return false;
+    if (isAboutSize(complaint)) this.#target.limits.lower(complaint, message.sizeBytes, 1);
     message.mustOffload = this.#offloader.fits(message.prepared);
     return true;
   }

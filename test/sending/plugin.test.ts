@@ -1,0 +1,195 @@
+import {
+  ChangeMessageVisibilityCommand,
+  DeleteMessageBatchCommand,
+  DeleteMessageCommand,
+  ReceiveMessageCommand,
+  SendMessageBatchCommand,
+  SendMessageCommand,
+} from '@aws-sdk/client-sqs';
+import { describe, expect, test } from '@jest/globals';
+import * as fc from 'fast-check';
+import { Consumer } from 'sqs-consumer';
+import { largeMessagePlugin, SqsProducer } from 'sqs-large-message/sqs';
+import { Producer } from 'sqs-producer';
+import { useAws } from '../support/aws.js';
+import { faults } from '../support/fault-proxy.js';
+import { check } from '../support/property.js';
+import { readQueue } from '../support/reading.js';
+import { awsPointer, KIB, MIB, md5, textOf, until } from '../support/records.js';
+
+const aws = useAws();
+const large = textOf(1.5 * MIB);
+const MessageAttributes = { k: { DataType: 'String', StringValue: 'x' } };
+
+async function setUp(options, queueAttributes) {
+  const queue = await aws.queue(queueAttributes);
+  aws.sqsClient.middlewareStack.use(largeMessagePlugin(aws.reading({ bucket: aws.bucket, ...options })));
+  const call = (Command, input) => aws.sqsClient.send(new Command({ QueueUrl: queue.url, ...input }));
+  const sendAll = (bodies, fields) =>
+    call(SendMessageBatchCommand, {
+      Entries: bodies.map((MessageBody, n) => ({ Id: `${n}`, MessageBody, ...fields })),
+    });
+  const receive = async (input) =>
+    (await call(ReceiveMessageCommand, { MaxNumberOfMessages: 10, ...input })).Messages;
+  return { queue, call, sendAll, receive };
+}
+
+test('an ordinary client sends, receives and deletes a large message', async () => {
+  const { call, receive, queue } = await setUp();
+  const digests = { MD5OfMessageAttributes: 'a45daa70926828a2f0a1db3418e6feb4' };
+  const sent = await call(SendMessageCommand, { MessageBody: large, MessageAttributes });
+  expect(sent).toMatchObject({ MD5OfMessageBody: md5(large), ...digests });
+  const [message] = await receive({ MessageAttributeNames: ['k'] });
+  expect(message).toMatchObject({
+    MessageId: sent.MessageId,
+    Body: large,
+    MD5OfBody: md5(large),
+    ...digests,
+  });
+  expect(Object.keys(message.MessageAttributes)).toEqual(['k']);
+  await call(DeleteMessageCommand, { ReceiptHandle: message.ReceiptHandle });
+  expect([await queue.depth(), await aws.keys()]).toEqual([0, []]);
+});
+
+test('sqs-producer and sqs-consumer gain large messages unchanged', async () => {
+  const { queue } = await setUp();
+  const options = { queueUrl: queue.url, sqs: aws.sqsClient };
+  await Producer.create(options).send([{ id: 'a', body: large }]);
+  const seen = [];
+  const handleMessage = async (message) => seen.push(message.Body) && message;
+  const consumer = Consumer.create({ ...options, waitTimeSeconds: 1, handleMessage });
+  consumer.start();
+  await until(async () => (await aws.keys()).length === 0);
+  consumer.stop();
+  expect(seen).toEqual([large]);
+});
+
+describe('sending', () => {
+  test('offloads the fewest entries that make a batch fit, in one call', async () => {
+    const { sendAll } = await setUp();
+    const sizes = fc.array(
+      fc.integer({ min: 1, max: 1000 }).map((n) => n * 1000),
+      { minLength: 1, maxLength: 10 },
+    );
+    await check(25, sizes, async (list) => {
+      aws.proxy.reset();
+      expect((await sendAll(list.map((size) => 'x'.repeat(size)))).Successful).toHaveLength(list.length);
+      expect(aws.proxy.calls('SendMessageBatch')).toHaveLength(1);
+      const uploads = aws.proxy.calls('PutObject').length;
+      // With one fewer, even the best choice would not fit. A pointer is under 300 bytes; each entry has 1 KiB spare.
+      const rest = list.toSorted((a, b) => b - a).slice(uploads - 1);
+      const best = rest.reduce((sum, size) => sum + size, 0) + (uploads - 1) * 300 + list.length * KIB;
+      expect(uploads === 0 || best > MIB).toBe(true);
+    });
+  });
+
+  test('learns a lower limit, singly and in a batch', async () => {
+    const bodies = ['a'.repeat(3 * KIB), 'b'];
+    const single = await setUp({}, { MaximumMessageSize: 2 * KIB });
+    await single.call(SendMessageCommand, { MessageBody: bodies[0] });
+    const batch = await setUp({}, { MaximumMessageSize: 2 * KIB });
+    expect((await batch.sendAll(bodies)).Successful).toHaveLength(2);
+    expect(await readQueue(aws, single.queue, 1)).toEqual([bodies[0]]);
+    expect((await readQueue(aws, batch.queue, 2)).sort()).toEqual(bodies);
+  });
+
+  test('fails the entry whose upload failed, and the rest of its FIFO group', async () => {
+    const { sendAll, queue } = await setUp({}, { fifo: true });
+    aws.proxy.on('PutObject', faults.error(403, 'AccessDenied'));
+    const { Successful, Failed } = await sendAll(['a', large, 'c'], { MessageGroupId: 'g' });
+    expect(Successful).toMatchObject([{ Id: '0' }]);
+    expect(Failed).toMatchObject([
+      { Id: '1', Code: 'UPLOAD_FAILED' },
+      { Id: '2', Code: 'GROUP_BLOCKED' },
+    ]);
+    expect(await queue.depth()).toBe(1);
+  });
+
+  test('removes only the uploads that were surely refused', async () => {
+    const { sendAll, call } = await setUp({ alwaysOffload: true });
+    aws.proxy.on(
+      'SendMessageBatch',
+      faults.failEntries(({ Id }) => Id === '0', { SenderFault: true }),
+      { times: 1 },
+    );
+    aws.proxy.on(
+      'SendMessageBatch',
+      faults.failEntries(() => true),
+    );
+    aws.proxy.on('SendMessage', faults.error(403, 'AccessDenied'));
+    await sendAll(['refused', 'accepted']);
+    await sendAll(['unknown']);
+    await expect(call(SendMessageCommand, { MessageBody: 'denied' })).rejects.toMatchObject({
+      name: 'AccessDenied',
+    });
+    const left = await Promise.all((await aws.keys()).map(async (key) => `${(await aws.get(key)).bytes}`));
+    expect(left.sort()).toEqual(['accepted', 'unknown']);
+  });
+
+  test("does not offload a producer's pointer again", async () => {
+    const { queue } = await setUp();
+    await new SqsProducer(aws.sending({ queueUrl: queue.url, keepFields: ['n'] })).send({ body: large });
+    expect(await readQueue(aws, queue, 1)).toEqual([large]);
+  });
+});
+
+describe('receiving', () => {
+  const sendBroken = (queue) =>
+    aws.direct.sqsClient.send(
+      new SendMessageCommand({ QueueUrl: queue.url, MessageBody: awsPointer(aws.bucket, 'gone') }),
+    );
+
+  test('leaves out and reports an unreadable message', async () => {
+    const errors = [];
+    const { queue, sendAll, receive } = await setUp({ onError: (error) => errors.push(error.code) });
+    await sendBroken(queue);
+    await sendAll([large]);
+    expect((await receive()).map(({ Body }) => Body)).toEqual([large]);
+    expect([errors, await queue.depth()]).toEqual([['PAYLOAD_MISSING'], 2]);
+  });
+
+  test('deletes a dropped message', async () => {
+    const { queue, receive } = await setUp({ onMissingPayload: 'drop', sqsClient: aws.sqsClient });
+    await sendBroken(queue);
+    expect([await receive(), await queue.depth()]).toEqual([undefined, 0]);
+  });
+
+  test("keeps the SDK's MD5 check on", async () => {
+    const { sendAll, receive } = await setUp();
+    await sendAll(['small']);
+    aws.proxy.on('ReceiveMessage', async (call) => {
+      const answer = await call.forward();
+      call.reply({ ...answer, body: `${answer.body}`.replace('small', 'smell') });
+    });
+    await expect(receive()).rejects.toThrow('MD5');
+  });
+});
+
+describe('deleting', () => {
+  test('keeps the payload of a message whose deletion SQS did not confirm', async () => {
+    const { call, sendAll, receive } = await setUp({ alwaysOffload: true });
+    await sendAll(['stays', 'goes']);
+    const Entries = (await receive()).map(({ Body, ReceiptHandle }) => ({ Id: Body, ReceiptHandle }));
+    aws.proxy.on('DeleteMessage', faults.error(403, 'AccessDenied'));
+    aws.proxy.on(
+      'DeleteMessageBatch',
+      faults.failEntries(({ Id }) => Id === 'stays'),
+    );
+    await expect(call(DeleteMessageCommand, Entries[0])).rejects.toThrow();
+    expect(await aws.keys()).toHaveLength(2);
+    await call(DeleteMessageBatchCommand, { Entries });
+    const keys = await aws.keys();
+    expect([keys.length, `${(await aws.get(keys[0])).bytes}`]).toEqual([1, 'stays']);
+  });
+
+  test('with an outdated receipt handle keeps the payload', async () => {
+    const { call, sendAll, receive } = await setUp({ alwaysOffload: true });
+    await sendAll(['a']);
+    const [{ ReceiptHandle }] = await receive();
+    await call(ChangeMessageVisibilityCommand, { ReceiptHandle, VisibilityTimeout: 0 });
+    await receive();
+    aws.proxy.on('DeleteMessage', async (given) => given.reply({ body: '{}' }));
+    await call(DeleteMessageCommand, { ReceiptHandle });
+    expect(await aws.keys()).toHaveLength(1);
+  });
+});

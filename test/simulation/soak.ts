@@ -1,0 +1,45 @@
+// Runs the fault simulation over several seeds. It never calls process.exit, so a leak shows as a hang.
+import '../support/environment.js';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { parseArgs } from 'node:util';
+import { simulate } from './simulate.js';
+
+const { values } = parseArgs({
+  options: {
+    messages: { type: 'string', default: '10000' },
+    seeds: { type: 'string', default: '20' },
+    'first-seed': { type: 'string', default: '1' },
+    'delete-early': { type: 'boolean', default: false },
+  },
+});
+const [messages, seeds, firstSeed] = [values.messages, values.seeds, values['first-seed']].map(Number);
+if (![messages, seeds, firstSeed].every((n) => Number.isInteger(n) && n > 0)) {
+  throw new Error('--messages, --seeds and --first-seed take whole numbers of 1 or more.');
+}
+
+const violations = [];
+process.on('unhandledRejection', (error) => violations.push(`Unhandled rejection: ${error?.stack}`));
+process.on('warning', ({ name, stack }) => name === 'MaxListenersExceededWarning' && violations.push(stack));
+
+const sums = { totals: {}, injected: {} };
+for (let seed = firstSeed; seed < firstSeed + seeds; seed++) {
+  const run = await simulate({
+    seed,
+    messageCount: Math.ceil(messages / seeds),
+    deleteEarly: values['delete-early'],
+  });
+  console.log(`seed ${seed}:`, run.totals);
+  violations.push(...run.violations.map((violation) => `seed ${seed}: ${violation}`));
+  for (const [kind, sum] of Object.entries(sums)) {
+    for (const [name, count] of Object.entries(run[kind])) sum[name] = (sum[name] ?? 0) + count;
+  }
+}
+
+// A model of a crashed process cannot take its timers along, so they get a moment to run out.
+const hasTimers = () => process.getActiveResourcesInfo().includes('Timeout');
+for (let waited = 0; hasTimers() && waited < 15; waited++) await sleep(1000);
+if (hasTimers()) violations.push('A timer was left running.');
+
+console.log('messages:', sums.totals, '\nfaults:', sums.injected);
+console.log(violations.length === 0 ? 'No promise was broken.' : violations.join('\n'));
+process.exitCode = violations.length === 0 ? 0 : 1;
