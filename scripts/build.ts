@@ -7,12 +7,9 @@ import { build } from 'rolldown';
 
 rmSync('dist', { recursive: true, force: true });
 
-const emitDeclarations: string[] = ['--noEmit', 'false', '--declaration', '--emitDeclarationOnly'];
-execFileSync(
-  process.execPath,
-  ['node_modules/typescript/bin/tsc', ...emitDeclarations, '--rootDir', 'src', '--outDir', 'dist/esm'],
-  { stdio: 'inherit' },
-);
+execFileSync(process.execPath, ['node_modules/typescript/bin/tsc', '-p', 'tsconfig.build.json'], {
+  stdio: 'inherit',
+});
 cpSync('dist/esm', 'dist/cjs', { recursive: true });
 
 for (const format of ['esm', 'cjs'] as const) {

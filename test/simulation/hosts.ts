@@ -1,3 +1,4 @@
+import { Agent } from 'node:http';
 import { setTimeout as sleep } from 'node:timers/promises';
 import {
   BatchProcessor,
@@ -17,7 +18,7 @@ import { LargeMessageProcessor } from 'sqs-large-message/batch';
 import { SqsConsumer } from 'sqs-large-message/consumer';
 import { clientConfig } from '../../scripts/emulator.js';
 import { toLambdaRecord } from '../../src/record/lambda-record.js';
-import { lambdaContext } from '../support/records.js';
+import { lambdaContext, until } from '../support/records.js';
 
 const CRASH_RATE = 0.004;
 const FUNCTION_TIMEOUT_MS = 2500;
@@ -25,7 +26,8 @@ const silent = { warn() {}, error() {} };
 
 /** A model of a process. It can crash before or after any request or handler; then nothing more leaves it. */
 export function newProcess(world, crashRate = CRASH_RATE) {
-  const config = clientConfig(world.proxy.endpoint);
+  const httpAgent = new Agent({ keepAlive: true });
+  const config = { ...clientConfig(world.proxy.endpoint), requestHandler: { httpAgent } };
   const clients = {
     s3Client: new S3Client({ ...config, forcePathStyle: true }),
     sqsClient: new SQSClient(config),
@@ -42,7 +44,15 @@ export function newProcess(world, crashRate = CRASH_RATE) {
     },
     end() {
       self.dead = true;
-      for (const client of Object.values(clients)) client.destroy();
+      // A request that had passed its last step must not open a socket from the grave.
+      httpAgent.createConnection = (_, done) => done(new Error('crashed'));
+      httpAgent.destroy();
+    },
+    /** Ends a process that has finished its work, and so must have let go of every socket. */
+    async exit() {
+      const isIdle = () => self.dead || Object.keys(httpAgent.sockets).length === 0;
+      await until(isIdle, 10_000).catch(() => world.violations.push('A socket was never released.'));
+      self.end();
     },
   };
   const mortal =
@@ -122,7 +132,7 @@ export async function runLambda(world, queue) {
     }
     if (process.dead) process = newProcess(world);
   }
-  process.end();
+  await process.exit();
 }
 
 /** Consumers, one after another as each crashes, with a record handler or an event handler. */
@@ -148,6 +158,6 @@ export async function runConsumers(world, queue) {
     }).start();
     while (!world.over && !process.dead) await sleep(20);
     await consumer.stop({ timeoutMs: process.dead ? 0 : 5000 });
-    process.end();
+    await process.exit();
   }
 }

@@ -48,7 +48,7 @@ export async function simulate({ seed, messageCount, deleteEarly }) {
     message.handledAt ??= ++clock;
   }
 
-  const world = { proxy, direct, chance, count, handle, deleteEarly, over: false };
+  const world = { proxy, direct, chance, count, handle, deleteEarly, violations, over: false };
   await direct.s3Client.send(new CreateBucketCommand({ Bucket: BUCKET }));
   const queues = [await createQueue(direct.sqsClient, false), await createQueue(direct.sqsClient, true)];
   injectFaults(world);
@@ -114,7 +114,7 @@ async function produce(world, queue, messages) {
     const batch = run.map(({ body, group }) => ({ body, ...(queue.fifo && { MessageGroupId: group }) }));
     const results = await producer.sendBatch(batch).catch((error) => error.results);
     for (const [index, { ok }] of results.entries()) run[index].sent = ok;
-    process.end();
+    await process.exit();
   }
 }
 

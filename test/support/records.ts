@@ -1,6 +1,8 @@
 import { createHash, randomUUID } from 'node:crypto';
 import { setTimeout as sleep } from 'node:timers/promises';
 
+export { lambdaContext } from '../../scripts/lambda-context.js';
+
 export const KIB = 1024;
 export const MIB = 1024 * KIB;
 
@@ -45,18 +47,6 @@ export function sqsRecord(body, { id = randomUUID(), group, messageAttributes = 
     eventSourceARN: `arn:aws:sqs:us-east-1:000000000000:queue${group ? '.fifo' : ''}`,
     awsRegion: 'us-east-1',
     ...rest,
-  };
-}
-
-export function lambdaContext({ timeMs = 50_000, memoryMb = 1024 } = {}) {
-  const deadline = Date.now() + timeMs;
-  return {
-    functionName: 'test',
-    functionVersion: '$LATEST',
-    invokedFunctionArn: 'arn:aws:lambda:us-east-1:000000000000:function:test',
-    awsRequestId: randomUUID(),
-    memoryLimitInMB: String(memoryMb),
-    getRemainingTimeInMillis: () => deadline - Date.now(),
   };
 }
 
