@@ -66,7 +66,7 @@ test.each(Object.keys(WRITERS))('still writes the format of %s', async (name) =>
     const { body, detail, messageAttributes } = event.Records?.[0] ?? event;
     const stored = Object.values(objects).map(({ base64, ...headers }) => headers);
     return JSON.stringify([body ?? detail, messageAttributes, stored]).replace(
-      /[\da-f-]{36}|H4sI[\w+/=]+/g,
+      /[\da-f-]{36,}|H4sI[\w+/=]+/g,
       '*',
     );
   };
