@@ -7,6 +7,7 @@ import { CreateBucketCommand, ListObjectsV2Command, PutObjectCommand, S3Client }
 import { CreateQueueCommand, SQSClient } from '@aws-sdk/client-sqs';
 import { createSubscriber } from '../examples/webhook-subscriber.js';
 import { clientConfig, startEmulator } from './emulator.js';
+import { peerPayloads } from './peer-samples.js';
 
 const BUCKET = 'sample-payloads';
 const PAYLOADS = new URL('../events/payloads/', import.meta.url);
@@ -78,10 +79,8 @@ export async function serveSamples({
     },
     async restore() {
       const present = new Set(await samples.keys());
-      for (const Key of readdirSync(PAYLOADS).filter((name) => !present.has(name))) {
-        // Latin-1 keeps every byte of a compressed payload.
-        const Body = Buffer.from(samples.readdress(readFileSync(new URL(Key, PAYLOADS), 'latin1')), 'latin1');
-        await s3.send(new PutObjectCommand({ Bucket: BUCKET, Key, Body }));
+      for (const payload of payloads.filter(({ Key }) => !present.has(Key))) {
+        await s3.send(new PutObjectCommand({ Bucket: BUCKET, ...payload }));
       }
     },
     async stop() {
@@ -91,6 +90,14 @@ export async function serveSamples({
       await emulator.stop();
     },
   };
+  const payloads = [
+    ...readdirSync(PAYLOADS).map((Key) => ({
+      Key,
+      // Latin-1 keeps every byte of a compressed payload.
+      Body: Buffer.from(samples.readdress(readFileSync(new URL(Key, PAYLOADS), 'latin1')), 'latin1'),
+    })),
+    ...peerPayloads(),
+  ];
   await samples.restore();
   return samples;
 }

@@ -1,8 +1,9 @@
 import { readdirSync, readFileSync } from 'node:fs';
 import { afterAll, beforeAll, beforeEach, expect, test } from '@jest/globals';
 import { enrichedMessageFromS3, getPayloadInfo, withSqsLargeMessage } from 'sqs-large-message';
+import { PEER_ATTRIBUTE, PEER_BODY } from '../scripts/peer-samples.js';
 import { serveSamples } from '../scripts/samples.js';
-import { failures, lambdaContext, recordingLogger } from './support/records.js';
+import { failures, lambdaContext, md5, recordingLogger } from './support/records.js';
 
 let samples: unknown;
 beforeAll(async () => {
@@ -57,6 +58,16 @@ test.each(Object.entries(FAILING))(
     expect(await handler(sample(name), lambdaContext())).toEqual(expected);
   },
 );
+
+test.each(readdirSync('events/peers'))('reads what a peer really sent: %s', async (file) => {
+  const event = sample(`peers/${file.replace('.json', '')}`);
+  const [record] = await enrichedMessageFromS3(event, (records) => records, { unwrapSns: true });
+  expect([md5(record.body), record.md5OfBody]).toEqual([md5(PEER_BODY), md5(PEER_BODY)]);
+  const values = Object.values(record.messageAttributes).map(({ stringValue }) => stringValue);
+  expect(values).toEqual(file.startsWith('big-payload') ? [] : [PEER_ATTRIBUTE]);
+  const kept = (await samples.keys()).filter((key) => key === event.payloads[0]?.key);
+  expect(kept).toHaveLength(file.includes('envelope') ? 1 : 0);
+});
 
 test('every sample is replayed here, or by the test of its example', () => {
   const names = readdirSync('events').flatMap((file) => /^(.*)\.json$/.exec(file)?.[1] ?? []);
