@@ -62,7 +62,7 @@ export async function startFunction(
   const next = (name: string): Promise<unknown[]> =>
     Promise.race([
       once(requests, name, { signal: AbortSignal.timeout(PATIENCE_MS) }),
-      ended.then(() => Promise.reject(new Error(`The runtime ended:\n${log}`))),
+      ended.then((how) => Promise.reject(new Error(`The runtime ended (${how}):\n${log}`))),
     ]);
 
   return {
@@ -72,6 +72,8 @@ export async function startFunction(
       polls
         .shift()
         ?.writeHead(200, {
+          // The client crashes without it.
+          'Content-Type': 'application/json',
           'Lambda-Runtime-Aws-Request-Id': randomUUID(),
           'Lambda-Runtime-Deadline-Ms': deadline,
           'Lambda-Runtime-Invoked-Function-Arn': 'arn:aws:lambda:us-east-1:000000000000:function:example',

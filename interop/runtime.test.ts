@@ -1,4 +1,14 @@
-import { globSync, mkdirSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
+import {
+  cpSync,
+  globSync,
+  mkdirSync,
+  mkdtempSync,
+  readdirSync,
+  readFileSync,
+  rmSync,
+  writeFileSync,
+} from 'node:fs';
+import { tmpdir } from 'node:os';
 import { delimiter, dirname, join, resolve } from 'node:path';
 import { afterAll, afterEach, beforeAll, beforeEach, describe, expect, test } from '@jest/globals';
 import { parse } from 'yaml';
@@ -13,6 +23,8 @@ const BUILT = '.aws-sam/build/template.yaml';
 const sample = (name) => JSON.parse(samples.readdress(readFileSync(`events/${name}.json`, 'utf8')));
 const functions = () => Object.values(template.Resources).filter(({ Type }) => Type.endsWith('::Function'));
 
+// Outside the checkout, so that a function finds no node_modules or package.json above it.
+const deployed = mkdtempSync(join(tmpdir(), 'functions-'));
 let [samples, proxy, client, samSettings, template, running] = [];
 
 beforeAll(async () => {
@@ -33,6 +45,7 @@ beforeAll(async () => {
     env: { PATH, __SAM_CLI_APP_DIR: settings, SAM_CLI_TELEMETRY: '0', AWS_ENDPOINT_URL: proxy.endpoint },
   };
   await run('npm', ['run', 'sam:build'], samSettings);
+  cpSync(dirname(BUILT), deployed, { recursive: true });
   template = parse(readFileSync(BUILT, 'utf8'));
 }, 1_800_000);
 beforeEach(async () => {
@@ -41,6 +54,7 @@ beforeEach(async () => {
 });
 afterEach(() => running?.stop());
 afterAll(async () => {
+  rmSync(deployed, { recursive: true });
   await proxy?.stop();
   await samples?.stop();
 });
@@ -52,7 +66,7 @@ async function start(name) {
   const given = Object.entries({ ...samples.variables(), AWS_ENDPOINT_URL: proxy.endpoint });
   const variables = Object.fromEntries(given.filter(([variable]) => variable in declared));
   expect(variables.AWS_ENDPOINT_URL).toBe(proxy.endpoint);
-  running = await startFunction(client, resolve('.aws-sam/build', CodeUri), Handler, variables);
+  running = await startFunction(client, join(deployed, CodeUri), Handler, variables);
   return running;
 }
 
