@@ -149,13 +149,15 @@ describe.each(['DecoratorFunction', 'MiddyFunction'])('%s under aws-lambda-ric',
     expect(await samples.keys()).toContain('order-aws');
   });
 
-  test('fails the invocation when nothing can be read, and serves the next', async () => {
+  test('fails the whole batch when nothing can be read, and serves the next', async () => {
     const { invoke } = await start(name);
     proxy.on('GetObject', faults.error(403, 'AccessDenied'), { times: 1 });
-    expect(await invoke(sample('sqs-aws'))).toMatchObject({
-      kind: 'error',
-      body: { errorType: 'FailedProcessingLargePayloadError' },
-    });
+    // @middy/sqs-partial-batch-failure turns an error into a list of all records.
+    expect(await invoke(sample('sqs-aws'))).toMatchObject(
+      name === 'MiddyFunction'
+        ? { kind: 'response', body: failures('aws') }
+        : { kind: 'error', body: { errorType: 'FailedProcessingLargePayloadError' } },
+    );
     expect((await invoke(sample('sqs-aws'))).body).toEqual(failures());
   });
 });

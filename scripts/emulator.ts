@@ -1,16 +1,6 @@
 import { type AddressInfo, isIPv6 } from 'node:net';
 import { buildApp } from 'fauxqs';
-
-const REGION = 'us-east-1';
-const CREDENTIALS = { accessKeyId: 'test', secretAccessKey: 'test' };
-
-/** What keeps a default client from looking for real credentials. */
-export const DUMMY_ACCOUNT: Record<string, string> = {
-  AWS_REGION: REGION,
-  AWS_ACCESS_KEY_ID: CREDENTIALS.accessKeyId,
-  AWS_SECRET_ACCESS_KEY: CREDENTIALS.secretAccessKey,
-  AWS_EC2_METADATA_DISABLED: 'true',
-};
+import { CREDENTIALS, REGION } from './dummy-account.js';
 
 export interface Emulator {
   port: number;
@@ -34,10 +24,4 @@ export function clientConfig(endpoint: string): {
   credentials: typeof CREDENTIALS;
 } {
   return { endpoint, region: REGION, credentials: CREDENTIALS };
-}
-
-/** Replaces this process's AWS settings, so that no client in it can reach a real account. */
-export function useDummyAccount(variables: Record<string, string> = {}): void {
-  for (const name of Object.keys(process.env)) if (name.startsWith('AWS_')) delete process.env[name];
-  Object.assign(process.env, DUMMY_ACCOUNT, variables);
 }

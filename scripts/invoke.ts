@@ -1,7 +1,7 @@
 // Runs an example function on an event file, against an emulator of its own.
 import { resolve } from 'node:path';
 import { runCommand, UsageError } from './command.js';
-import { useDummyAccount } from './emulator.js';
+import { useDummyAccount } from './dummy-account.js';
 import { readEventFile } from './event-file.js';
 import { serveIdempotencyTable } from './idempotency-table.js';
 import { lambdaContext } from './lambda-context.js';

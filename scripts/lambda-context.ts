@@ -5,9 +5,9 @@ import type { Context } from 'aws-lambda';
 export function lambdaContext({ timeMs = 50_000, memoryMb = 1024 } = {}): Context {
   const deadline = Date.now() + timeMs;
   return {
-    functionName: 'local',
+    functionName: 'test',
     functionVersion: '$LATEST',
-    invokedFunctionArn: 'arn:aws:lambda:us-east-1:000000000000:function:local',
+    invokedFunctionArn: 'arn:aws:lambda:us-east-1:000000000000:function:test',
     awsRequestId: randomUUID(),
     memoryLimitInMB: String(memoryMb),
     getRemainingTimeInMillis: () => deadline - Date.now(),

@@ -3,7 +3,7 @@ import { mkdirSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { parseArgs } from 'node:util';
 import { runCommand, UsageError } from './command.js';
-import { DUMMY_ACCOUNT, useDummyAccount } from './emulator.js';
+import { DUMMY_ACCOUNT, useDummyAccount } from './dummy-account.js';
 import { CONTAINER_HOST, SUBSCRIBER_PORT, serveSamples } from './samples.js';
 
 const RESTORE_EVERY_MS = 1000;

@@ -1,5 +1,5 @@
 import { Readable } from 'node:stream';
-import { pipeline } from 'node:stream/promises';
+import { finished, pipeline } from 'node:stream/promises';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { inspect } from 'node:util';
 import { describe, expect, test } from '@jest/globals';
@@ -175,7 +175,7 @@ describe('createWriteStream', () => {
     const stream = producer.createWriteStream();
     stream.write({ n: 1 });
     expect(await readQueue(aws, queue, 1)).toEqual(['{"n":1}']);
-    stream.end();
+    await finished(stream.end());
   });
 
   test('stops reading its source while SQS does not answer', async () => {

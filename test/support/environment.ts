@@ -1,3 +1,3 @@
-import { useDummyAccount } from '../../scripts/emulator.js';
+import { useDummyAccount } from '../../scripts/dummy-account.js';
 
 useDummyAccount();

@@ -1,0 +1,93 @@
+// Runs the built package and its peers side by side. Flags: --only <pattern> --rounds <n> --chart <file>
+import { fork } from 'node:child_process';
+import { once } from 'node:events';
+import { writeFileSync } from 'node:fs';
+import { cpus } from 'node:os';
+import { parseArgs } from 'node:util';
+import { useDummyAccount } from '../scripts/dummy-account.ts';
+import { table } from '../scripts/table.ts';
+import { chart, type Result } from './chart.ts';
+import type { Work } from './work.ts';
+
+const CHARTED = /^(Import|Read 10 × 2|Read 1 ×|Read.*late|Process|Send|Consume|Memory.*ASCII)/;
+
+const { values } = parseArgs({
+  options: {
+    only: { type: 'string', default: '' },
+    rounds: { type: 'string', default: '11' },
+    chart: { type: 'string' },
+  },
+});
+if (!/^[1-9]\d{0,2}$/.test(values.rounds)) throw new Error('--rounds takes a number from 1 to 999.');
+
+const server = fork('bench/server/main.ts');
+const [port] = await once(server, 'message');
+useDummyAccount({
+  AWS_ENDPOINT_URL: `http://127.0.0.1:${port}`,
+  AWS_SDK_JS_SUPPRESS_MAINTENANCE_MODE_MESSAGE: '1',
+});
+const { READING_WORK, gets } = await import('./reading.ts');
+const { QUEUE_WORK } = await import('./queues.ts');
+const { FOOTPRINT_WORK } = await import('./footprint.ts');
+
+/** Contenders take turns, and each round starts with another. Round 0 warms up and is not counted. */
+async function measure({
+  contenders,
+  maxRounds = Number.POSITIVE_INFINITY,
+  fresh,
+}: Work): Promise<Result['medians']> {
+  const entries = Object.entries(contenders).map(([name, runOnce]) => ({
+    name,
+    runOnce,
+    samples: [] as number[],
+  }));
+  for (let round = fresh ? 1 : 0; round <= Math.min(Number(values.rounds), maxRounds); round++) {
+    const first = round % entries.length;
+    for (const { runOnce, samples } of [...entries.slice(first), ...entries.slice(0, first)]) {
+      // So that none pays for the garbage of the one before.
+      globalThis.gc?.();
+      const value = await runOnce();
+      if (round > 0) samples.push(value);
+    }
+  }
+  return entries.map(({ name, samples }) => [
+    name,
+    samples.sort((a, b) => a - b)[samples.length >> 1] ?? Number.NaN,
+  ]);
+}
+
+function rowsOf({ title, unit, floorMs, messages }: Work, medians: Result['medians']): string[][] {
+  const figure = (value: number): string =>
+    value.toLocaleString('en', { maximumFractionDigits: value < 20 ? 1 : 0 });
+  return medians.map(([name, value], index) => [
+    index === 0 ? title : '',
+    name,
+    `${figure(value)} ${unit}`,
+    (value / (medians[0]?.[1] ?? value)).toFixed(2),
+    floorMs
+      ? `${(value / floorMs).toFixed(2)} × floor`
+      : messages
+        ? `${figure((messages / value) * 1000)}/s`
+        : '',
+  ]);
+}
+
+const chosen = [...READING_WORK, ...QUEUE_WORK, ...FOOTPRINT_WORK].filter(({ title }) =>
+  new RegExp(values.only, 'i').test(title),
+);
+if (chosen.length === 0) throw new Error(`No title matches --only ${values.only}.`);
+const results: Result[] = [];
+const rows: string[][] = [];
+for (const work of chosen) {
+  console.error(work.title);
+  const medians = await measure(work);
+  results.push({ ...work, medians });
+  rows.push(...rowsOf(work, medians));
+}
+
+console.log(`\nNode ${process.versions.node}, ${cpus().length} cores of ${cpus()[0]?.model}\n`);
+console.log(table(['Work', 'Contender', 'Median', '× first', 'Note'], rows));
+if (gets.needed > 0) console.log(`\nGETs on a healthy link: ${gets.made} for ${gets.needed} payloads.`);
+if (values.chart) writeFileSync(values.chart, chart(results.filter(({ title }) => CHARTED.test(title))));
+// Some peers leave a timer or a long poll behind. The server ends with this process.
+process.exit();

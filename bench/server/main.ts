@@ -1,0 +1,25 @@
+// A model of S3 and SQS that does as little work as it can, so that the clients are what is measured.
+import { createServer } from 'node:http';
+import type { AddressInfo } from 'node:net';
+import { serveS3 } from './s3.ts';
+import { serveSqs, untilDone } from './sqs.ts';
+
+let gets = 0;
+
+const server = createServer(async (request, response) => {
+  const body = await request.toArray().then(Buffer.concat, () => undefined);
+  const { url = '', method, headers } = request;
+  const operation = String(headers['x-amz-target'] ?? '').split('.')[1];
+  if (!body) return;
+  if (url === '/gets') return void response.end(String(gets));
+  if (url.startsWith('/done/')) return void response.end(await untilDone(url.slice('/done/'.length)));
+  if (operation) {
+    const output = await serveSqs(operation, JSON.parse(body.toString()));
+    return void response.setHeader('content-type', 'application/x-amz-json-1.0').end(JSON.stringify(output));
+  }
+  if (method === 'GET') gets++;
+  await serveS3(request, response);
+});
+server.keepAliveTimeout = 0;
+server.listen(0, '127.0.0.1', () => process.send?.((server.address() as AddressInfo).port));
+process.on('disconnect', () => process.exit());

@@ -1,0 +1,27 @@
+import type { IncomingMessage, ServerResponse } from 'node:http';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { LATE_MS, LINES, S3_FIRST_BYTE_MS } from '../model.ts';
+import { PIECE_BYTES, transmit } from './link.ts';
+
+const PIECES = { ascii: Buffer.alloc(PIECE_BYTES, LINES.ascii), wide: Buffer.alloc(PIECE_BYTES, LINES.wide) };
+const askedBefore = new Set<string>();
+
+/** GetObject, DeleteObject and DeleteObjects. */
+export async function serveS3(
+  { method, url = '' }: IncomingMessage,
+  response: ServerResponse,
+): Promise<void> {
+  const [path = ''] = url.split('?');
+  const isLate = path.endsWith('late') && !askedBefore.has(path);
+  if (isLate) askedBefore.add(path);
+  await sleep(S3_FIRST_BYTE_MS + (isLate ? LATE_MS : 0));
+  if (method === 'DELETE') return void response.writeHead(204).end();
+  if (method === 'POST') return void response.end('<DeleteResult/>');
+
+  const [, bytes, kind] = /\/(\d+)-(ascii|wide)-/.exec(path) ?? [];
+  if (!bytes) return void response.writeHead(404).end('<Error><Code>NoSuchKey</Code></Error>');
+  response
+    .writeHead(200, { 'content-length': bytes, 'content-type': 'text/plain', etag: '"same"' })
+    .flushHeaders();
+  transmit(response, PIECES[kind as keyof typeof PIECES], Number(bytes));
+}
