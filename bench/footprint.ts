@@ -40,7 +40,15 @@ export const FOOTPRINT_WORK: Work[] = [
     [OURS]: peakOf('ours', 1, 100 * MIB, 'wide'),
     plain: peakOf('plain', 1, 100 * MIB, 'wide'),
   }),
-  memory('Memory: 1 × 1 GiB, lazy', { [OURS]: peakOf('lazy', 1, 1024 * MIB) }),
+  memory('Memory: 10 × 20 MiB of ASCII', {
+    [OURS]: peakOf('ours', 10, 20 * MIB),
+    plain: peakOf('plain', 10, 20 * MIB),
+    'sns-sqs-big-payload': peakOf('big-payload', 10, 20 * MIB),
+  }),
+  memory('Memory: 1 × 1 GiB, lazy', {
+    [OURS]: peakOf('lazy', 1, 1024 * MIB),
+    "the SDK's own stream": peakOf('bare', 1, 1024 * MIB),
+  }),
   memory('Scaling: memory by records', {
     '1,000 × 4 KiB': peakOf('ours', 1000, 4 * KIB),
     '10,000 × 4 KiB': peakOf('ours', 10_000, 4 * KIB),

@@ -5,7 +5,7 @@ import { pipeline } from 'node:stream/promises';
 import type { SQSEvent } from 'aws-lambda';
 import { openPayload, withSqsLargeMessage } from 'sqs-large-message';
 import { KIB, type LINES, MIB } from './model.ts';
-import { checkTexts, eventFor, NO_LIMITS, newKeys, ours, plain, type Reader } from './readers.ts';
+import { bodyOf, checkTexts, eventFor, NO_LIMITS, newKeys, ours, plain, type Reader } from './readers.ts';
 import { endpoint } from './work.ts';
 
 type Job = (count: number, bytes: number) => Promise<unknown>;
@@ -19,16 +19,24 @@ function reading(read: Reader): Job {
   };
 }
 
+async function drain(stream: Readable, bytes: number): Promise<void> {
+  let left = bytes;
+  for await (const chunk of stream) left -= chunk.length;
+  if (left !== 0) throw new Error('A stream was not whole.');
+}
+
 const streaming: Job = (count, bytes) => {
-  const drain = async ({ Records }: SQSEvent): Promise<void> => {
-    let left = count * bytes;
-    for (const record of Records) for await (const chunk of await openPayload(record)) left -= chunk.length;
-    if (left !== 0) throw new Error('A stream was not whole.');
+  const handle = async ({ Records }: SQSEvent): Promise<void> => {
+    for (const record of Records) await drain(await openPayload(record), bytes);
   };
-  return withSqsLargeMessage(drain, { lazy: true, deletePayloads: false })(
+  return withSqsLargeMessage(handle, { lazy: true, deletePayloads: false })(
     eventFor(newKeys(count, bytes)),
     NO_LIMITS,
   );
+};
+
+const streamingBare: Job = async (count, bytes) => {
+  for (const key of newKeys(count, bytes)) await drain(await bodyOf(key), bytes);
 };
 
 const sending: Job = async (count, bytes) => {
@@ -45,6 +53,7 @@ const JOBS: Record<string, () => Promise<Job>> = {
   plain: async () => reading(plain),
   'big-payload': async () => reading((await import('./peers/readers.ts')).bigPayload),
   store: async () => reading((await import('./peers/readers.ts')).store),
+  bare: async () => streamingBare,
   lazy: async () => streaming,
   stream: async () => sending,
 };

@@ -69,7 +69,7 @@ export const QUEUE_WORK: Work[] = [
     title: 'Consume 2,000 × 1 kB',
     unit: 'ms',
     messages: MESSAGES,
-    maxRounds: 5,
+    maxRounds: 3,
     contenders: {
       [OURS]: consuming((queueUrl, handle) => {
         const consumer = new SqsConsumer({

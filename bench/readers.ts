@@ -1,4 +1,5 @@
 import { randomUUID } from 'node:crypto';
+import type { Readable } from 'node:stream';
 import { DeleteObjectCommand, GetObjectCommand, S3Client } from '@aws-sdk/client-s3';
 import type { Context, SQSEvent, SQSRecord } from 'aws-lambda';
 import { type SqsLargeMessageOptions, withSqsLargeMessage } from 'sqs-large-message';
@@ -34,16 +35,20 @@ export function eventFor(keys: string[], queueName = 'orders'): SQSEvent {
 }
 
 export function ours(options: SqsLargeMessageOptions): Reader {
-  const handler = withSqsLargeMessage(
-    async ({ Records }: SQSEvent) => ({ bodies: Records.map(({ body }) => body) }),
-    options,
-  );
-  return async (keys) => ((await handler(eventFor(keys), NO_LIMITS)) as { bodies: string[] }).bodies;
+  const handler = withSqsLargeMessage(async () => {}, options);
+  return async (keys) => {
+    const event = eventFor(keys);
+    await handler(event, NO_LIMITS);
+    return event.Records.map(({ body }) => body);
+  };
 }
 
-async function download(Key: string): Promise<string> {
-  const { Body } = await s3.send(new GetObjectCommand({ Bucket: BUCKET, Key }));
-  return (await Body?.transformToString()) ?? '';
+export async function bodyOf(Key: string): Promise<Readable & { transformToString(): Promise<string> }> {
+  return (await s3.send(new GetObjectCommand({ Bucket: BUCKET, Key }))).Body as never;
+}
+
+async function download(key: string): Promise<string> {
+  return (await bodyOf(key)).transformToString();
 }
 
 export const plain: Reader = (keys) => Promise.all(keys.map(download));

@@ -9,7 +9,7 @@ import { table } from '../scripts/table.ts';
 import { chart, type Result } from './chart.ts';
 import type { Work } from './work.ts';
 
-const CHARTED = /^(Import|Read 10 × 2|Read 1 ×|Read.*late|Process|Send|Consume|Memory.*ASCII)/;
+const CHARTED = /^(Import|Read 10 × 2|Read 1 ×|Read.*late|Process|Send|Consume|Memory: 10)/;
 
 const { values } = parseArgs({
   options: {

@@ -7,6 +7,9 @@ import { getObject, type Patience } from './get-object.js';
 import { mayDownloadAgain } from './payload-fault.js';
 import type { S3Connection } from './s3-access.js';
 
+/** Below this, the garbage collector frees a buffer more cheaply, and off the main thread. */
+const RELEASE_FROM_BYTES = 8 * 1024 * 1024;
+
 /** A whole payload. */
 export interface PayloadText {
   text: string;
@@ -88,5 +91,11 @@ async function collect(
   }
   admit(sizeBytes, true);
   const { text, verbatim } = decodeText(whole ?? Buffer.concat(pieces.splice(0)), contentType);
+  if (whole && sizeBytes >= RELEASE_FROM_BYTES) release(whole);
   return { text, sizeBytes, md5: verbatim ? hash.digest('hex') : undefined, shared: false };
+}
+
+/** Frees the bytes now, before the handler needs the memory. Node 20 has no way to, and waits for a collection. */
+function release({ buffer }: Buffer): void {
+  (buffer as { transfer?(length: number): unknown }).transfer?.(0);
 }
