@@ -31,7 +31,7 @@ export function viewOfLambdaRecord(record: SQSRecord): View {
   return {
     source: 'sqs',
     record,
-    id: record.messageId,
+    id: record.messageId ?? '',
     group: fifoGroup(record.eventSourceARN, record.attributes),
     read: () => ({ body: record.body, attributes: convert(record.messageAttributes, fromLambdaAttribute) }),
     write({ body, attributes, md5OfBody, md5OfAttributes }) {
@@ -97,7 +97,8 @@ export function viewOf(record: unknown): View | undefined {
   if (isObject(record.Sns) && 'Message' in record.Sns)
     return viewOfSnsRecord(record as unknown as SNSEventRecord);
   if ((record.eventSource ?? 'aws:sqs') !== 'aws:sqs') return undefined;
-  if (typeof record.messageId === 'string' && 'body' in record) {
+  // An event that was typed by hand may lack the id, and must not hand its pointer over as the body.
+  if ((typeof record.messageId === 'string' || record.eventSource) && 'body' in record) {
     return viewOfLambdaRecord(record as unknown as SQSRecord);
   }
   return typeof record.MessageId === 'string' && 'Body' in record ? viewOfSdkMessage(record) : undefined;

@@ -1,6 +1,6 @@
 import type { Attributes } from '../record/attributes.js';
 
-export const KIB = 1024;
+const KIB = 1024;
 /** The highest limit of SQS, SNS and EventBridge, for one message and for one request. */
 export const MAX_MESSAGE_BYTES = 1024 * KIB;
 /** The limit of all three until 2025. Many queues and most topics still have it. */

@@ -150,3 +150,11 @@ describe('with lazy', () => {
     await expect(lazily([await aws.largeRecord('a')], copy)).rejects.toThrow('not a copy');
   });
 });
+
+test('hands over the text of a payload that is large enough to have its bytes freed early', async () => {
+  const texts = ['a'.repeat(9 * MIB), 'é漢'.repeat(2 * MIB)];
+  const { seen } = await read(aws, await Promise.all(texts.map((text, n) => aws.largeRecord(`${n}`, text))));
+  expect(seen.map(({ body, md5OfBody }) => [md5(body), md5OfBody])).toEqual(
+    texts.map((text) => [md5(text), md5(text)]),
+  );
+});

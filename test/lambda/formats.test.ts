@@ -209,3 +209,17 @@ describe('text', () => {
     expect(errors).toMatchObject([{ code: 'PAYLOAD_UNDECODABLE', message: expect.stringContaining('lazy') }]);
   });
 });
+
+test.each([undefined, null])(
+  'reads an SQS record whose id is %s, and fails the batch if it cannot',
+  async (messageId) => {
+    const record = { ...(await aws.largeRecord('a')), messageId };
+    expect((await read(aws, [{ ...record }])).bodies).toEqual(['payload of a']);
+    // Lambda reads an empty identifier as total failure.
+    expect(await read(aws, [{ ...record }])).toMatchObject({
+      bodies: [],
+      failed: [''],
+      codes: ['PAYLOAD_MISSING'],
+    });
+  },
+);

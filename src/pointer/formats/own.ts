@@ -1,7 +1,7 @@
 import { hasOnly, isObject, isText } from '../../json.js';
 import { type Format, type Pointer, pointerTo } from '../pointer.js';
 
-export const OWN_FIELD = 'sqs-large-message';
+const OWN_FIELD = 'sqs-large-message';
 const VERSION = 1;
 
 /**
