@@ -1,7 +1,7 @@
 // Runs the built package and its peers side by side. Flags: --only <pattern> --rounds <n> --chart <file>
 import { fork } from 'node:child_process';
 import { once } from 'node:events';
-import { writeFileSync } from 'node:fs';
+import { existsSync, readFileSync, writeFileSync } from 'node:fs';
 import { cpus } from 'node:os';
 import { parseArgs } from 'node:util';
 import { useDummyAccount } from '../scripts/dummy-account.ts';
@@ -9,6 +9,7 @@ import { table } from '../scripts/table.ts';
 import { chart, type Result } from './chart.ts';
 import type { Work } from './work.ts';
 
+const NOISY_SHARE = 0.1;
 const CHARTED = /^(Import|Read 10 × 2|Read 1 ×|Read.*late|Process|Send|Consume|Memory: 10)/;
 
 const { values } = parseArgs({
@@ -72,6 +73,12 @@ function rowsOf({ title, unit, floorMs, messages }: Work, medians: Result['media
   ]);
 }
 
+/** On a virtual machine, time that the host gives to others slows whatever is bound by the processor. */
+function processorTicks(): { busy: number; stolen: number } {
+  const ticks = existsSync('/proc/stat') ? readFileSync('/proc/stat', 'utf8').split(/\s+/).map(Number) : [];
+  return { busy: (ticks[1] ?? 0) + (ticks[3] ?? 0), stolen: ticks[8] ?? 0 };
+}
+
 const chosen = [...READING_WORK, ...QUEUE_WORK, ...FOOTPRINT_WORK].filter(({ title }) =>
   new RegExp(values.only, 'i').test(title),
 );
@@ -79,8 +86,14 @@ if (chosen.length === 0) throw new Error(`No title matches --only ${values.only}
 const results: Result[] = [];
 const rows: string[][] = [];
 for (const work of chosen) {
-  console.error(work.title);
+  const before = processorTicks();
   const medians = await measure(work);
+  const after = processorTicks();
+  const stolen = (after.stolen - before.stolen) / (after.busy - before.busy + after.stolen - before.stolen);
+  console.error(
+    work.title,
+    stolen > NOISY_SHARE ? `(noisy: the host took ${Math.round(stolen * 100)}% of the processor)` : '',
+  );
   results.push({ ...work, medians });
   rows.push(...rowsOf(work, medians));
 }
