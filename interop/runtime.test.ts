@@ -99,6 +99,14 @@ describe('the template', () => {
     expect(rule.ExpirationInDays * 86_400).toBeGreaterThan(Math.min(...retentions) + Math.max(...retentions));
   });
 
+  test("gives the webhook queue as many receives as the function's attempts", () => {
+    const { WebhookQueue, WebhookFunction } = template.Resources;
+    expect([
+      WebhookQueue.Properties.RedrivePolicy.maxReceiveCount,
+      WebhookFunction.Properties.Environment.Variables.MAX_ATTEMPTS,
+    ]).toEqual(Array(2).fill({ Ref: 'WebhookAttempts' }));
+  });
+
   test('is invoked, in the docs, as it was built', () => {
     const [, name, path] = /sam local invoke (\w+) -t (\S+)/.exec(readFileSync('docs/deploying.md', 'utf8'));
     expect([template.Resources[name].Type, path]).toEqual(['AWS::Serverless::Function', BUILT]);

@@ -1,4 +1,4 @@
-import { describe, expect, test } from '@jest/globals';
+import { describe, expect, jest, test } from '@jest/globals';
 import { useAws } from '../support/aws.js';
 import { faults } from '../support/fault-proxy.js';
 import { read } from '../support/reading.js';
@@ -110,6 +110,16 @@ describe('a missing payload', () => {
     const fair = { group: 'a', eventSourceARN: 'arn:aws:sqs:us-east-1:000000000000:queue' };
     const result = await read(aws, [aws.pointerRecord('gone', fair), sqsRecord('next', fair)]);
     expect(result).toMatchObject({ bodies: ['next'], failed: ['gone'] });
+  });
+
+  test('is logged through Powertools when no logger is given', async () => {
+    const write = jest.spyOn(process.stderr, 'write').mockReturnValue(true);
+    await read(aws, [aws.pointerRecord('gone')], { logger: undefined });
+    const lines = write.mock.calls.map(([line]) => `${line}`).filter((line) => line.startsWith('{'));
+    write.mockRestore();
+    expect(lines.map((line) => JSON.parse(line))).toMatchObject([
+      { level: 'ERROR', service: 'sqs-large-message', messageId: 'gone', bucket: aws.bucket, key: 'gone' },
+    ]);
   });
 
   test('is still reported when onError and the logger throw', async () => {

@@ -182,6 +182,23 @@ describe('deleting', () => {
     expect([keys.length, `${(await aws.get(keys[0])).bytes}`]).toEqual([1, 'stays']);
   });
 
+  test('forgets all but the last 10,000 messages, and keeps the payloads of the others', async () => {
+    // With lazy, nothing is downloaded.
+    const { call, receive } = await setUp({ lazy: true });
+    const Messages = Array.from({ length: 10_001 }, (_, n) => {
+      const Body = awsPointer(aws.bucket, `${n}`);
+      return { MessageId: `${n}`, ReceiptHandle: `${n}`, Body, MD5OfBody: md5(Body) };
+    });
+    aws.proxy.on('ReceiveMessage', async (given) => given.reply({ body: JSON.stringify({ Messages }) }));
+    aws.proxy.on('DeleteMessage', async (given) => given.reply({ body: '{}' }));
+    expect(await receive()).toHaveLength(10_001);
+    for (const key of ['0', '1']) {
+      await aws.put('payload', { key });
+      await call(DeleteMessageCommand, { ReceiptHandle: key });
+    }
+    expect(await aws.keys()).toEqual(['0']);
+  });
+
   test('with an outdated receipt handle keeps the payload', async () => {
     const { call, sendAll, receive } = await setUp({ alwaysOffload: true });
     await sendAll(['a']);

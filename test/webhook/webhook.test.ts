@@ -138,6 +138,14 @@ describe('a failed delivery', () => {
     expect(JSON.stringify(aws.logger.lines)).not.toContain('secret');
   });
 
+  test('goes to the dead-letter queue after maxAttempts', async () => {
+    const dead = await aws.queue();
+    const options = { deadLetterQueueUrl: dead.url, maxAttempts: 2 };
+    answer(500);
+    expect([await deliver(message(), options, 1), await dead.depth()]).toEqual([failures('m'), 0]);
+    expect([await deliver(message(), options, 2), await dead.depth()]).toEqual([failures(), 1]);
+  });
+
   test.each([
     ['120', 120],
     ['99999999999999999999', 3600],
