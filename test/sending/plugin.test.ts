@@ -1,4 +1,5 @@
 import {
+  ChangeMessageVisibilityBatchCommand,
   ChangeMessageVisibilityCommand,
   DeleteMessageBatchCommand,
   DeleteMessageCommand,
@@ -6,7 +7,7 @@ import {
   SendMessageBatchCommand,
   SendMessageCommand,
 } from '@aws-sdk/client-sqs';
-import { describe, expect, test } from '@jest/globals';
+import { afterEach, describe, expect, jest, test } from '@jest/globals';
 import * as fc from 'fast-check';
 import { Consumer } from 'sqs-consumer';
 import { largeMessagePlugin, SqsProducer } from 'sqs-large-message/sqs';
@@ -208,5 +209,93 @@ describe('deleting', () => {
     aws.proxy.on('DeleteMessage', async (given) => given.reply({ body: '{}' }));
     await call(DeleteMessageCommand, { ReceiptHandle });
     expect(await aws.keys()).toHaveLength(1);
+  });
+});
+
+describe('a delete after the visibility time-out', () => {
+  const realNow = performance.now.bind(performance);
+  afterEach(() => jest.restoreAllMocks());
+
+  // Only the library's clock moves. The emulator confirms each request, as SQS may with an outdated handle.
+  async function received({ options, queue, input } = {}) {
+    const warnings = [];
+    const logger = { debug() {}, info() {}, error() {}, warn: (_, fields) => warnings.push(fields) };
+    const { call, sendAll, receive } = await setUp({ alwaysOffload: true, logger, ...options }, queue);
+    await sendAll(['a']);
+    const [{ ReceiptHandle, MessageId }] = await receive(input);
+    const at = (seconds) =>
+      jest.spyOn(performance, 'now').mockImplementation(() => realNow() + seconds * 1000);
+    const keptAt = async (seconds) => {
+      at(seconds);
+      await call(DeleteMessageCommand, { ReceiptHandle });
+      const keys = await aws.keys();
+      expect(warnings).toEqual(keys.map((key) => ({ messageId: MessageId, bucket: aws.bucket, key })));
+      return keys.length === 1;
+    };
+    return { call, ReceiptHandle, at, keptAt };
+  }
+
+  test.each([
+    ["the receive's", 100, false, () => ({ input: { VisibilityTimeout: 120 } })],
+    ["the receive's", 21, true, () => ({ input: { VisibilityTimeout: 20 } })],
+    [
+      "the queue's",
+      100,
+      false,
+      (sqsClient) => ({ options: { sqsClient }, queue: { VisibilityTimeout: 120 } }),
+    ],
+    ["the queue's", 21, true, (sqsClient) => ({ options: { sqsClient }, queue: { VisibilityTimeout: 20 } })],
+    ["SQS's default", 15, false, () => ({ queue: { VisibilityTimeout: 120 } })],
+    ["SQS's default", 31, true, () => ({ queue: { VisibilityTimeout: 120 } })],
+  ])('is judged by %s: at %i s, kept is %s', async (_, seconds, kept, settings) => {
+    const { keptAt } = await received(settings(aws.sqsClient));
+    expect(await keptAt(seconds)).toBe(kept);
+  });
+
+  test('needs no permission to ask the queue', async () => {
+    aws.proxy.on('GetQueueAttributes', faults.error(403, 'AccessDenied'));
+    const { keptAt } = await received({ options: { sqsClient: aws.sqsClient } });
+    expect([aws.proxy.calls('GetQueueAttributes').length, await keptAt(15)]).toEqual([1, false]);
+  });
+
+  test('asks a queue once, and not for small messages', async () => {
+    const { sendAll, receive } = await setUp({ sqsClient: aws.sqsClient });
+    const asked = [];
+    for (const body of ['small', large, large]) {
+      await sendAll([body]);
+      await receive();
+      asked.push(aws.proxy.calls('GetQueueAttributes').length);
+    }
+    expect(asked).toEqual([0, 1, 1]);
+  });
+
+  describe.each([
+    [
+      'ChangeMessageVisibility',
+      ChangeMessageVisibilityCommand,
+      (entry) => entry,
+      faults.error(403, 'AccessDenied'),
+    ],
+    [
+      'ChangeMessageVisibilityBatch',
+      ChangeMessageVisibilityBatchCommand,
+      (entry) => ({ Entries: [{ Id: 'a', ...entry }] }),
+      faults.failEntries(() => true),
+    ],
+  ])('follows %s', (action, Command, toInput, fault) => {
+    test.each([
+      ['an extension in time', { changeAt: 10, to: 120, deleteAt: 100, kept: false }],
+      ['an extension that ran out', { changeAt: 10, to: 120, deleteAt: 131, kept: true }],
+      ['an extension that came late', { changeAt: 31, to: 120, deleteAt: 40, kept: true }],
+      ['an extension that failed', { changeAt: 10, to: 120, fails: true, deleteAt: 40, kept: true }],
+      ['a shortening', { changeAt: 0, to: 10, deleteAt: 11, kept: true }],
+      ['a shortening that seemed to fail', { changeAt: 0, to: 10, fails: true, deleteAt: 11, kept: true }],
+    ])('%s', async (_, { changeAt, to, fails, deleteAt, kept }) => {
+      const { call, ReceiptHandle, at, keptAt } = await received();
+      if (fails) aws.proxy.on(action, fault);
+      at(changeAt);
+      await call(Command, toInput({ ReceiptHandle, VisibilityTimeout: to })).catch(() => {});
+      expect(await keptAt(deleteAt)).toBe(kept);
+    });
   });
 });

@@ -9,31 +9,30 @@ import { withTimeLimit } from '../../async/time-limit.js';
 import { describeError } from '../../errors.js';
 import { MARKERS } from '../../pointer/formats.js';
 import { type Claim, claimRecord, closeStreams } from '../../record/claim.js';
-import type { Delivery } from '../../record/delivery.js';
 import { finished, PayloadLedger } from '../../record/payload-ledger.js';
 import { DEFAULT_DOWNLOADS, readBatch } from '../../record/read-batch.js';
 import type { ReadSettings } from '../../record/read-options.js';
 import { viewOfSdkMessage } from '../../record/view.js';
 import { DELETE_TIME_LIMIT_MS } from '../../store/delete-objects.js';
 import { bypassingPlugin } from './bypass.js';
+import { QueueTimeouts } from './queue-timeouts.js';
+import type { Receipt, Receipts } from './receipts.js';
 
-/** Beyond this many undeleted large messages the oldest is forgotten, and its payload stays. */
-const MAX_REMEMBERED = 10_000;
-
-interface Remembered {
-  id: string;
-  delivery: Delivery;
-}
+const LATE_DELETE =
+  'A message was deleted after its visibility time-out may have ended, so its payload is kept. If the time-out ' +
+  'is longer than 30 s, name it in the receive, or give the plugin "sqsClient" and allow sqs:GetQueueAttributes.';
 
 /** The plugin's receives and deletes. Receipt handles stay real, so it remembers which one has which payload. */
 export class PluginReceiver {
   readonly #settings: ReadSettings;
   readonly #sqsClient: SQSClient | undefined;
   readonly #ledger: PayloadLedger;
-  readonly #byHandle = new Map<string, Remembered>();
-  readonly #latestHandle = new Map<string, string>();
+  readonly #receipts: Receipts;
+  readonly #timeouts: QueueTimeouts;
 
-  constructor(settings: ReadSettings, sqsClient: SQSClient | undefined) {
+  constructor(settings: ReadSettings, receipts: Receipts, sqsClient: SQSClient | undefined) {
+    this.#receipts = receipts;
+    this.#timeouts = new QueueTimeouts(sqsClient);
     this.#settings = settings;
     this.#sqsClient = sqsClient;
     this.#ledger = new PayloadLedger(settings.log);
@@ -45,6 +44,7 @@ export class PluginReceiver {
   ): Promise<ReceiveMessageCommandOutput> {
     const addsGroup = Boolean(input.QueueUrl?.endsWith('.fifo')) && !asksForGroup(input);
     const output = await send(withNeededNames(input, addsGroup));
+    const receivedAt = performance.now();
     const { Messages: received = [], ...rest } = output;
     if (received.length === 0) return output;
 
@@ -52,16 +52,19 @@ export class PluginReceiver {
       claimRecord(viewOfSdkMessage(message, input.QueueUrl), this.#settings),
     );
     for (const claim of claims) this.#ledger.hold(claim);
-    const { withheld, dropped } = await readBatch(claims, this.#settings, DEFAULT_DOWNLOADS);
+    const [{ withheld, dropped }, seconds] = await Promise.all([
+      readBatch(claims, this.#settings, DEFAULT_DOWNLOADS),
+      this.#hiddenSeconds(input, claims),
+    ]);
     await Promise.all([...dropped].map((claim) => this.#acknowledge(input.QueueUrl, claim)));
 
     const Messages: Message[] = [];
     for (const claim of claims) {
       const message = claim.view.record as Message;
-      this.#forget(this.#latestHandle.get(claim.view.id));
+      this.#receipts.forgetMessage(claim.view.id);
       if (withheld.has(claim) || dropped.has(claim)) continue;
       if (addsGroup) hideGroup(message);
-      this.#remember(message, claim);
+      this.#remember(message, claim, receivedAt + seconds * 1000);
       Messages.push(message);
     }
     return Messages.length > 0 ? { ...rest, Messages } : rest;
@@ -69,26 +72,30 @@ export class PluginReceiver {
 
   /** Deletes the payloads of messages whose deletion SQS has confirmed. Never rejects. */
   async onDeleted(handles: readonly (string | undefined)[]): Promise<void> {
-    const messages = handles.flatMap((handle) => this.#forget(handle) ?? []);
-    messages.forEach(closeStreams);
+    const receipts = handles.flatMap((handle) => this.#receipts.take(handle) ?? []);
+    receipts.forEach(closeStreams);
+    // Once a message has been visible, SQS confirms a deletion that it may not carry out.
+    const now = performance.now();
+    const isLate = ({ hiddenUntil }: Receipt): boolean => now >= hiddenUntil;
+    const gone = receipts.filter((receipt) => !isLate(receipt));
     await this.#ledger.settle(
-      messages.map(({ id, delivery }) => finished({ view: { id }, delivery, owner: true })),
+      gone.map(({ id, delivery }) => finished({ view: { id }, delivery, owner: true })),
     );
+    for (const { id, delivery } of receipts.filter(isLate)) {
+      const { bucket, key } = delivery.payload?.info ?? {};
+      if (!delivery.keep) await this.#settings.log('warn', LATE_DELETE, { messageId: id, bucket, key });
+    }
   }
 
-  /** Only a message's latest handle is kept: with an older one SQS confirms a delete that it may not carry out. */
-  #remember({ ReceiptHandle }: Message, { view, delivery }: Claim): void {
+  /** The queue is asked only if the answer can decide a payload's deletion. */
+  async #hiddenSeconds(input: ReceiveMessageCommandInput, claims: readonly Claim[]): Promise<number> {
+    const matters = claims.some(({ finding, delivery }) => finding?.pointer?.location && !delivery.keep);
+    return input.VisibilityTimeout ?? (matters ? this.#timeouts.secondsOf(input.QueueUrl ?? '') : 0);
+  }
+
+  #remember({ ReceiptHandle }: Message, { view, delivery }: Claim, hiddenUntil: number): void {
     if (!ReceiptHandle || delivery.payload?.info.key === undefined) return;
-    this.#byHandle.set(ReceiptHandle, { id: view.id, delivery });
-    this.#latestHandle.set(view.id, ReceiptHandle);
-    if (this.#byHandle.size > MAX_REMEMBERED) this.#forget(this.#byHandle.keys().next().value);
-  }
-
-  #forget(handle: string | undefined): Remembered | undefined {
-    const remembered = this.#byHandle.get(handle ?? '');
-    this.#byHandle.delete(handle ?? '');
-    if (remembered) this.#latestHandle.delete(remembered.id);
-    return remembered;
+    this.#receipts.add(ReceiptHandle, { id: view.id, delivery, hiddenUntil });
   }
 
   async #acknowledge(QueueUrl: string | undefined, { view }: Claim): Promise<void> {

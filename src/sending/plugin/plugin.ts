@@ -1,4 +1,7 @@
 import type {
+  ChangeMessageVisibilityBatchCommandInput,
+  ChangeMessageVisibilityBatchCommandOutput,
+  ChangeMessageVisibilityCommandInput,
   DeleteMessageBatchCommandInput,
   DeleteMessageBatchCommandOutput,
   DeleteMessageCommandInput,
@@ -14,10 +17,11 @@ import { checkCombination, OFFLOAD_RULES, type OffloadOptions } from '../send-op
 import { bypassesPlugin } from './bypass.js';
 import { PluginReceiver } from './plugin-receiver.js';
 import { PluginSender } from './plugin-sender.js';
+import { Receipts } from './receipts.js';
 
 /** Options of `largeMessagePlugin`. */
 export interface LargeMessagePluginOptions extends OffloadOptions, ReadOptions<Message> {
-  /** The client that deletes dropped messages. Needed only with `onMissingPayload: 'drop'`. */
+  /** Asks queues for their visibility time-outs, and deletes dropped messages. `onMissingPayload: 'drop'` needs it. */
   sqsClient?: SQSClient;
 }
 
@@ -28,6 +32,10 @@ export interface LargeMessagePlugin {
 
 /** Handles one kind of command. `send` runs the rest of the SDK's stack, and may be called again. */
 type Interceptor = (input: never, send: <Output>(input: object) => Promise<Output>) => Promise<unknown>;
+
+interface BatchEntry {
+  Id: string | undefined;
+}
 
 const OWNER = 'largeMessagePlugin';
 const RULES: Rules<LargeMessagePluginOptions> = { ...OFFLOAD_RULES, ...READ_RULES, sqsClient: aClient };
@@ -67,7 +75,8 @@ export function largeMessagePlugin(options: LargeMessagePluginOptions = {}): Lar
 }
 
 function interceptorsFor(options: LargeMessagePluginOptions): Record<string, Interceptor> {
-  const receiver = new PluginReceiver(readSettings(options), options.sqsClient);
+  const receipts = new Receipts();
+  const receiver = new PluginReceiver(readSettings(options), receipts, options.sqsClient);
   const senders = new Map<string, PluginSender>();
   const senderTo = (queueUrl = ''): PluginSender => {
     const sender = senders.get(queueUrl) ?? new PluginSender(queueUrl, options);
@@ -87,11 +96,27 @@ function interceptorsFor(options: LargeMessagePluginOptions): Record<string, Int
     },
     async DeleteMessageBatchCommand(input: DeleteMessageBatchCommandInput, send) {
       const output = await send<DeleteMessageBatchCommandOutput>(input);
-      const confirmed = input.Entries?.filter(({ Id }) =>
-        output.Successful?.some((result) => result.Id === Id),
-      );
-      await receiver.onDeleted(confirmed?.map(({ ReceiptHandle }) => ReceiptHandle) ?? []);
+      await receiver.onDeleted(successful(input.Entries, output).map(({ ReceiptHandle }) => ReceiptHandle));
+      return output;
+    },
+    async ChangeMessageVisibilityCommand(input: ChangeMessageVisibilityCommandInput, send) {
+      const confirm = receipts.changing([input]);
+      const output = await send(input);
+      confirm([input]);
+      return output;
+    },
+    async ChangeMessageVisibilityBatchCommand(input: ChangeMessageVisibilityBatchCommandInput, send) {
+      const confirm = receipts.changing(input.Entries ?? []);
+      const output = await send<ChangeMessageVisibilityBatchCommandOutput>(input);
+      confirm(successful(input.Entries, output));
       return output;
     },
   };
+}
+
+function successful<Entry extends BatchEntry>(
+  entries: readonly Entry[] | undefined,
+  { Successful }: { Successful: BatchEntry[] | undefined },
+): Entry[] {
+  return entries?.filter(({ Id }) => Successful?.some((result) => result.Id === Id)) ?? [];
 }
