@@ -1,7 +1,6 @@
 import {
   ChangeMessageVisibilityBatchCommand,
   DeleteMessageBatchCommand,
-  GetQueueAttributesCommand,
   type Message,
   ReceiveMessageCommand,
   type ReceiveMessageCommandInput,
@@ -20,6 +19,7 @@ import { type BatchOutput, batchAnswers } from '../sending/destination.js';
 import { bypassingPlugin } from '../sending/plugin/bypass.js';
 import { describeComplaint, request } from '../sending/request.js';
 import { regionOfQueue } from '../sending/sqs-client.js';
+import { askVisibilityTimeout } from '../visibility-timeout.js';
 
 export { createSqsClient, regionOfQueue } from '../sending/sqs-client.js';
 
@@ -62,16 +62,8 @@ export class Queue {
     return ['arn', partition, 'sqs', region, ...this.url.split('/').slice(-2)].join(':');
   }
 
-  async visibilityTimeoutSeconds(
-    timeLimitMs = REQUEST_TIME_LIMIT_MS,
-    signal = this.#signal,
-  ): Promise<number> {
-    const command = new GetQueueAttributesCommand({
-      QueueUrl: this.url,
-      AttributeNames: ['VisibilityTimeout'],
-    });
-    const send = (abortSignal: AbortSignal) => this.#client.send(command, { abortSignal });
-    return Number((await withTimeLimit(timeLimitMs, send, { signal }))?.Attributes?.VisibilityTimeout);
+  visibilityTimeoutSeconds(timeLimitMs = REQUEST_TIME_LIMIT_MS, signal = this.#signal): Promise<number> {
+    return askVisibilityTimeout(this.#client, this.url, timeLimitMs, signal);
   }
 
   /** Gives up when SQS has not answered `graceMs` after the long poll's end. */

@@ -1,4 +1,5 @@
 import { groupBy } from '../async/concurrent.js';
+import { BoundedMap } from '../bounded-map.js';
 import type { Log } from '../logging.js';
 import { uriOf } from '../pointer/pointer.js';
 import { type Deletion, deleteObjects } from '../store/delete-objects.js';
@@ -30,7 +31,7 @@ export function finished({
 /** The one place that answers "may this payload be deleted?". */
 export class PayloadLedger {
   /** For each object, the messages that may still need it. */
-  readonly #needed = new Map<string, Set<string>>();
+  readonly #needed = new BoundedMap<string, Set<string>>(MAX_OBJECTS);
   readonly #log: Log;
 
   constructor(log: Log) {
@@ -43,7 +44,6 @@ export class PayloadLedger {
     if (!location) return;
     const uri = uriOf(location);
     this.#needed.set(uri, (this.#needed.get(uri) ?? new Set<string>()).add(view.id));
-    if (this.#needed.size > MAX_OBJECTS) this.#needed.delete(this.#needed.keys().next().value as string);
   }
 
   /** Deletes the payloads that only these messages needed. Never rejects. */

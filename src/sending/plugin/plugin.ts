@@ -10,6 +10,7 @@ import type {
   SendMessageCommandInput,
   SQSClient,
 } from '@aws-sdk/client-sqs';
+import { BoundedMap } from '../../bounded-map.js';
 import { ConfigurationError } from '../../errors.js';
 import { aClient, checkOptions, type Rules } from '../../options.js';
 import { READ_RULES, type ReadOptions, readSettings } from '../../record/read-options.js';
@@ -77,11 +78,10 @@ export function largeMessagePlugin(options: LargeMessagePluginOptions = {}): Lar
 function interceptorsFor(options: LargeMessagePluginOptions): Record<string, Interceptor> {
   const receipts = new Receipts();
   const receiver = new PluginReceiver(readSettings(options), receipts, options.sqsClient);
-  const senders = new Map<string, PluginSender>();
+  const senders = new BoundedMap<string, PluginSender>(MAX_QUEUES);
   const senderTo = (queueUrl = ''): PluginSender => {
     const sender = senders.get(queueUrl) ?? new PluginSender(queueUrl, options);
     senders.set(queueUrl, sender);
-    if (senders.size > MAX_QUEUES) senders.delete(senders.keys().next().value as string);
     return sender;
   };
   return {

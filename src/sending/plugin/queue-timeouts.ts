@@ -1,5 +1,6 @@
-import { GetQueueAttributesCommand, type SQSClient } from '@aws-sdk/client-sqs';
-import { withTimeLimit } from '../../async/time-limit.js';
+import type { SQSClient } from '@aws-sdk/client-sqs';
+import { BoundedMap } from '../../bounded-map.js';
+import { askVisibilityTimeout } from '../../visibility-timeout.js';
 
 /** SQS's default, assumed for a queue that cannot be asked. */
 const DEFAULT_SECONDS = 30;
@@ -11,7 +12,7 @@ const MAX_QUEUES = 1000;
 /** Each queue's own visibility time-out, which applies to a receive that names none. */
 export class QueueTimeouts {
   readonly #sqsClient: SQSClient | undefined;
-  readonly #answers = new Map<string, { seconds: Promise<number>; askedAt: number }>();
+  readonly #answers = new BoundedMap<string, { seconds: Promise<number>; askedAt: number }>(MAX_QUEUES);
 
   constructor(sqsClient: SQSClient | undefined) {
     this.#sqsClient = sqsClient;
@@ -23,16 +24,15 @@ export class QueueTimeouts {
     if (known && performance.now() - known.askedAt < ASK_AGAIN_MS) return known.seconds;
     const seconds = this.#ask(queueUrl);
     this.#answers.set(queueUrl, { seconds, askedAt: performance.now() });
-    if (this.#answers.size > MAX_QUEUES) this.#answers.delete(this.#answers.keys().next().value as string);
     return seconds;
   }
 
-  async #ask(QueueUrl: string): Promise<number> {
-    const command = new GetQueueAttributesCommand({ QueueUrl, AttributeNames: ['VisibilityTimeout'] });
+  async #ask(queueUrl: string): Promise<number> {
+    if (!this.#sqsClient) return DEFAULT_SECONDS;
     // The permission is optional, so a refusal must not fail the receive.
-    const answer = await withTimeLimit(TIME_LIMIT_MS, async (abortSignal) =>
-      this.#sqsClient?.send(command, { abortSignal }),
-    ).catch(() => undefined);
-    return Number(answer?.Attributes?.VisibilityTimeout ?? DEFAULT_SECONDS);
+    const seconds = await askVisibilityTimeout(this.#sqsClient, queueUrl, TIME_LIMIT_MS).catch(
+      () => Number.NaN,
+    );
+    return Number.isNaN(seconds) ? DEFAULT_SECONDS : seconds;
   }
 }
