@@ -6,7 +6,7 @@ import type { Context, SQSBatchResponse, SQSEvent } from 'aws-lambda';
 import { getPayloadInfo } from 'sqs-large-message';
 import { SnsProducer } from 'sqs-large-message/sns';
 import { SqsProducer, type SqsProducerOptions } from 'sqs-large-message/sqs';
-import { toLambdaRecord } from '../src/record/lambda-record.js';
+import { toLambdaRecord } from '../src/message/lambda-record.js';
 import { useDummyAccount } from './dummy-account.js';
 import { clientConfig } from './emulator.js';
 import { lambdaContext } from './lambda-context.js';

@@ -1,8 +1,8 @@
 import { EventEmitter } from 'node:events';
-import { ConfigurationError } from '../errors.js';
-import { omit } from '../json.js';
-import { createLog, type Log } from '../logging.js';
-import { aString, checkOptions, checkValue, pickOptions } from '../options.js';
+import { ConfigurationError } from '../base/errors.js';
+import { omit } from '../base/json.js';
+import { createLog, type Log } from '../base/logging.js';
+import { aString, checkOptions, checkValue, pickOptions } from '../base/options.js';
 import {
   Clients,
   CONSUMER_RULES,

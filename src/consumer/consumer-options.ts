@@ -1,5 +1,5 @@
 import type { SQSEvent } from 'aws-lambda';
-import { ConfigurationError } from '../errors.js';
+import { ConfigurationError } from '../base/errors.js';
 import {
   aBoolean,
   aDurationMs,
@@ -9,7 +9,7 @@ import {
   checkOptions,
   type Rules,
   required,
-} from '../options.js';
+} from '../base/options.js';
 import type { RecordContext, RecordHandler } from '../processing/handler.js';
 import {
   PROCESSING_RULES,
@@ -17,8 +17,8 @@ import {
   type ProcessingSettings,
   processingSettings,
 } from '../processing/processing-options.js';
-import { QueueAccess } from '../processing/queue-access.js';
-import { MAX_VISIBILITY_SECONDS } from '../processing/visibility.js';
+import { QueueAccess } from '../queue/queue-access.js';
+import { MAX_VISIBILITY_SECONDS } from '../queue/visibility.js';
 import { S3Access } from '../store/s3-access.js';
 
 /** Any Lambda handler for SQS that does not answer through a callback. */

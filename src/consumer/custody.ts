@@ -1,13 +1,13 @@
 import type { Message } from '@aws-sdk/client-sqs';
 import type { SQSRecord } from 'aws-lambda';
-import { Batcher } from '../async/batcher.js';
-import type { QueueError } from '../errors.js';
-import type { Queue, VisibilityChange } from '../processing/queue.js';
-import { toVisibilitySeconds } from '../processing/visibility.js';
-import { claimRecord, releaseClaim } from '../record/claim.js';
-import { toLambdaRecord } from '../record/lambda-record.js';
-import { finished, PayloadLedger } from '../record/payload-ledger.js';
-import { viewOfLambdaRecord } from '../record/view.js';
+import { Batcher } from '../base/batcher.js';
+import type { QueueError } from '../base/errors.js';
+import { claimRecord, releaseClaim } from '../message/claim.js';
+import { toLambdaRecord } from '../message/lambda-record.js';
+import { finished, PayloadLedger } from '../message/payload-ledger.js';
+import { viewOfLambdaRecord } from '../message/view.js';
+import type { Queue, VisibilityChange } from '../queue/queue.js';
+import { toVisibilitySeconds } from '../queue/visibility.js';
 import type { ConsumerSettings } from './consumer-options.js';
 import { Heartbeat, type Held } from './heartbeat.js';
 

@@ -1,13 +1,13 @@
-import { withTimeLimit } from '../async/time-limit.js';
-import { isError, toError } from '../errors.js';
+import { isError, toError } from '../base/errors.js';
+import { withTimeLimit } from '../base/time-limit.js';
 import { runBatch } from '../lambda/batch.js';
 import { failedIds } from '../lambda/response.js';
 import { callHandler } from '../lambda/wrapper.js';
 import { contextFor, timedOut } from '../processing/run-record.js';
 import type { Outcome } from '../processing/runner.js';
 import { judge, type Verdict } from '../processing/verdict.js';
-import { DEFAULT_DOWNLOADS } from '../record/read-batch.js';
-import { reportFailure } from '../record/report-failure.js';
+import { DEFAULT_DOWNLOADS } from '../reading/read-batch.js';
+import { reportFailure } from '../reading/report-failure.js';
 import type { ConsumerSettings, EventHandler } from './consumer-options.js';
 import type { Held } from './heartbeat.js';
 import { lambdaLikeContext, type Worker, type WorkerHooks } from './worker.js';

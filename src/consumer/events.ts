@@ -1,7 +1,7 @@
 import type { EventEmitter } from 'node:events';
 import type { SQSRecord } from 'aws-lambda';
-import { isError, type QueueError, toError } from '../errors.js';
-import { type Log, originOf } from '../logging.js';
+import { isError, type QueueError, toError } from '../base/errors.js';
+import { type Log, originOf } from '../base/logging.js';
 
 /** A record and why it did not succeed. */
 export interface RecordFailure {

@@ -1,8 +1,8 @@
 import type { SQSRecord } from 'aws-lambda';
-import { type QueueError, UnfinishedRecordError } from '../errors.js';
-import type { Queue } from '../processing/queue.js';
-import { toVisibilitySeconds } from '../processing/visibility.js';
-import type { Claim } from '../record/claim.js';
+import { type QueueError, UnfinishedRecordError } from '../base/errors.js';
+import type { Claim } from '../message/claim.js';
+import type { Queue } from '../queue/queue.js';
+import { toVisibilitySeconds } from '../queue/visibility.js';
 import type { ConsumerSettings } from './consumer-options.js';
 
 /** A message from its receipt until it is acknowledged or given back. Times are `performance.now()`. */

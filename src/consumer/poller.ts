@@ -1,6 +1,6 @@
-import { pauseAfter } from '../async/retry.js';
-import { sharedController } from '../async/signals.js';
-import { sleep, withTimeLimit } from '../async/time-limit.js';
+import { pauseAfter } from '../base/retry.js';
+import { sharedController } from '../base/signals.js';
+import { sleep, withTimeLimit } from '../base/time-limit.js';
 
 const MAX_POLLS = 40;
 const MAX_PAUSE_MS = 20_000;

@@ -1,7 +1,7 @@
 import type { SQSRecord } from 'aws-lambda';
-import { sharedController } from '../async/signals.js';
-import { withTimeLimit } from '../async/time-limit.js';
-import { describeError, QueueError, UnfinishedRecordError } from '../errors.js';
+import { describeError, QueueError, UnfinishedRecordError } from '../base/errors.js';
+import { sharedController } from '../base/signals.js';
+import { withTimeLimit } from '../base/time-limit.js';
 import type { AnyMiddleware, RecordHandler } from '../processing/handler.js';
 import type { Outcome } from '../processing/runner.js';
 import type { ConsumerSettings } from './consumer-options.js';

@@ -1,6 +1,6 @@
 import { EventEmitter } from 'node:events';
-import { ConfigurationError } from '../errors.js';
-import { aFunction, checkValue } from '../options.js';
+import { ConfigurationError } from '../base/errors.js';
+import { aFunction, checkValue } from '../base/options.js';
 import type { AnyMiddleware, RecordMiddleware } from '../processing/handler.js';
 import {
   type ConsumerSettings,

@@ -8,13 +8,13 @@ export {
   RetryLaterError,
   SendError,
   UnfinishedRecordError,
-} from '../errors.js';
+} from '../base/errors.js';
+export type { LargeMessageLogger } from '../base/logging.js';
 export { SqsLargeMessage } from '../lambda/decorator.js';
 export { type EnrichedMessageOptions, enrichedMessageFromS3 } from '../lambda/enriched-message.js';
 export type { SqsLargeMessageOptions } from '../lambda/lambda-options.js';
 export { withSqsLargeMessage } from '../lambda/wrapper.js';
-export type { LargeMessageLogger } from '../logging.js';
+export type { PayloadInfo } from '../message/delivery.js';
 export type { PointerFormat } from '../pointer/formats.js';
-export type { PayloadInfo } from '../record/delivery.js';
-export { getPayloadInfo, openPayload } from '../record/payload-access.js';
+export { getPayloadInfo, openPayload } from '../reading/payload-access.js';
 export { BatchSendError, type SendFailure, type SendResult } from '../sending/results.js';

@@ -1,8 +1,16 @@
 import { IdempotencyConfig, makeIdempotent } from '@aws-lambda-powertools/idempotency';
 import type { BasePersistenceLayer } from '@aws-lambda-powertools/idempotency/persistence';
-import { toError } from '../errors.js';
-import { isText } from '../json.js';
-import { aCount, aFunction, aString, checkOptions, type Rules, required, withMethods } from '../options.js';
+import { toError } from '../base/errors.js';
+import { isText } from '../base/json.js';
+import {
+  aCount,
+  aFunction,
+  aString,
+  checkOptions,
+  type Rules,
+  required,
+  withMethods,
+} from '../base/options.js';
 import type { RecordMiddleware, TypedRecord } from '../processing/handler.js';
 import { invalidBody } from '../processing/parse.js';
 

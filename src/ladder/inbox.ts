@@ -1,13 +1,13 @@
 import type { SQSRecord } from 'aws-lambda';
-import { groupBy } from '../async/concurrent.js';
-import { ConfigurationError, describeError, QueueError } from '../errors.js';
-import type { Queue } from '../processing/queue.js';
-import { type Claim, claimRecord, closeStreams } from '../record/claim.js';
-import { toLambdaRecord } from '../record/lambda-record.js';
-import { finished, PayloadLedger } from '../record/payload-ledger.js';
-import { DEFAULT_DOWNLOADS, readBatch } from '../record/read-batch.js';
-import type { ReadSettings } from '../record/read-options.js';
-import { viewOfLambdaRecord } from '../record/view.js';
+import { groupBy } from '../base/concurrent.js';
+import { ConfigurationError, describeError, QueueError } from '../base/errors.js';
+import { type Claim, claimRecord, closeStreams } from '../message/claim.js';
+import { toLambdaRecord } from '../message/lambda-record.js';
+import { finished, PayloadLedger } from '../message/payload-ledger.js';
+import { viewOfLambdaRecord } from '../message/view.js';
+import type { Queue } from '../queue/queue.js';
+import { DEFAULT_DOWNLOADS, readBatch } from '../reading/read-batch.js';
+import type { ReadSettings } from '../reading/read-options.js';
 
 /** Options of `RetryLadder.receive`. */
 export interface ReceiveOptions {

@@ -1,6 +1,6 @@
 import type { QueueAttributeName } from '@aws-sdk/client-sqs';
-import { ConfigurationError } from '../errors.js';
-import { isObject } from '../json.js';
+import { ConfigurationError } from '../base/errors.js';
+import { isObject } from '../base/json.js';
 import {
   aBoolean,
   aClient,
@@ -10,9 +10,9 @@ import {
   matching,
   type Rules,
   required,
-} from '../options.js';
-import { MAX_VISIBILITY_SECONDS } from '../processing/visibility.js';
-import { READ_RULES, type ReadOptions } from '../record/read-options.js';
+} from '../base/options.js';
+import { MAX_VISIBILITY_SECONDS } from '../queue/visibility.js';
+import { READ_RULES, type ReadOptions } from '../reading/read-options.js';
 import { PRODUCER_RULES } from '../sending/send-options.js';
 import type { SqsProducerOptions } from '../sending/sqs-producer.js';
 

@@ -7,10 +7,10 @@ import {
   SetQueueAttributesCommand,
   type SQSClient,
 } from '@aws-sdk/client-sqs';
-import { withTimeLimit } from '../async/time-limit.js';
-import { describeError, QueueError } from '../errors.js';
-import { omit } from '../json.js';
-import { REQUEST_TIME_LIMIT_MS } from '../processing/queue.js';
+import { describeError, QueueError } from '../base/errors.js';
+import { omit } from '../base/json.js';
+import { withTimeLimit } from '../base/time-limit.js';
+import { REQUEST_TIME_LIMIT_MS } from '../queue/queue.js';
 import type { Level, LevelDefinition } from './ladder-options.js';
 
 type Call<Output> = (options: { abortSignal: AbortSignal }) => Promise<Output>;

@@ -1,16 +1,16 @@
 import type { SQSClient } from '@aws-sdk/client-sqs';
 import type { SQSRecord } from 'aws-lambda';
+import { omit } from '../base/json.js';
+import { aFunction, anInteger, checkOptions, checkValue, listOf, pickOptions } from '../base/options.js';
 import { ConsumerGroup } from '../consumer/consumer-group.js';
 import { CONSUMER_RULES, type SqsConsumerOptions } from '../consumer/consumer-options.js';
-import { omit } from '../json.js';
-import { aFunction, anInteger, checkOptions, checkValue, listOf, pickOptions } from '../options.js';
 import type { AnyMiddleware } from '../processing/handler.js';
-import { Queue } from '../processing/queue.js';
-import { READ_RULES, type ReadOptions, readSettings } from '../record/read-options.js';
+import { Queue } from '../queue/queue.js';
+import { createSqsClient } from '../queue/sqs-client.js';
+import { READ_RULES, type ReadOptions, readSettings } from '../reading/read-options.js';
 import { guardStream } from '../sending/body.js';
 import type { SendResult } from '../sending/results.js';
 import { checkCombination, PRODUCER_RULES, type ProducerOptions } from '../sending/send-options.js';
-import { createSqsClient } from '../sending/sqs-client.js';
 import { type SqsMessage, SqsProducer } from '../sending/sqs-producer.js';
 import { Inbox, type ReceiveOptions } from './inbox.js';
 import {

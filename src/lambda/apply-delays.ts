@@ -1,10 +1,10 @@
 import type { SQSRecord } from 'aws-lambda';
-import { groupBy } from '../async/concurrent.js';
-import { describeError } from '../errors.js';
-import type { Log } from '../logging.js';
-import type { QueueAccess } from '../processing/queue-access.js';
-import { toVisibilitySeconds } from '../processing/visibility.js';
-import type { Claim } from '../record/claim.js';
+import { groupBy } from '../base/concurrent.js';
+import { describeError } from '../base/errors.js';
+import type { Log } from '../base/logging.js';
+import type { Claim } from '../message/claim.js';
+import type { QueueAccess } from '../queue/queue-access.js';
+import { toVisibilitySeconds } from '../queue/visibility.js';
 
 /** Hides failed records for their delay. A change that fails is a warning. */
 export async function applyDelays(

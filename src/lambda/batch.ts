@@ -1,6 +1,6 @@
-import { type Claim, claimRecord, releaseClaim } from '../record/claim.js';
-import type { Invocation } from '../record/limits.js';
-import { readBatch } from '../record/read-batch.js';
+import { type Claim, claimRecord, releaseClaim } from '../message/claim.js';
+import type { Invocation } from '../reading/limits.js';
+import { readBatch } from '../reading/read-batch.js';
 import { deletePayloads } from './delete-payloads.js';
 import { shapeOf } from './event-shape.js';
 import type { LambdaSettings } from './lambda-options.js';

@@ -1,4 +1,4 @@
-import { ConfigurationError } from '../errors.js';
+import { ConfigurationError } from '../base/errors.js';
 import { type LambdaSettings, lambdaSettings, type SqsLargeMessageOptions } from './lambda-options.js';
 import { type AnyHandler, wrap } from './wrapper.js';
 

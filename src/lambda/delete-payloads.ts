@@ -1,8 +1,8 @@
-import type { Log } from '../logging.js';
-import type { Claim } from '../record/claim.js';
-import { FifoGate } from '../record/fifo-gate.js';
-import { type Invocation, timeLeftMs } from '../record/limits.js';
-import { finished, PayloadLedger } from '../record/payload-ledger.js';
+import type { Log } from '../base/logging.js';
+import type { Claim } from '../message/claim.js';
+import { FifoGate } from '../message/fifo-gate.js';
+import { finished, PayloadLedger } from '../message/payload-ledger.js';
+import { type Invocation, timeLeftMs } from '../reading/limits.js';
 import { DELETE_TIME_LIMIT_MS } from '../store/delete-objects.js';
 
 /** An invocation that timed out after deleting would bring back messages whose payloads are gone. */

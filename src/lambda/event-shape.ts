@@ -1,6 +1,6 @@
-import { isObject } from '../json.js';
+import { isObject } from '../base/json.js';
+import { type View, viewOf, viewOfBusEvent } from '../message/view.js';
 import { isBusEvent } from '../pointer/envelopes.js';
-import { type View, viewOf, viewOfBusEvent } from '../record/view.js';
 
 /** An event that may hold pointers. */
 export interface EventShape {

@@ -1,6 +1,6 @@
-import { aBoolean, aCount, checkOptions, type Rules } from '../options.js';
-import { DEFAULT_DOWNLOADS } from '../record/read-batch.js';
-import { READ_RULES, type ReadOptions, type ReadSettings, readSettings } from '../record/read-options.js';
+import { aBoolean, aCount, checkOptions, type Rules } from '../base/options.js';
+import { DEFAULT_DOWNLOADS } from '../reading/read-batch.js';
+import { READ_RULES, type ReadOptions, type ReadSettings, readSettings } from '../reading/read-options.js';
 
 /** Options of the decorator, the middleware and the wrapper. */
 export interface SqsLargeMessageOptions extends ReadOptions {

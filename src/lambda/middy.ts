@@ -1,4 +1,4 @@
-import type { Invocation } from '../record/limits.js';
+import type { Invocation } from '../reading/limits.js';
 import { type Batch, openBatch } from './batch.js';
 import { lambdaSettings, type SqsLargeMessageOptions } from './lambda-options.js';
 import { isSettledList } from './response.js';

@@ -7,8 +7,8 @@ import type {
   SuccessResponse,
 } from '@aws-lambda-powertools/batch/types';
 import type { SQSRecord } from 'aws-lambda';
-import { ConfigurationError } from '../errors.js';
-import { aFunction, aString, checkOptions, checkValue, type Rules } from '../options.js';
+import { ConfigurationError } from '../base/errors.js';
+import { aFunction, aString, checkOptions, checkValue, type Rules } from '../base/options.js';
 import type { AnyMiddleware, RecordHandler, RecordMiddleware } from '../processing/handler.js';
 import { aSchema, invalidBody } from '../processing/parse.js';
 import {

@@ -1,8 +1,10 @@
 import type { Context, SQSRecord } from 'aws-lambda';
-import { deferred } from '../async/deferred.js';
-import { sharedController } from '../async/signals.js';
-import { ConfigurationError, UnfinishedRecordError } from '../errors.js';
-import { aBoolean, aDurationMs, type Rules } from '../options.js';
+import { deferred } from '../base/deferred.js';
+import { ConfigurationError, UnfinishedRecordError } from '../base/errors.js';
+import { aBoolean, aDurationMs, type Rules } from '../base/options.js';
+import { sharedController } from '../base/signals.js';
+import { claimRecord, releaseClaim } from '../message/claim.js';
+import { viewOf, viewOfLambdaRecord } from '../message/view.js';
 import type { AnyMiddleware, RecordHandler } from '../processing/handler.js';
 import {
   PROCESSING_RULES,
@@ -10,11 +12,9 @@ import {
   type ProcessingSettings,
   processingSettings,
 } from '../processing/processing-options.js';
-import { QueueAccess } from '../processing/queue-access.js';
 import { type Outcome, Runner } from '../processing/runner.js';
-import { claimRecord, releaseClaim } from '../record/claim.js';
-import { timeLeftMs } from '../record/limits.js';
-import { viewOf, viewOfLambdaRecord } from '../record/view.js';
+import { QueueAccess } from '../queue/queue-access.js';
+import { timeLeftMs } from '../reading/limits.js';
 import { applyDelays } from './apply-delays.js';
 import { deletePayloads } from './delete-payloads.js';
 
@@ -78,7 +78,7 @@ export async function runRecords(
   const workLeftMs = (): number => timeLeftMs(context) - wrapUpMs;
 
   const done = { count: 0, totalMs: 0 };
-  const objection = (): Error | undefined => {
+  const reasonNotToStart = (): Error | undefined => {
     const neededMs = settings.minRecordTimeMs ?? done.totalMs / (done.count || 1);
     return work.signal.aborted || workLeftMs() <= neededMs ? outOfTime('was not started') : undefined;
   };
@@ -87,7 +87,7 @@ export async function runRecords(
     requestSignal: requests.signal,
     context,
     timeLeftMs: workLeftMs,
-    objection,
+    reasonNotToStart,
   };
 
   const claims = records.map((record) => claimRecord(viewOfLambdaRecord(record), settings));

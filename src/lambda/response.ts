@@ -1,5 +1,5 @@
 import type { SQSBatchResponse } from 'aws-lambda';
-import { isObject } from '../json.js';
+import { isObject } from '../base/json.js';
 
 type Settled = PromiseSettledResult<unknown>;
 

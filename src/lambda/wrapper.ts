@@ -1,7 +1,7 @@
 import type { Context, SQSBatchResponse, SQSEvent } from 'aws-lambda';
-import { ConfigurationError } from '../errors.js';
-import { aFunction, checkValue } from '../options.js';
-import type { Invocation } from '../record/limits.js';
+import { ConfigurationError } from '../base/errors.js';
+import { aFunction, checkValue } from '../base/options.js';
+import type { Invocation } from '../reading/limits.js';
 import { runBatch } from './batch.js';
 import { type LambdaSettings, lambdaSettings, type SqsLargeMessageOptions } from './lambda-options.js';
 

@@ -1,4 +1,4 @@
-import { isObject, omit, parseJson } from '../json.js';
+import { isObject, omit, parseJson } from '../base/json.js';
 import { MARKERS } from './formats.js';
 
 /** A message attribute as SNS writes it. A binary value is base64. */

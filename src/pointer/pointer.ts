@@ -1,4 +1,4 @@
-import { isText } from '../json.js';
+import { isText } from '../base/json.js';
 
 /** Where a payload is stored. */
 export interface S3Location {

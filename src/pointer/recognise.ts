@@ -1,4 +1,4 @@
-import { parseJson } from '../json.js';
+import { parseJson } from '../base/json.js';
 import { type BusEvent, isBusEvent, isSnsEnvelope, type SnsEnvelope } from './envelopes.js';
 import { own } from './formats/own.js';
 import { FORMATS, MARKERS, type PointerFormat } from './formats.js';

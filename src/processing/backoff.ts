@@ -1,5 +1,5 @@
 import type { SQSRecord } from 'aws-lambda';
-import { aBoolean, aNumber, checkOptions, checkValue, listOf } from '../options.js';
+import { aBoolean, aNumber, checkOptions, checkValue, listOf } from '../base/options.js';
 
 /** The seconds to wait after failed attempt number `attempt`, which counts from 1. */
 export type Backoff = (attempt: number, record: SQSRecord, error: Error) => number;

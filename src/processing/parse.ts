@@ -1,7 +1,7 @@
 import type { StandardSchemaV1 } from '@standard-schema/spec';
-import { NonRetryableError } from '../errors.js';
-import { parseJson as tryJson } from '../json.js';
-import { checkValue, type Rule } from '../options.js';
+import { NonRetryableError } from '../base/errors.js';
+import { parseJson as tryJson } from '../base/json.js';
+import { checkValue, type Rule } from '../base/options.js';
 import type { RecordMiddleware, TypedRecord } from './handler.js';
 
 const MAX_FIELDS_NAMED = 5;

@@ -1,6 +1,6 @@
 import type { SQSClient } from '@aws-sdk/client-sqs';
-import { aClient, aCount, aDurationMs, aFunction, aQueueUrl, type Rules } from '../options.js';
-import { READ_RULES, type ReadOptions, type ReadSettings, readSettings } from '../record/read-options.js';
+import { aClient, aCount, aDurationMs, aFunction, aQueueUrl, type Rules } from '../base/options.js';
+import { READ_RULES, type ReadOptions, type ReadSettings, readSettings } from '../reading/read-options.js';
 import type { S3Access } from '../store/s3-access.js';
 import type { Backoff } from './backoff.js';
 

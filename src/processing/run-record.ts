@@ -1,12 +1,12 @@
 import type { Context, SQSRecord } from 'aws-lambda';
-import { withTimeLimit } from '../async/time-limit.js';
-import { toError, UnfinishedRecordError } from '../errors.js';
-import { type Next, runChain } from '../middleware-chain.js';
-import { type Claim, closeStreams } from '../record/claim.js';
-import { trackCopy } from '../record/delivery.js';
-import { timeLeftMs } from '../record/limits.js';
-import { viewOfLambdaRecord } from '../record/view.js';
-import type { Fetcher } from './fetcher.js';
+import { toError, UnfinishedRecordError } from '../base/errors.js';
+import { type Next, runChain } from '../base/middleware-chain.js';
+import { withTimeLimit } from '../base/time-limit.js';
+import { type Claim, closeStreams } from '../message/claim.js';
+import { trackCopy } from '../message/delivery.js';
+import { viewOfLambdaRecord } from '../message/view.js';
+import type { Fetcher } from '../reading/fetcher.js';
+import { timeLeftMs } from '../reading/limits.js';
 import type { AnyMiddleware, RecordContext, RecordHandler } from './handler.js';
 
 /** What runs a record, apart from the record. */

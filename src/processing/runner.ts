@@ -1,13 +1,13 @@
 import type { Context, SQSRecord } from 'aws-lambda';
-import { isError } from '../errors.js';
-import type { Claim } from '../record/claim.js';
-import { groupBlocked } from '../record/fifo-gate.js';
-import { downloadTimeMs, sizeLimits } from '../record/limits.js';
-import { reportFailure } from '../record/report-failure.js';
-import { Fetcher } from './fetcher.js';
+import { isError } from '../base/errors.js';
+import type { Claim } from '../message/claim.js';
+import { groupBlocked } from '../message/fifo-gate.js';
+import type { QueueAccess } from '../queue/queue-access.js';
+import { Fetcher } from '../reading/fetcher.js';
+import { downloadTimeMs, sizeLimits } from '../reading/limits.js';
+import { reportFailure } from '../reading/report-failure.js';
 import type { AnyMiddleware, RecordHandler } from './handler.js';
 import type { ProcessingSettings } from './processing-options.js';
-import type { QueueAccess } from './queue-access.js';
 import { type Pipeline, runRecord } from './run-record.js';
 import { Scheduler, type Task } from './scheduler.js';
 import { judge, type Verdict } from './verdict.js';
@@ -37,7 +37,7 @@ export interface Host {
   context?: Context | undefined;
   timeLeftMs(): number;
   /** Why a record whose turn has come must not start. */
-  objection?(claim: Claim): Error | undefined;
+  reasonNotToStart?(claim: Claim): Error | undefined;
   /** Fewer records are running or waiting than before. */
   onRoom?(): void;
 }
@@ -94,8 +94,8 @@ export class Runner<Item extends Job = Job> {
 
   async #run(job: Item): Promise<void> {
     const { claim, context, signal } = job;
-    const objection = this.#host.objection?.(claim);
-    if (objection) return this.#fail(job, this.#unstarted(job, objection));
+    const reasonNotToStart = this.#host.reasonNotToStart?.(claim);
+    if (reasonNotToStart) return this.#fail(job, this.#unstarted(job, reasonNotToStart));
     const run = await runRecord(claim, this.#pipeline, context, signal);
     if (!run.error) return job.onOutcome({ ...run, fate: 'succeeded' });
     const { queues, requestSignal } = this.#host;

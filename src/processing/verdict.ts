@@ -1,10 +1,10 @@
 import type { SQSRecord } from 'aws-lambda';
-import { describeError, isError, toError } from '../errors.js';
-import { originOf } from '../logging.js';
-import { type Claim, isDropped } from '../record/claim.js';
+import { describeError, isError, toError } from '../base/errors.js';
+import { originOf } from '../base/logging.js';
+import { type Claim, isDropped } from '../message/claim.js';
+import type { QueueAccess } from '../queue/queue-access.js';
 import { receiveCountOf } from './backoff.js';
 import type { ProcessingSettings } from './processing-options.js';
-import type { QueueAccess } from './queue-access.js';
 
 /** What becomes of a record whose run threw. All but `failed` are acknowledged. */
 export interface Verdict {

@@ -1,4 +1,4 @@
-import { isObject } from '../json.js';
+import { isObject } from '../base/json.js';
 import { MARKERS } from '../pointer/formats.js';
 import { type Body, toBody } from './body.js';
 import type { Fields } from './destination.js';

@@ -4,10 +4,11 @@ import {
   type PutEventsRequestEntry,
   type PutEventsResultEntry,
 } from '@aws-sdk/client-eventbridge';
-import { widePool } from '../aws-client.js';
-import { omit } from '../json.js';
-import { aClient, aString, checkOptions, required } from '../options.js';
-import type { Answer, Destination, Fields } from './destination.js';
+import { widePool } from '../base/aws-client.js';
+import { omit } from '../base/json.js';
+import { aClient, aString, checkOptions, required } from '../base/options.js';
+import type { Answer } from '../base/service-answers.js';
+import type { Destination, Fields } from './destination.js';
 import { Producer, type WithBody } from './producer.js';
 import { PRODUCER_RULES, type ProducerOptions } from './send-options.js';
 import { ENVELOPE_BYTES, OLD_MESSAGE_BYTES, SizeLimits } from './sizing.js';
@@ -92,7 +93,7 @@ function bus({
 function answerOf({ EventId, ErrorCode, ErrorMessage = '' }: PutEventsResultEntry): Answer | undefined {
   if (!ErrorCode) return EventId ? { messageId: EventId } : undefined;
   return {
-    complaint: { code: ErrorCode, message: ErrorMessage },
+    serviceError: { code: ErrorCode, message: ErrorMessage },
     senderFault: !ErrorCode.startsWith('Internal'),
   };
 }

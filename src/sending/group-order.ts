@@ -1,8 +1,8 @@
-import { deferred } from '../async/deferred.js';
-import { FifoGate } from '../record/fifo-gate.js';
+import { deferred } from '../base/deferred.js';
+import { FifoGate } from '../message/fifo-gate.js';
 
 /** A message's place in line. */
-export interface Place {
+export interface GroupPosition {
   /** Names its group, which middleware may have set. Only the first call counts. */
   join(group: string): void;
   /** Resolves when the earlier messages of its group are done: `true` if all were sent. */
@@ -22,7 +22,7 @@ export class GroupOrder {
   #lined: Promise<unknown> = Promise.resolve();
 
   /** Call it in input order. */
-  reserve(): Place {
+  reserve(): GroupPosition {
     const named = deferred<string>();
     const left = deferred<boolean>();
     let group: string | undefined;

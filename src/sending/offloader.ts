@@ -1,7 +1,7 @@
 import { createHash, randomUUID } from 'node:crypto';
 import { promisify } from 'node:util';
 import { gzip } from 'node:zlib';
-import { createLog, type Log } from '../logging.js';
+import { createLog, type Log } from '../base/logging.js';
 import type { S3Location } from '../pointer/pointer.js';
 import { recognise } from '../pointer/recognise.js';
 import { deleteObjects } from '../store/delete-objects.js';

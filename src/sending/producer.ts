@@ -1,12 +1,12 @@
 import type { Writable } from 'node:stream';
-import { aFunction, anInteger, checkOptions, checkValue, type Rule } from '../options.js';
+import { aFunction, anInteger, checkOptions, checkValue, type Rule } from '../base/options.js';
+import type { SendSettings } from './batch-sender.js';
 import { guardStream } from './body.js';
-import type { Route } from './courier.js';
 import type { Destination } from './destination.js';
-import { Dispatch, isSent, type SendMiddleware } from './dispatch.js';
 import { Offloader } from './offloader.js';
 import { BatchSendError, type SendFailure, type SendResult, sendFailure } from './results.js';
 import { checkCombination, type ProducerOptions } from './send-options.js';
+import { isSent, type SendMiddleware, SendRun } from './send-run.js';
 import { MessageStream, type WriteStreamOptions } from './write-stream.js';
 
 const LINGER_MS = 20;
@@ -24,12 +24,12 @@ export interface WithBody {
 
 /** What the SQS, SNS and EventBridge producers share. */
 export abstract class Producer<Message extends WithBody> {
-  readonly #route: Route;
+  readonly #settings: SendSettings;
   readonly #middleware: SendMiddleware<Message>[] = [];
 
   protected constructor(options: ProducerOptions, destination: Destination) {
     checkCombination(`${destination.service} producer`, options);
-    this.#route = {
+    this.#settings = {
       destination,
       offloader: new Offloader({ ...options }, destination),
       concurrency: options.concurrency ?? 16,
@@ -47,8 +47,8 @@ export abstract class Producer<Message extends WithBody> {
   /** Sends one message of any size. Rejects with a `SendError`, or with what middleware threw. */
   send(message: Message): Promise<SendResult> {
     return new Promise<SendResult>((resolve, reject) => {
-      const dispatch = new Dispatch(this.#route, this.#middleware);
-      dispatch.submit(message, (outcome) => (isSent(outcome) ? resolve(outcome) : reject(outcome)));
+      const run = new SendRun(this.#settings, this.#middleware);
+      run.submit(message, (outcome) => (isSent(outcome) ? resolve(outcome) : reject(outcome)));
     });
   }
 
@@ -58,14 +58,14 @@ export abstract class Producer<Message extends WithBody> {
     const all = [...messages];
     for (const message of all) guardStream(message?.body);
     const results = Array<SendResult | SendFailure<Message>>(all.length);
-    const dispatch = new Dispatch(this.#route, this.#middleware, LINGER_MS);
+    const run = new SendRun(this.#settings, this.#middleware, LINGER_MS);
     for (const [index, message] of all.entries()) {
-      if (!dispatch.hasRoom()) await dispatch.room();
-      dispatch.submit(message, (outcome) => {
+      if (!run.hasRoom()) await run.room();
+      run.submit(message, (outcome) => {
         results[index] = isSent(outcome) ? outcome : sendFailure(index, message, outcome);
       });
     }
-    await dispatch.end();
+    await run.end();
     if (results.every((result) => result.ok)) return results;
     throw new BatchSendError(results);
   }
@@ -74,7 +74,7 @@ export abstract class Producer<Message extends WithBody> {
   createWriteStream<Row = unknown>(options: WriteStreamOptions<Row, Message> = {}): Writable {
     checkOptions('createWriteStream', options, { toMessage: aFunction, lingerMs: anInteger(0, 60_000) });
     const { toMessage = (row: Row): Message => ({ body: row }) as Message, lingerMs = LINGER_MS } = options;
-    const dispatch = new Dispatch(this.#route, this.#middleware, lingerMs);
-    return new MessageStream(dispatch, toMessage, this.#route.offloader.log);
+    const run = new SendRun(this.#settings, this.#middleware, lingerMs);
+    return new MessageStream(run, toMessage, this.#settings.offloader.log);
   }
 }

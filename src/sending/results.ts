@@ -1,4 +1,4 @@
-import { LargeMessageError, SendError } from '../errors.js';
+import { LargeMessageError, SendError } from '../base/errors.js';
 
 /** A message that the service accepted. */
 export interface SendResult {

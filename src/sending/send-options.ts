@@ -1,7 +1,7 @@
 import type { PutObjectCommandInput, S3Client } from '@aws-sdk/client-s3';
-import { ConfigurationError } from '../errors.js';
-import { isObject } from '../json.js';
-import { aLogger, type LargeMessageLogger } from '../logging.js';
+import { ConfigurationError } from '../base/errors.js';
+import { isObject } from '../base/json.js';
+import { aLogger, type LargeMessageLogger } from '../base/logging.js';
 import {
   aBoolean,
   aClient,
@@ -13,7 +13,7 @@ import {
   matching,
   oneOf,
   type Rules,
-} from '../options.js';
+} from '../base/options.js';
 import { MAX_MESSAGE_BYTES } from './sizing.js';
 
 const OWN_PUT_FIELDS = ['Bucket', 'Key', 'Body', 'ContentType', 'ContentEncoding', 'ContentLength'] as const;

@@ -1,4 +1,5 @@
-import type { Attributes } from '../record/attributes.js';
+import type { ServiceError } from '../base/service-answers.js';
+import type { Attributes } from '../message/attributes.js';
 
 const KIB = 1024;
 /** The highest limit of SQS, SNS and EventBridge, for one message and for one request. */
@@ -27,13 +28,7 @@ export function attributeBytes(attributes: Attributes | undefined): number {
   return bytes;
 }
 
-/** What the service said when it did not take a message or a request. */
-export interface Complaint {
-  code: string;
-  message: string;
-}
-
-export function isAboutSize({ code, message }: Complaint): boolean {
+export function isAboutSize({ code, message }: ServiceError): boolean {
   return (
     /BatchRequestTooLong|EntityTooLarge/.test(code) ||
     /Message too long|must be shorter than \d+ bytes|size of the entries .* over the limit/i.test(message)
@@ -41,8 +36,8 @@ export function isAboutSize({ code, message }: Complaint): boolean {
 }
 
 /** Whether a pointer may get through where the body did not. Some emulators forbid more characters than SQS. */
-export function isAboutBody(complaint: Complaint): boolean {
-  return isAboutSize(complaint) || complaint.code.endsWith('InvalidMessageContents');
+export function isAboutBody(serviceError: ServiceError): boolean {
+  return isAboutSize(serviceError) || serviceError.code.endsWith('InvalidMessageContents');
 }
 
 /** The limits of one queue, topic or bus: assumed at first, and lowered when the service refuses less. */
@@ -67,8 +62,8 @@ export class SizeLimits {
     return this.#requestBytes;
   }
 
-  /** Learns from a complaint about size. SQS names its limit; SNS and EventBridge leave it to a guess. */
-  lower({ message }: Complaint, sentBytes: number, entries: number): void {
+  /** Learns from a service error about size. SQS names its limit; SNS and EventBridge leave it to a guess. */
+  lower({ message }: ServiceError, sentBytes: number, entries: number): void {
     const named = /shorter than (\d+) bytes/.exec(message)?.[1];
     const guess = sentBytes > OLD_MESSAGE_BYTES ? OLD_MESSAGE_BYTES : Math.max(KIB, sentBytes >> 1);
     if (entries === 1 || named) this.#messageBytes = Math.min(this.#messageBytes, Number(named ?? guess));

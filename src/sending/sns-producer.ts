@@ -4,9 +4,10 @@ import {
   PublishCommand,
   SNSClient,
 } from '@aws-sdk/client-sns';
-import { widePool } from '../aws-client.js';
-import { aClient, checkOptions, matching, type Rules, required } from '../options.js';
-import { batchAnswers, type Destination, singleAnswer } from './destination.js';
+import { widePool } from '../base/aws-client.js';
+import { aClient, checkOptions, matching, type Rules, required } from '../base/options.js';
+import { batchAnswers, singleAnswer } from '../base/service-answers.js';
+import type { Destination } from './destination.js';
 import { Producer, type WithBody } from './producer.js';
 import { PRODUCER_RULES, type ProducerOptions } from './send-options.js';
 import { attributeBytes, ENVELOPE_BYTES, OLD_MESSAGE_BYTES, SizeLimits } from './sizing.js';

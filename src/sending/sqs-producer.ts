@@ -1,15 +1,11 @@
-import {
-  SendMessageBatchCommand,
-  SendMessageCommand,
-  type SendMessageCommandInput,
-  type SQSClient,
-} from '@aws-sdk/client-sqs';
-import { aClient, aQueueUrl, checkOptions, type Rules, required } from '../options.js';
-import { batchAnswers, type Destination, singleAnswer } from './destination.js';
-import { bypassingPlugin } from './plugin/bypass.js';
+import type { SendMessageCommandInput, SQSClient } from '@aws-sdk/client-sqs';
+import { aClient, aQueueUrl, checkOptions, type Rules, required } from '../base/options.js';
+import { regionOfQueue } from '../queue/address.js';
+import { sendMessage, sendMessageBatch } from '../queue/send-message.js';
+import { createSqsClient } from '../queue/sqs-client.js';
+import type { Destination } from './destination.js';
 import { Producer, type WithBody } from './producer.js';
 import { PRODUCER_RULES, type ProducerOptions } from './send-options.js';
-import { createSqsClient, regionOfQueue } from './sqs-client.js';
 import { sqsTarget } from './sqs-target.js';
 
 /** A body, and any of the SDK's own fields. */
@@ -50,18 +46,14 @@ function queue({ queueUrl: QueueUrl, sqsClient }: SqsProducerOptions): Destinati
   return {
     ...sqsTarget(QueueUrl),
     fieldNames: FIELD_NAMES,
-    async sendOne({ body, fields }, abortSignal) {
-      const input = bypassingPlugin({ ...fields, QueueUrl, MessageBody: body });
-      return singleAnswer(await client.send(new SendMessageCommand(input), { abortSignal }));
-    },
-    async sendMany(entries, abortSignal) {
-      const Entries = entries.map(({ body, fields }, index) => ({
-        ...fields,
-        Id: `${index}`,
-        MessageBody: body,
-      }));
-      const input = bypassingPlugin({ QueueUrl, Entries });
-      return batchAnswers(await client.send(new SendMessageBatchCommand(input), { abortSignal }));
-    },
+    sendOne: ({ body, fields }, signal) =>
+      sendMessage(client, { ...fields, QueueUrl, MessageBody: body }, signal),
+    sendMany: (entries, signal) =>
+      sendMessageBatch(
+        client,
+        QueueUrl,
+        entries.map(({ body, fields }) => ({ ...fields, MessageBody: body })),
+        signal,
+      ),
   };
 }

@@ -2,7 +2,7 @@ import { isUtf8 } from 'node:buffer';
 import { createHash } from 'node:crypto';
 import { pipeline, Readable } from 'node:stream';
 import { createGzip } from 'node:zlib';
-import { describeError, SendError } from '../errors.js';
+import { describeError, SendError } from '../base/errors.js';
 import { type S3Location, uriOf } from '../pointer/pointer.js';
 import type { Chunks } from '../store/decompress.js';
 import { type S3Access, SHARED_METADATA } from '../store/s3-access.js';

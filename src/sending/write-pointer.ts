@@ -1,4 +1,4 @@
-import { isObject, parseJson } from '../json.js';
+import { isObject, parseJson } from '../base/json.js';
 import { LEGACY_SIZE_MARKER, SIZE_MARKER, writeAwsPointer } from '../pointer/formats/aws.js';
 import { writeBigPayloadPointer } from '../pointer/formats/big-payload.js';
 import { writeOwnPointer } from '../pointer/formats/own.js';

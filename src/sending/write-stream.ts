@@ -1,9 +1,9 @@
 import { Writable } from 'node:stream';
-import { SendError, toError } from '../errors.js';
-import type { Log } from '../logging.js';
+import { SendError, toError } from '../base/errors.js';
+import type { Log } from '../base/logging.js';
 import { guardStream } from './body.js';
-import { type Dispatch, isSent } from './dispatch.js';
 import { BatchSendError, type SendFailure, sendFailure } from './results.js';
+import { isSent, type SendRun } from './send-run.js';
 
 /** Options of `createWriteStream`. */
 export interface WriteStreamOptions<Row, Message> {
@@ -20,16 +20,16 @@ type Callback = (error?: Error | null) => void;
  * error can name exactly the rows that were written to it and not sent.
  */
 export class MessageStream<Row, Message> extends Writable {
-  readonly #dispatch: Dispatch<Message>;
+  readonly #run: SendRun<Message>;
   readonly #toMessage: (row: Row) => Message | Promise<Message>;
   readonly #log: Log;
   readonly #failures: SendFailure<Row>[] = [];
   #count = 0;
   #converting: Promise<void> | undefined;
 
-  constructor(dispatch: Dispatch<Message>, toMessage: (row: Row) => Message | Promise<Message>, log: Log) {
+  constructor(run: SendRun<Message>, toMessage: (row: Row) => Message | Promise<Message>, log: Log) {
     super({ objectMode: true });
-    this.#dispatch = dispatch;
+    this.#run = run;
     this.#toMessage = toMessage;
     this.#log = log;
   }
@@ -44,9 +44,9 @@ export class MessageStream<Row, Message> extends Writable {
     }
     const fail = (error: unknown): void => this.#fail(sendFailure(index, row, toError(error)));
     const submit = (message: Message): void => {
-      this.#dispatch.submit(message, (outcome) => isSent(outcome) || fail(outcome));
-      if (this.#dispatch.hasRoom()) done();
-      else void this.#dispatch.room().then(() => done());
+      this.#run.submit(message, (outcome) => isSent(outcome) || fail(outcome));
+      if (this.#run.hasRoom()) done();
+      else void this.#run.room().then(() => done());
     };
     let message: Message | Promise<Message>;
     try {
@@ -60,7 +60,7 @@ export class MessageStream<Row, Message> extends Writable {
   }
 
   override _final(done: Callback): void {
-    void this.#dispatch.end().then(() => this.#failures.length === 0 && done());
+    void this.#run.end().then(() => this.#failures.length === 0 && done());
   }
 
   override _destroy(error: Error | null, done: Callback): void {
@@ -87,7 +87,7 @@ export class MessageStream<Row, Message> extends Writable {
 
   async #drain(): Promise<void> {
     await this.#converting;
-    await this.#dispatch.end();
+    await this.#run.end();
   }
 }
 

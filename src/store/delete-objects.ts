@@ -1,8 +1,8 @@
-import { groupBy, inRunsOf, mapConcurrently } from '../async/concurrent.js';
-import { withTimeLimit } from '../async/time-limit.js';
-import { statusOf } from '../aws-failure.js';
-import { describeError } from '../errors.js';
-import type { Log } from '../logging.js';
+import { statusOf } from '../base/aws-failure.js';
+import { groupBy, inRunsOf, mapConcurrently } from '../base/concurrent.js';
+import { describeError } from '../base/errors.js';
+import type { Log } from '../base/logging.js';
+import { withTimeLimit } from '../base/time-limit.js';
 import type { S3Location } from '../pointer/pointer.js';
 import { type S3Access, SHARED_METADATA } from './s3-access.js';
 

@@ -1,12 +1,12 @@
 import type { Readable } from 'node:stream';
 import type { GetObjectCommandInput, GetObjectCommandOutput } from '@aws-sdk/client-s3';
-import { IdleTimer } from '../async/idle-timer.js';
-import { TimeLimitError } from '../async/time-limit.js';
+import { IdleTimer } from '../base/idle-timer.js';
+import { TimeLimitError } from '../base/time-limit.js';
 import { PayloadFault } from './payload-fault.js';
 import { type S3Connection, SHARED_METADATA } from './s3-access.js';
 
 /** How patient a download is. */
-export interface Patience {
+export interface DownloadTimeouts {
   stallTimeoutMs: number;
   hedgeAfterMs: number;
 }
@@ -31,10 +31,10 @@ interface Answer {
 export async function getObject(
   s3: S3Connection,
   input: GetObjectCommandInput,
-  patience: Patience,
+  timeouts: DownloadTimeouts,
   signal: AbortSignal,
 ): Promise<OpenObject> {
-  const { output, request } = await firstAnswer(s3, input, patience, signal);
+  const { output, request } = await firstAnswer(s3, input, timeouts, signal);
   const { Body, ...headers } = output;
   const body = Body as Readable | undefined;
   if (typeof body?.destroy !== 'function') {
@@ -58,7 +58,7 @@ export async function getObject(
     headers,
     shared: headers.Metadata?.[SHARED_METADATA] === 'true',
     gzipped: /\bgzip\b/i.test(headers.ContentEncoding ?? ''),
-    chunks: watch(body, headers.ContentLength, patience.stallTimeoutMs),
+    chunks: watch(body, headers.ContentLength, timeouts.stallTimeoutMs),
     close,
   };
 }
@@ -67,7 +67,7 @@ export async function getObject(
 function firstAnswer(
   { client, api }: S3Connection,
   input: GetObjectCommandInput,
-  { stallTimeoutMs, hedgeAfterMs }: Patience,
+  { stallTimeoutMs, hedgeAfterMs }: DownloadTimeouts,
   signal: AbortSignal,
 ): Promise<Answer> {
   signal.throwIfAborted();

@@ -1,5 +1,5 @@
-import { isTransient, statusOf } from '../aws-failure.js';
-import { describeError, type PayloadErrorCode } from '../errors.js';
+import { isTransient, statusOf } from '../base/aws-failure.js';
+import { describeError, type PayloadErrorCode } from '../base/errors.js';
 
 /** Why a payload cannot be read. The message completes the sentence "Payload X of message Y …". */
 export class PayloadFault extends Error {

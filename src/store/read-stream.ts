@@ -1,8 +1,8 @@
-import { MAX_ATTEMPTS, pauseAfter, retry } from '../async/retry.js';
-import { sleep } from '../async/time-limit.js';
+import { MAX_ATTEMPTS, pauseAfter, retry } from '../base/retry.js';
+import { sleep } from '../base/time-limit.js';
 import type { Encoding, S3Location } from '../pointer/pointer.js';
 import { type Chunks, decompress } from './decompress.js';
-import { getObject, type OpenObject, type Patience } from './get-object.js';
+import { type DownloadTimeouts, getObject, type OpenObject } from './get-object.js';
 import { mayDownloadAgain, PayloadFault } from './payload-fault.js';
 import type { S3Connection } from './s3-access.js';
 
@@ -19,12 +19,12 @@ export async function openChunks(
   s3: S3Connection,
   { bucket, key }: S3Location,
   declaredEncoding: Encoding | undefined,
-  patience: Patience,
+  timeouts: DownloadTimeouts,
   signal: AbortSignal,
 ): Promise<PayloadChunks> {
   const open = (range?: { Range: string; IfMatch: string | undefined }): Promise<OpenObject> =>
     retry(
-      () => getObject(s3, { Bucket: bucket, Key: key, ...range }, patience, signal),
+      () => getObject(s3, { Bucket: bucket, Key: key, ...range }, timeouts, signal),
       mayDownloadAgain,
       signal,
     );

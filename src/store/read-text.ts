@@ -1,9 +1,9 @@
 import { createHash } from 'node:crypto';
-import { retry } from '../async/retry.js';
+import { retry } from '../base/retry.js';
 import type { Encoding, S3Location } from '../pointer/pointer.js';
 import { decodeText } from './decode-text.js';
 import { type Chunks, decompress } from './decompress.js';
-import { getObject, type Patience } from './get-object.js';
+import { type DownloadTimeouts, getObject } from './get-object.js';
 import { mayDownloadAgain } from './payload-fault.js';
 import type { S3Connection } from './s3-access.js';
 
@@ -22,7 +22,7 @@ export interface PayloadText {
 /** Called before a payload grows to `bytes`, with `exact` if that is its final size. Throws to refuse it. */
 export type Admit = (bytes: number, exact: boolean) => void;
 
-interface Download extends Patience {
+interface Download extends DownloadTimeouts {
   encoding: Encoding | undefined;
   admit: Admit;
   signal: AbortSignal;

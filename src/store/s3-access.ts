@@ -1,5 +1,5 @@
 import type { S3Client } from '@aws-sdk/client-s3';
-import { endpointFromEnvironment, widePool } from '../aws-client.js';
+import { endpointFromEnvironment, widePool } from '../base/aws-client.js';
 
 /** A client and the commands to send with it. */
 export interface S3Connection {

@@ -1,7 +1,7 @@
 import { unescape as percentDecode } from 'node:querystring';
 import type { SQSRecord } from 'aws-lambda';
-import { isError, NonRetryableError, RetryLaterError, toError } from '../errors.js';
-import { checkValue } from '../options.js';
+import { isError, NonRetryableError, RetryLaterError, toError } from '../base/errors.js';
+import { checkValue } from '../base/options.js';
 import { type Backoff, receiveCountOf } from '../processing/backoff.js';
 import type { RecordHandler } from '../processing/handler.js';
 import { readWebhook, type Webhook } from './message.js';

@@ -1,4 +1,4 @@
-import { isObject } from '../json.js';
+import { isObject } from '../base/json.js';
 import type { TypedRecord } from '../processing/handler.js';
 import { invalidBody, jsonBodyOf } from '../processing/parse.js';
 

@@ -1,8 +1,8 @@
 import { lookup } from 'node:dns';
 import { isIP, type LookupFunction } from 'node:net';
 import { Client } from 'undici';
-import { withTimeLimit } from '../async/time-limit.js';
-import { NonRetryableError } from '../errors.js';
+import { NonRetryableError } from '../base/errors.js';
+import { withTimeLimit } from '../base/time-limit.js';
 import { isPublicAddress } from './address.js';
 
 /** One attempt at a delivery. */

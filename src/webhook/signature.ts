@@ -1,5 +1,5 @@
 import { createHmac } from 'node:crypto';
-import { listOf, type Rule } from '../options.js';
+import { listOf, type Rule } from '../base/options.js';
 
 const PREFIX = /^whsec_/;
 const MIN_KEY_BYTES = 24;

@@ -1,5 +1,4 @@
-import { omit } from '../json.js';
-import { RECORD_BATCH_RULES, type RecordBatchOptions } from '../lambda/record-batch.js';
+import { omit } from '../base/json.js';
 import {
   aBoolean,
   aCount,
@@ -9,7 +8,8 @@ import {
   oneOf,
   type Rule,
   type Rules,
-} from '../options.js';
+} from '../base/options.js';
+import { RECORD_BATCH_RULES, type RecordBatchOptions } from '../lambda/record-batch.js';
 import { someSecrets } from './signature.js';
 
 type Secrets = string | readonly string[];

@@ -17,7 +17,7 @@ import { withSqsLargeMessage } from 'sqs-large-message';
 import { LargeMessageProcessor } from 'sqs-large-message/batch';
 import { SqsConsumer } from 'sqs-large-message/consumer';
 import { clientConfig } from '../../scripts/emulator.js';
-import { toLambdaRecord } from '../../src/record/lambda-record.js';
+import { toLambdaRecord } from '../../src/message/lambda-record.js';
 import { lambdaContext, until } from '../support/records.js';
 
 const CRASH_RATE = 0.004;

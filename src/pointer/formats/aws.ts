@@ -1,4 +1,4 @@
-import { hasOnly, isObject } from '../../json.js';
+import { hasOnly, isObject } from '../../base/json.js';
 import { type Candidate, type Format, type Pointer, pointerTo, type S3Location } from '../pointer.js';
 
 export const SIZE_MARKER = 'ExtendedPayloadSize';

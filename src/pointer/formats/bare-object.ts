@@ -1,4 +1,4 @@
-import { isObject } from '../../json.js';
+import { isObject } from '../../base/json.js';
 import { type Format, pointerTo } from '../pointer.js';
 import { AWS_MARKERS } from './aws.js';
 

@@ -1,4 +1,4 @@
-import { hasOnly, isObject, isText } from '../../json.js';
+import { hasOnly, isObject, isText } from '../../base/json.js';
 import { type Format, pointerTo, type S3Location } from '../pointer.js';
 
 /** The native format of sns-sqs-big-payload, which has no marker. */

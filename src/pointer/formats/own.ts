@@ -1,4 +1,4 @@
-import { hasOnly, isObject, isText } from '../../json.js';
+import { hasOnly, isObject, isText } from '../../base/json.js';
 import { type Format, type Pointer, pointerTo } from '../pointer.js';
 
 const OWN_FIELD = 'sqs-large-message';

@@ -1,4 +1,4 @@
-import { isObject } from '../../json.js';
+import { isObject } from '../../base/json.js';
 import { type Format, pointerTo } from '../pointer.js';
 
 const STORED = '__SQS_S3__';

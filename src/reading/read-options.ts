@@ -1,6 +1,6 @@
 import type { S3Client } from '@aws-sdk/client-s3';
 import type { SQSRecord } from 'aws-lambda';
-import { aLogger, createLog, type LargeMessageLogger, type Log } from '../logging.js';
+import { aLogger, createLog, type LargeMessageLogger, type Log } from '../base/logging.js';
 import {
   aBoolean,
   aClient,
@@ -11,7 +11,7 @@ import {
   matching,
   oneOf,
   type Rules,
-} from '../options.js';
+} from '../base/options.js';
 import { FORMATS, type PointerFormat } from '../pointer/formats.js';
 import type { Formats } from '../pointer/recognise.js';
 import { accessThrough, type S3Access } from '../store/s3-access.js';

@@ -1,4 +1,4 @@
-import { UnfinishedRecordError } from '../errors.js';
+import { UnfinishedRecordError } from '../base/errors.js';
 
 /** What follows a failure in a FIFO group: every later message of that group waits. Others go on. */
 export class FifoGate {

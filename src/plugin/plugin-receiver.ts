@@ -5,16 +5,16 @@ import {
   type ReceiveMessageCommandOutput,
   type SQSClient,
 } from '@aws-sdk/client-sqs';
-import { withTimeLimit } from '../../async/time-limit.js';
-import { describeError } from '../../errors.js';
-import { MARKERS } from '../../pointer/formats.js';
-import { type Claim, claimRecord, closeStreams } from '../../record/claim.js';
-import { finished, PayloadLedger } from '../../record/payload-ledger.js';
-import { DEFAULT_DOWNLOADS, readBatch } from '../../record/read-batch.js';
-import type { ReadSettings } from '../../record/read-options.js';
-import { viewOfSdkMessage } from '../../record/view.js';
-import { DELETE_TIME_LIMIT_MS } from '../../store/delete-objects.js';
-import { bypassingPlugin } from './bypass.js';
+import { describeError } from '../base/errors.js';
+import { withTimeLimit } from '../base/time-limit.js';
+import { type Claim, claimRecord, closeStreams } from '../message/claim.js';
+import { finished, PayloadLedger } from '../message/payload-ledger.js';
+import { viewOfSdkMessage } from '../message/view.js';
+import { MARKERS } from '../pointer/formats.js';
+import { bypassingPlugin } from '../queue/plugin-bypass.js';
+import { DEFAULT_DOWNLOADS, readBatch } from '../reading/read-batch.js';
+import type { ReadSettings } from '../reading/read-options.js';
+import { DELETE_TIME_LIMIT_MS } from '../store/delete-objects.js';
 import { QueueTimeouts } from './queue-timeouts.js';
 import type { Receipt, Receipts } from './receipts.js';
 

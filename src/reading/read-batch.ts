@@ -1,7 +1,7 @@
-import { groupBy, mapConcurrently } from '../async/concurrent.js';
-import { isError, toError } from '../errors.js';
-import { type Claim, isDropped, needsReading } from './claim.js';
-import { FifoGate, groupBlocked } from './fifo-gate.js';
+import { groupBy, mapConcurrently } from '../base/concurrent.js';
+import { isError, toError } from '../base/errors.js';
+import { type Claim, isDropped, needsReading } from '../message/claim.js';
+import { FifoGate, groupBlocked } from '../message/fifo-gate.js';
 import { downloadTimeMs, type Invocation, sizeLimits, timeLeftMs } from './limits.js';
 import type { Apply } from './load.js';
 import { type Lease, MemoryBudget } from './memory-budget.js';
@@ -81,8 +81,8 @@ async function loadAll(
 
   const loadOne = async (claim: Claim): Promise<Apply | Error> => {
     const lease = budget.lease();
-    const allowance = { maxPayloadBytes: payloadBytes, lease, timeMs: deadline - performance.now() };
-    const outcome = await load(claim, settings, allowance).catch(toError);
+    const limits = { maxPayloadBytes: payloadBytes, lease, timeMs: deadline - performance.now() };
+    const outcome = await load(claim, settings, limits).catch(toError);
     loaded.set(claim, { lease, outcome });
     return outcome;
   };

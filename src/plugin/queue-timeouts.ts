@@ -1,6 +1,6 @@
 import type { SQSClient } from '@aws-sdk/client-sqs';
-import { BoundedMap } from '../../bounded-map.js';
-import { askVisibilityTimeout } from '../../visibility-timeout.js';
+import { BoundedMap } from '../base/bounded-map.js';
+import { askVisibilityTimeout } from '../queue/visibility-timeout.js';
 
 /** SQS's default, assumed for a queue that cannot be asked. */
 const DEFAULT_SECONDS = 30;

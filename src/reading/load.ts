@@ -1,18 +1,18 @@
-import { withTimeLimit } from '../async/time-limit.js';
+import { withTimeLimit } from '../base/time-limit.js';
+import { type Claim, payloadError } from '../message/claim.js';
+import { type PayloadInfo, progressOf } from '../message/delivery.js';
+import type { View } from '../message/view.js';
 import type { S3Location } from '../pointer/pointer.js';
 import type { Found } from '../pointer/recognise.js';
 import { PayloadFault } from '../store/payload-fault.js';
 import { type Admit, downloadText, type PayloadText, unpackText } from '../store/read-text.js';
-import { type Claim, payloadError } from './claim.js';
-import { type PayloadInfo, progressOf } from './delivery.js';
 import { enrich } from './enrich.js';
 import type { Lease } from './memory-budget.js';
 import { openLazily } from './open-lazily.js';
 import type { ReadSettings } from './read-options.js';
-import type { View } from './view.js';
 
 /** What one record may use. */
-export interface Allowance {
+export interface DownloadLimits {
   maxPayloadBytes: number;
   lease: Lease;
   timeMs: number;
@@ -23,7 +23,7 @@ export interface Allowance {
 export type Apply = (view: View) => void;
 
 /** Fetches what a record needs, and leaves the record untouched until the result is applied. */
-export async function load(claim: Claim, settings: ReadSettings, allowance: Allowance): Promise<Apply> {
+export async function load(claim: Claim, settings: ReadSettings, limits: DownloadLimits): Promise<Apply> {
   const guarded =
     (found: Found | undefined, payload: PayloadText | undefined): Apply =>
     (view) => {
@@ -38,9 +38,9 @@ export async function load(claim: Claim, settings: ReadSettings, allowance: Allo
     const { finding } = claim;
     if (!finding) return guarded(undefined, undefined);
     if (!finding.pointer) throw new PayloadFault('POINTER_INVALID', `${finding.problem}.`);
-    return guarded(finding, await fetchPayload(claim, finding, settings, allowance));
+    return guarded(finding, await fetchPayload(claim, finding, settings, limits));
   } catch (error) {
-    allowance.lease.shrink(0);
+    limits.lease.shrink(0);
     throw payloadError(claim, error);
   }
 }
@@ -49,7 +49,7 @@ async function fetchPayload(
   claim: Claim,
   found: Found,
   settings: ReadSettings,
-  allowance: Allowance,
+  limits: DownloadLimits,
 ): Promise<PayloadText | undefined> {
   const { view, delivery } = claim;
   const { location, inline, encoding } = found.pointer;
@@ -59,7 +59,7 @@ async function fetchPayload(
   const fannedOut = view.source !== 'sqs' || found.sns || found.busEvent || found.pointer.shared;
   const info: PayloadInfo = { format: found.format, ...location, ...(fannedOut && { shared: true }) };
   const inTime = <Result>(work: (signal: AbortSignal) => Promise<Result>): Promise<Result> =>
-    withTimeLimit(allowance.timeMs, work, { signal: allowance.signal });
+    withTimeLimit(limits.timeMs, work, { signal: limits.signal });
 
   if (settings.lazy) {
     const open = openLazily(claim, found.pointer, info, settings);
@@ -78,10 +78,10 @@ async function fetchPayload(
     return undefined;
   }
 
-  const admit = admission(allowance);
+  const admit = admission(limits);
   const { hedgeAfterMs } = settings;
   // Short enough that a retry still fits in the time.
-  const stallTimeoutMs = Math.min(settings.stallTimeoutMs, allowance.timeMs / 3);
+  const stallTimeoutMs = Math.min(settings.stallTimeoutMs, limits.timeMs / 3);
   const payload = location
     ? await inTime(async (signal) =>
         downloadText(await settings.s3.connect(), location, {
@@ -121,7 +121,7 @@ function checkLocation({ bucket, key }: S3Location, allowedBuckets: readonly str
   }
 }
 
-function admission({ maxPayloadBytes, lease }: Allowance): Admit {
+function admission({ maxPayloadBytes, lease }: DownloadLimits): Admit {
   return (bytes, exact) => {
     if (bytes > maxPayloadBytes) {
       throw new PayloadFault(

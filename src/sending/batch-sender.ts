@@ -1,13 +1,13 @@
-import { Batcher } from '../async/batcher.js';
-import { type Limiter, limiter } from '../async/concurrent.js';
-import { pauseAfter } from '../async/retry.js';
-import { sleep } from '../async/time-limit.js';
-import { SendError } from '../errors.js';
+import { describeServiceError, type FailedAttempt, type Outcome, request } from '../base/batch-request.js';
+import { Batcher } from '../base/batcher.js';
+import { type Limiter, limiter } from '../base/concurrent.js';
+import { SendError } from '../base/errors.js';
+import { pauseAfter } from '../base/retry.js';
+import { sleep } from '../base/time-limit.js';
 import type { Destination } from './destination.js';
 import type { Draft } from './draft.js';
-import type { Place } from './group-order.js';
+import type { GroupPosition } from './group-order.js';
 import type { Offloader, Prepared } from './offloader.js';
-import { describeComplaint, type Outcome, request, type Setback } from './request.js';
 import { blockedByGroup, type SendResult } from './results.js';
 import { isAboutBody, isAboutSize, TRACER_BYTES } from './sizing.js';
 
@@ -15,7 +15,7 @@ import { isAboutBody, isAboutSize, TRACER_BYTES } from './sizing.js';
 const MAX_SEND_ATTEMPTS = 5;
 
 /** What a producer's sends have in common. */
-export interface Route {
+export interface SendSettings {
   destination: Destination;
   offloader: Offloader;
   concurrency: number;
@@ -29,23 +29,23 @@ export interface Packing {
   expectsMore(): boolean;
 }
 
-interface Parcel {
+interface PendingEntry {
   entry: Prepared;
   /** It was in a request that was refused as a whole, and must now be judged by itself. */
   alone: boolean;
 }
 
 /** Gets checked messages to the service: offloads, packs, retries, and cleans up after a refusal. */
-export class Courier {
-  readonly #route: Route;
+export class BatchSender {
+  readonly #settings: SendSettings;
   readonly #upload: Limiter;
-  readonly #batcher: Batcher<Parcel, Outcome> | undefined;
+  readonly #batcher: Batcher<PendingEntry, Outcome> | undefined;
   #preparing = 0;
 
   /** Without `packing`, each message goes by the service's single-message call. */
-  constructor(route: Route, packing?: Packing) {
-    const { destination, concurrency } = route;
-    this.#route = route;
+  constructor(settings: SendSettings, packing?: Packing) {
+    const { destination, concurrency } = settings;
+    this.#settings = settings;
     this.#upload = limiter(concurrency);
     this.#batcher =
       packing &&
@@ -57,17 +57,17 @@ export class Courier {
           alone
             ? Number.POSITIVE_INFINITY
             : (entry.sizeBytes + TRACER_BYTES) / destination.limits.requestBytes,
-        send: (parcels) => this.#request(parcels.map(({ entry }) => entry)),
+        send: (pending) => this.#request(pending.map(({ entry }) => entry)),
       });
   }
 
   /** Tells that `expectsMore` has turned false. */
-  hurry(): void {
+  flush(): void {
     this.#batcher?.review();
   }
 
-  async deliver(draft: Draft, place: Place | undefined): Promise<SendResult> {
-    const { offloader, destination } = this.#route;
+  async deliver(draft: Draft, place: GroupPosition | undefined): Promise<SendResult> {
+    const { offloader, destination } = this.#settings;
     let entry = offloader.asItIs(draft) ?? (await this.#shrink(draft, place, false));
     if (place && !(await place.turn())) {
       await offloader.discard([entry]);
@@ -78,10 +78,10 @@ export class Courier {
     let alone = false;
     for (let attempt = 1; ; ) {
       const outcome = await (this.#batcher?.add({ entry, alone }) ?? this.#request([entry]).then(first));
-      if (!outcome.complaint) return resultOf(outcome, entry);
+      if (!outcome.serviceError) return resultOf(outcome, entry);
       inDoubt ||= outcome.inDoubt;
       const blamesOthers = outcome.wholeRequest && this.#batcher !== undefined && !alone;
-      if (isAboutBody(outcome.complaint) && !entry.location && !(blamesOthers && offloader.fits(entry))) {
+      if (isAboutBody(outcome.serviceError) && !entry.location && !(blamesOthers && offloader.fits(entry))) {
         // If it still seems to fit, only S3 is sure to help.
         entry = await this.#shrink(draft, undefined, offloader.fits(entry)).catch((error: unknown) => {
           throw inDoubt ? failureOf(outcome, true, destination) : error;
@@ -97,8 +97,8 @@ export class Courier {
     }
   }
 
-  async #shrink(draft: Draft, place: Place | undefined, mustOffload: boolean): Promise<Prepared> {
-    const { offloader } = this.#route;
+  async #shrink(draft: Draft, place: GroupPosition | undefined, mustOffload: boolean): Promise<Prepared> {
+    const { offloader } = this.#settings;
     this.#preparing++;
     try {
       return await this.#upload(async () => {
@@ -111,7 +111,7 @@ export class Courier {
   }
 
   async #request(entries: Prepared[]): Promise<Outcome[]> {
-    const { destination, requestTimeoutMs } = this.#route;
+    const { destination, requestTimeoutMs } = this.#settings;
     const outcomes = await request(entries.length, requestTimeoutMs, (signal) =>
       this.#batcher ? destination.sendMany(entries, signal) : destination.sendOne(first(entries), signal),
     );
@@ -119,9 +119,9 @@ export class Courier {
     for (const [index, { sizeBytes, location }] of entries.entries()) {
       const outcome = outcomes[index];
       // A pointer that is too large has too many attributes, which says little about other messages.
-      if (location || !outcome?.complaint || !isAboutSize(outcome.complaint)) continue;
-      if (outcome.wholeRequest) destination.limits.lower(outcome.complaint, totalBytes, entries.length);
-      else destination.limits.lower(outcome.complaint, sizeBytes, 1);
+      if (location || !outcome?.serviceError || !isAboutSize(outcome.serviceError)) continue;
+      if (outcome.wholeRequest) destination.limits.lower(outcome.serviceError, totalBytes, entries.length);
+      else destination.limits.lower(outcome.serviceError, sizeBytes, 1);
     }
     return outcomes;
   }
@@ -131,12 +131,12 @@ function first<Item>(items: Item[]): Item {
   return items[0] as Item;
 }
 
-function mayBeOneEntrysFault({ complaint, transient }: Setback): boolean {
-  return !transient && (isAboutBody(complaint) || /Parameter|Validation|Serializ/.test(complaint.code));
+function mayBeOneEntrysFault({ serviceError, transient }: FailedAttempt): boolean {
+  return !transient && (isAboutBody(serviceError) || /Parameter|Validation|Serializ/.test(serviceError.code));
 }
 
 function resultOf(
-  { messageId, sequenceNumber }: Exclude<Outcome, Setback>,
+  { messageId, sequenceNumber }: Exclude<Outcome, FailedAttempt>,
   { location }: Prepared,
 ): SendResult {
   return {
@@ -147,9 +147,13 @@ function resultOf(
   };
 }
 
-function failureOf({ complaint, cause }: Setback, inDoubt: boolean, { service }: Destination): SendError {
-  const reason = describeComplaint(complaint);
-  const options = { cause: cause ?? complaint };
+function failureOf(
+  { serviceError, cause }: FailedAttempt,
+  inDoubt: boolean,
+  { service }: Destination,
+): SendError {
+  const reason = describeServiceError(serviceError);
+  const options = { cause: cause ?? serviceError };
   return inDoubt
     ? new SendError(
         'OUTCOME_UNKNOWN',

@@ -1,10 +1,10 @@
-import { withTimeLimit } from '../async/time-limit.js';
-import { type Claim, needsReading, payloadError } from '../record/claim.js';
-import type { SizeLimits } from '../record/limits.js';
-import type { Apply } from '../record/load.js';
-import { type Lease, MemoryBudget } from '../record/memory-budget.js';
-import { isOverBudget } from '../record/read-batch.js';
-import type { ReadSettings } from '../record/read-options.js';
+import { withTimeLimit } from '../base/time-limit.js';
+import { type Claim, needsReading, payloadError } from '../message/claim.js';
+import type { SizeLimits } from './limits.js';
+import type { Apply } from './load.js';
+import { type Lease, MemoryBudget } from './memory-budget.js';
+import { isOverBudget } from './read-batch.js';
+import type { ReadSettings } from './read-options.js';
 
 interface Download {
   outcome: Promise<Apply | Error>;
@@ -90,14 +90,14 @@ export class Fetcher {
       download.refusedBytes = bytes;
       return !signal.aborted && lease.grow(bytes);
     };
-    const allowance = {
+    const limits = {
       maxPayloadBytes: this.#limits.payloadBytes,
       lease: { ...lease, grow },
       timeMs: this.#timeMs(),
       signal,
     };
-    const outcome = import('../record/load.js')
-      .then(({ load }) => load(claim, this.#settings, allowance))
+    const outcome = import('./load.js')
+      .then(({ load }) => load(claim, this.#settings, limits))
       .catch((error: unknown) => payloadError(claim, error));
     const download: Download = { outcome, lease, controller, refusedBytes: 0 };
     return download;

@@ -1,10 +1,10 @@
-import { FailedProcessingLargePayloadError, isError } from '../errors.js';
+import { FailedProcessingLargePayloadError, isError } from '../base/errors.js';
 import type { BusEvent } from '../pointer/envelopes.js';
 import { uriOf } from '../pointer/pointer.js';
 import { type Finding, recognise, recogniseInBusEvent } from '../pointer/recognise.js';
+import type { ReadSettings } from '../reading/read-options.js';
 import { toFault } from '../store/payload-fault.js';
 import { type Delivery, type Progress, progressOf, track } from './delivery.js';
-import type { ReadSettings } from './read-options.js';
 import type { View } from './view.js';
 
 /** One entry point's hold on a record. */

@@ -1,10 +1,10 @@
 import type { SendMessageCommandInput } from '@aws-sdk/client-sqs';
-import { toError } from '../../errors.js';
-import { MARKERS } from '../../pointer/formats.js';
-import { md5OfAttributes, md5OfText } from '../../record/digests.js';
-import { type Draft, draftFrom } from '../draft.js';
-import type { Offloader, Prepared } from '../offloader.js';
-import { attributeBytes, TRACER_BYTES } from '../sizing.js';
+import { toError } from '../base/errors.js';
+import { md5OfAttributes, md5OfText } from '../message/digests.js';
+import { MARKERS } from '../pointer/formats.js';
+import { type Draft, draftFrom } from '../sending/draft.js';
+import type { Offloader, Prepared } from '../sending/offloader.js';
+import { attributeBytes, TRACER_BYTES } from '../sending/sizing.js';
 import { fewestOffloads } from './fewest-offloads.js';
 
 type Input = Omit<SendMessageCommandInput, 'QueueUrl'>;

@@ -1,5 +1,5 @@
 import { GetQueueAttributesCommand, type SQSClient } from '@aws-sdk/client-sqs';
-import { withTimeLimit } from './async/time-limit.js';
+import { withTimeLimit } from '../base/time-limit.js';
 
 /** Asks a queue for its visibility time-out, in seconds. `NaN` if the answer names none. */
 export async function askVisibilityTimeout(

@@ -8,20 +8,20 @@ import {
   type SQSClient,
 } from '@aws-sdk/client-sqs';
 import type { SQSRecord } from 'aws-lambda';
-import { MAX_ENTRIES } from '../async/batcher.js';
-import { inRunsOf, mapConcurrently } from '../async/concurrent.js';
-import { MAX_ATTEMPTS, pauseAfter, retry } from '../async/retry.js';
-import { sleep, withTimeLimit } from '../async/time-limit.js';
-import { isTransient } from '../aws-failure.js';
-import { QueueError } from '../errors.js';
-import type { Content } from '../record/view.js';
-import { type BatchOutput, batchAnswers } from '../sending/destination.js';
-import { bypassingPlugin } from '../sending/plugin/bypass.js';
-import { describeComplaint, request } from '../sending/request.js';
-import { regionOfQueue } from '../sending/sqs-client.js';
-import { askVisibilityTimeout } from '../visibility-timeout.js';
+import { isTransient } from '../base/aws-failure.js';
+import { describeServiceError, request } from '../base/batch-request.js';
+import { MAX_ENTRIES } from '../base/batcher.js';
+import { inRunsOf, mapConcurrently } from '../base/concurrent.js';
+import { QueueError } from '../base/errors.js';
+import { MAX_ATTEMPTS, pauseAfter, retry } from '../base/retry.js';
+import { type BatchOutput, batchAnswers } from '../base/service-answers.js';
+import { sleep, withTimeLimit } from '../base/time-limit.js';
+import type { Content } from '../message/view.js';
+import { arnOfQueue } from './address.js';
+import { bypassingPlugin } from './plugin-bypass.js';
+import { askVisibilityTimeout } from './visibility-timeout.js';
 
-export { createSqsClient, regionOfQueue } from '../sending/sqs-client.js';
+export { createSqsClient } from './sqs-client.js';
 
 /** Time for one attempt at a request, beyond any long poll. */
 export const REQUEST_TIME_LIMIT_MS = 10_000;
@@ -51,15 +51,8 @@ export class Queue {
     this.#signal = signal;
   }
 
-  /** Made from the URL, which takes no permission. */
-  async arn(): Promise<string> {
-    const region = regionOfQueue(this.url) ?? (await this.#client.config.region());
-    const partition = region.startsWith('cn-')
-      ? 'aws-cn'
-      : region.startsWith('us-gov-')
-        ? 'aws-us-gov'
-        : 'aws';
-    return ['arn', partition, 'sqs', region, ...this.url.split('/').slice(-2)].join(':');
+  arn(): Promise<string> {
+    return arnOfQueue(this.url, this.#client);
   }
 
   visibilityTimeoutSeconds(timeLimitMs = REQUEST_TIME_LIMIT_MS, signal = this.#signal): Promise<number> {
@@ -133,29 +126,19 @@ export class Queue {
       const ask = async (signal: AbortSignal) => batchAnswers(await send(numbered, signal));
       const outcomes = await request(run.length, timeLimitMs, ask, this.#signal);
       const mayRetry = number < attempts && !this.#signal?.aborted;
-      const again = outcomes.map((outcome) => mayRetry && outcome.complaint && outcome.transient);
+      const again = outcomes.map((outcome) => mayRetry && outcome.serviceError && outcome.transient);
       const rest = run.filter((_, index) => again[index]);
       if (rest.length > 0) await sleep(pauseAfter(number), this.#signal);
       const retried = rest.length > 0 ? await attempt(rest, number + 1) : [];
       return outcomes.map((outcome, index) => {
         if (again[index]) return retried.shift();
-        if (!outcome.complaint) return undefined;
-        const message = `Could not ${action} a message of ${this.url} (${describeComplaint(outcome.complaint)}).`;
-        return new QueueError(message, { cause: outcome.cause ?? outcome.complaint });
+        if (!outcome.serviceError) return undefined;
+        const message = `Could not ${action} a message of ${this.url} (${describeServiceError(outcome.serviceError)}).`;
+        return new QueueError(message, { cause: outcome.cause ?? outcome.serviceError });
       });
     };
     return (
       await mapConcurrently(inRunsOf(MAX_ENTRIES, entries), REQUESTS_AT_ONCE, (run) => attempt(run, 1))
     ).flat();
   }
-}
-
-/** The URL of a queue, on the client's own endpoint if it has one. */
-export async function urlOfQueue(arn: string, client: SQSClient): Promise<string> {
-  const [, partition, , region, account, name] = arn.split(':');
-  const own = await client.config?.endpoint?.();
-  const origin = own
-    ? `${own.protocol}//${own.hostname}${own.port ? `:${own.port}` : ''}`
-    : `https://sqs.${region}.amazonaws.com${partition === 'aws-cn' ? '.cn' : ''}`;
-  return `${origin}/${account}/${name}`;
 }

@@ -1,6 +1,6 @@
-import { groupBy } from '../async/concurrent.js';
-import { BoundedMap } from '../bounded-map.js';
-import type { Log } from '../logging.js';
+import { BoundedMap } from '../base/bounded-map.js';
+import { groupBy } from '../base/concurrent.js';
+import type { Log } from '../base/logging.js';
 import { uriOf } from '../pointer/pointer.js';
 import { type Deletion, deleteObjects } from '../store/delete-objects.js';
 import type { S3Access } from '../store/s3-access.js';

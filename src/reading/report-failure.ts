@@ -1,7 +1,7 @@
-import { withTimeLimit } from '../async/time-limit.js';
-import { isError, LargeMessageError, toError } from '../errors.js';
-import { originOf } from '../logging.js';
-import type { Claim } from './claim.js';
+import { isError, LargeMessageError, toError } from '../base/errors.js';
+import { originOf } from '../base/logging.js';
+import { withTimeLimit } from '../base/time-limit.js';
+import type { Claim } from '../message/claim.js';
 import type { ReadSettings } from './read-options.js';
 
 const ON_ERROR_TIME_LIMIT_MS = 1000;

@@ -1,4 +1,4 @@
-import type { Delivery } from '../../record/delivery.js';
+import type { Delivery } from '../message/delivery.js';
 
 /** Beyond this many undeleted large messages the oldest is forgotten, and its payload stays. */
 const MAX_RECEIPTS = 10_000;

@@ -1,6 +1,6 @@
 import type { Message } from '@aws-sdk/client-sqs';
 import type { SNSEventRecord, SQSRecord } from 'aws-lambda';
-import { isObject, mapValues } from '../json.js';
+import { isObject, mapValues } from '../base/json.js';
 import type { BusEvent } from '../pointer/envelopes.js';
 import { type Attributes, fromLambdaAttribute, fromSnsAttribute, toLambdaAttribute } from './attributes.js';
 

@@ -10,12 +10,12 @@ import type {
   SendMessageCommandInput,
   SQSClient,
 } from '@aws-sdk/client-sqs';
-import { BoundedMap } from '../../bounded-map.js';
-import { ConfigurationError } from '../../errors.js';
-import { aClient, checkOptions, type Rules } from '../../options.js';
-import { READ_RULES, type ReadOptions, readSettings } from '../../record/read-options.js';
-import { checkCombination, OFFLOAD_RULES, type OffloadOptions } from '../send-options.js';
-import { bypassesPlugin } from './bypass.js';
+import { BoundedMap } from '../base/bounded-map.js';
+import { ConfigurationError } from '../base/errors.js';
+import { aClient, checkOptions, type Rules } from '../base/options.js';
+import { bypassesPlugin } from '../queue/plugin-bypass.js';
+import { READ_RULES, type ReadOptions, readSettings } from '../reading/read-options.js';
+import { checkCombination, OFFLOAD_RULES, type OffloadOptions } from '../sending/send-options.js';
 import { PluginReceiver } from './plugin-receiver.js';
 import { PluginSender } from './plugin-sender.js';
 import { Receipts } from './receipts.js';

@@ -1,9 +1,9 @@
 import { Readable } from 'node:stream';
+import { type Claim, payloadError } from '../message/claim.js';
+import type { PayloadInfo } from '../message/delivery.js';
 import type { Pointer } from '../pointer/pointer.js';
 import { type Chunks, decompress } from '../store/decompress.js';
 import { openChunks, type PayloadChunks } from '../store/read-stream.js';
-import { type Claim, payloadError } from './claim.js';
-import type { PayloadInfo } from './delivery.js';
 import type { ReadSettings } from './read-options.js';
 
 /** Makes the function that streams a payload. It fills in `info` as the facts arrive. */

@@ -1,4 +1,5 @@
 import type { SQSClient } from '@aws-sdk/client-sqs';
+import { regionOfQueue, urlOfQueue } from './address.js';
 import type { Queue } from './queue.js';
 
 /** The way to SQS. Neither the SDK nor a default client is loaded until a queue is needed. */
@@ -12,7 +13,7 @@ export class QueueAccess {
 
   /** `queue` is a URL, or the ARN that a Lambda record carries in place of one. */
   async open(queue: string, signal?: AbortSignal): Promise<Queue> {
-    const { createSqsClient, Queue, regionOfQueue, urlOfQueue } = await import('./queue.js');
+    const { createSqsClient, Queue } = await import('./queue.js');
     const isArn = queue.startsWith('arn:');
     const region = isArn ? queue.split(':')[3] : regionOfQueue(queue);
     const client = this.#given ?? this.#made.get(region) ?? createSqsClient(region);

@@ -1,12 +1,11 @@
-import { withTimeLimit } from '../async/time-limit.js';
-import { isThrottling, isTransient, statusOf, wasDeclined, wasRepeated } from '../aws-failure.js';
-import { toError } from '../errors.js';
-import type { Answer, Answers } from './destination.js';
-import type { Complaint } from './sizing.js';
+import { isThrottling, isTransient, statusOf, wasDeclined, wasRepeated } from './aws-failure.js';
+import { toError } from './errors.js';
+import type { Answer, Answers, ServiceError } from './service-answers.js';
+import { withTimeLimit } from './time-limit.js';
 
 /** Why an entry is not known to have been accepted. */
-export interface Setback {
-  complaint: Complaint;
+export interface FailedAttempt {
+  serviceError: ServiceError;
   /** The service may have taken it all the same. */
   inDoubt: boolean;
   /** The same entry may succeed later. */
@@ -17,7 +16,7 @@ export interface Setback {
 }
 
 export type Outcome =
-  { messageId: string; sequenceNumber?: string | undefined; complaint?: undefined } | Setback;
+  { messageId: string; sequenceNumber?: string | undefined; serviceError?: undefined } | FailedAttempt;
 
 /** Makes one request of `count` entries and tells what became of each. Never rejects. */
 export async function request(
@@ -30,25 +29,31 @@ export async function request(
     const { answers, output } = await withTimeLimit(timeLimitMs, send, { signal });
     return Array.from({ length: count }, (_, index) => outcomeOf(answers[index], output));
   } catch (error) {
-    return Array<Outcome>(count).fill(setbackOf(error));
+    return Array<Outcome>(count).fill(failedAttemptOf(error));
   }
 }
 
 export function outcomeOf(answer: Answer | undefined, output: unknown): Outcome {
-  if (answer && !answer.complaint) return answer;
-  const complaint = answer?.complaint ?? { code: 'NoAnswer', message: 'the response left this entry out' };
-  const throttled = isThrottling(complaint.code);
+  if (answer && !answer.serviceError) return answer;
+  const serviceError = answer?.serviceError ?? {
+    code: 'NoAnswer',
+    message: 'the response left this entry out',
+  };
+  const throttled = isThrottling(serviceError.code);
   const senderFault = answer?.senderFault ?? false;
   const inDoubt = wasRepeated(output) || !(senderFault || throttled);
-  return { complaint, inDoubt, transient: throttled || !senderFault, wholeRequest: false };
+  return { serviceError, inDoubt, transient: throttled || !senderFault, wholeRequest: false };
 }
 
 /** Reads the error of a whole request. An earlier attempt by the SDK may have got through. */
-export function setbackOf(error: unknown): Setback {
+export function failedAttemptOf(error: unknown): FailedAttempt {
   const { name, message, code } = toError(error) as NodeJS.ErrnoException;
   const neverArrived = name === 'CredentialsProviderError';
   return {
-    complaint: { code: statusOf(error) === 413 ? 'EntityTooLarge' : name, message: message || (code ?? '') },
+    serviceError: {
+      code: statusOf(error) === 413 ? 'EntityTooLarge' : name,
+      message: message || (code ?? ''),
+    },
     inDoubt: wasRepeated(error) || !(wasDeclined(error) || neverArrived),
     transient: isTransient(error),
     wholeRequest: true,
@@ -56,6 +61,6 @@ export function setbackOf(error: unknown): Setback {
   };
 }
 
-export function describeComplaint({ code, message }: Complaint): string {
+export function describeServiceError({ code, message }: ServiceError): string {
   return `${code}: ${message}`;
 }

@@ -6,15 +6,15 @@ import type {
   SendMessageCommandInput,
   SendMessageCommandOutput,
 } from '@aws-sdk/client-sqs';
-import { SendError } from '../../errors.js';
-import { FifoGate } from '../../record/fifo-gate.js';
-import type { Target } from '../destination.js';
-import { Offloader } from '../offloader.js';
-import { outcomeOf, type Setback, setbackOf } from '../request.js';
-import { blockedByGroup } from '../results.js';
-import type { OffloadOptions } from '../send-options.js';
-import { isAboutBody, isAboutSize } from '../sizing.js';
-import { sqsTarget } from '../sqs-target.js';
+import { type FailedAttempt, failedAttemptOf, outcomeOf } from '../base/batch-request.js';
+import { SendError } from '../base/errors.js';
+import { FifoGate } from '../message/fifo-gate.js';
+import type { Target } from '../sending/destination.js';
+import { Offloader } from '../sending/offloader.js';
+import { blockedByGroup } from '../sending/results.js';
+import type { OffloadOptions } from '../sending/send-options.js';
+import { isAboutBody, isAboutSize } from '../sending/sizing.js';
+import { sqsTarget } from '../sending/sqs-target.js';
 import { Outgoing, prepareTogether } from './outgoing.js';
 
 type Entry = Outgoing<SendMessageBatchRequestEntry>;
@@ -44,9 +44,9 @@ export class PluginSender {
       try {
         return message.restore(await send(message.wire));
       } catch (error) {
-        const setback = setbackOf(error);
-        if (this.#willShrink(message, setback)) continue;
-        if (!setback.inDoubt) await this.#offloader.discard([message.prepared]);
+        const attempt = failedAttemptOf(error);
+        if (this.#willShrink(message, attempt)) continue;
+        if (!attempt.inDoubt) await this.#offloader.discard([message.prepared]);
         throw error;
       }
     }
@@ -74,11 +74,11 @@ export class PluginSender {
     try {
       output = await send(ready.map(({ wire }) => wire));
     } catch (error) {
-      const { complaint, inDoubt } = setbackOf(error);
+      const { serviceError, inDoubt } = failedAttemptOf(error);
       if (inDoubt) throw error;
-      if (mayResend && isAboutSize(complaint) && ready.some(({ canShrink }) => canShrink)) {
+      if (mayResend && isAboutSize(serviceError) && ready.some(({ canShrink }) => canShrink)) {
         const totalBytes = ready.reduce((sum, { sizeBytes }) => sum + sizeBytes, 0);
-        this.#target.limits.lower(complaint, totalBytes, ready.length);
+        this.#target.limits.lower(serviceError, totalBytes, ready.length);
         return this.#round(entries, send, round + 1);
       }
       await this.#offloader.discard(ready.map(({ prepared }) => prepared));
@@ -135,18 +135,21 @@ export class PluginSender {
         if (group !== undefined) overtaken.add(group);
         continue;
       }
-      const complaint = { code: failure.Code ?? '', message: failure.Message ?? '' };
-      const setback = outcomeOf({ complaint, senderFault: failure.SenderFault ?? false }, output) as Setback;
+      const serviceError = { code: failure.Code ?? '', message: failure.Message ?? '' };
+      const attempt = outcomeOf(
+        { serviceError, senderFault: failure.SenderFault ?? false },
+        output,
+      ) as FailedAttempt;
       // Resending behind a later message of its group would reorder them unseen.
-      if (this.#willShrink(entry, setback) && mayResend && !overtaken.has(group)) again.unshift(entry);
-      else if (!setback.inDoubt) refused.push(entry);
+      if (this.#willShrink(entry, attempt) && mayResend && !overtaken.has(group)) again.unshift(entry);
+      else if (!attempt.inDoubt) refused.push(entry);
     }
     return { again, refused };
   }
 
-  #willShrink(message: Outgoing<SendMessageCommandInput> | Entry, { complaint }: Setback): boolean {
-    if (!isAboutBody(complaint) || !message.canShrink || !message.prepared) return false;
-    if (isAboutSize(complaint)) this.#target.limits.lower(complaint, message.sizeBytes, 1);
+  #willShrink(message: Outgoing<SendMessageCommandInput> | Entry, { serviceError }: FailedAttempt): boolean {
+    if (!isAboutBody(serviceError) || !message.canShrink || !message.prepared) return false;
+    if (isAboutSize(serviceError)) this.#target.limits.lower(serviceError, message.sizeBytes, 1);
     message.mustOffload = this.#offloader.fits(message.prepared);
     return true;
   }

@@ -1,6 +1,6 @@
 import type { Message } from '@aws-sdk/client-sqs';
 import type { SQSRecord, SQSRecordAttributes } from 'aws-lambda';
-import { mapValues } from '../json.js';
+import { mapValues } from '../base/json.js';
 import { toLambdaAttribute } from './attributes.js';
 
 /** A received message as Lambda would deliver it. */

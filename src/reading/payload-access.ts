@@ -1,9 +1,9 @@
 import type { Readable } from 'node:stream';
-import { ConfigurationError } from '../errors.js';
+import { ConfigurationError } from '../base/errors.js';
+import { type PayloadInfo, progressOf } from '../message/delivery.js';
+import { viewOf, viewOfBusEvent } from '../message/view.js';
 import { isBusEvent } from '../pointer/envelopes.js';
 import { recognise } from '../pointer/recognise.js';
-import { type PayloadInfo, progressOf } from './delivery.js';
-import { viewOf, viewOfBusEvent } from './view.js';
 
 /** Where a record's payload came from; `undefined` for an ordinary message. Pass the record, not a copy. */
 export function getPayloadInfo(record: object): PayloadInfo | undefined {

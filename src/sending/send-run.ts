@@ -1,12 +1,12 @@
-import { MAX_ENTRIES } from '../async/batcher.js';
-import { ConfigurationError, SendError, toError } from '../errors.js';
-import { originOf } from '../logging.js';
-import { type Next, runChain } from '../middleware-chain.js';
+import { MAX_ENTRIES } from '../base/batcher.js';
+import { ConfigurationError, SendError, toError } from '../base/errors.js';
+import { originOf } from '../base/logging.js';
+import { type Next, runChain } from '../base/middleware-chain.js';
+import { BatchSender, type SendSettings } from './batch-sender.js';
 import { guardStream } from './body.js';
-import { Courier, type Route } from './courier.js';
 import type { Fields } from './destination.js';
 import { draftOf } from './draft.js';
-import { GroupOrder, type Place } from './group-order.js';
+import { GroupOrder, type GroupPosition } from './group-order.js';
 import type { SendResult } from './results.js';
 
 const MAX_PENDING_BYTES = 64 * 1024 * 1024;
@@ -15,10 +15,10 @@ const MAX_PENDING_BYTES = 64 * 1024 * 1024;
 export type SendMiddleware<Message> = (message: Message, next: Next<Message, SendResult>) => unknown;
 
 /** One `send`, `sendBatch` or stream: runs middleware, keeps FIFO order and bounds what is pending. */
-export class Dispatch<Message> {
-  readonly #route: Route;
+export class SendRun<Message> {
+  readonly #settings: SendSettings;
   readonly #middleware: readonly SendMiddleware<Message>[];
-  readonly #courier: Courier;
+  readonly #sender: BatchSender;
   readonly #order: GroupOrder | undefined;
   readonly #waiters = new Set<() => void>();
   #pending = 0;
@@ -26,18 +26,18 @@ export class Dispatch<Message> {
   #ended = false;
 
   /** With `lingerMs`, messages are packed into batch requests. */
-  constructor(route: Route, middleware: readonly SendMiddleware<Message>[], lingerMs?: number) {
-    this.#route = route;
+  constructor(settings: SendSettings, middleware: readonly SendMiddleware<Message>[], lingerMs?: number) {
+    this.#settings = settings;
     this.#middleware = [...middleware];
     const expectsMore = (): boolean => !this.#ended && this.hasRoom();
-    this.#courier = new Courier(route, lingerMs === undefined ? undefined : { lingerMs, expectsMore });
-    this.#order = route.destination.fifo ? new GroupOrder() : undefined;
+    this.#sender = new BatchSender(settings, lingerMs === undefined ? undefined : { lingerMs, expectsMore });
+    this.#order = settings.destination.fifo ? new GroupOrder() : undefined;
   }
 
   /** Twice what the requests under way can carry, so that the next ones are ready. */
   hasRoom(): boolean {
     return (
-      this.#pending < 2 * MAX_ENTRIES * this.#route.concurrency && this.#pendingBytes < MAX_PENDING_BYTES
+      this.#pending < 2 * MAX_ENTRIES * this.#settings.concurrency && this.#pendingBytes < MAX_PENDING_BYTES
     );
   }
 
@@ -48,7 +48,7 @@ export class Dispatch<Message> {
   /** Sends what is lingering, and resolves when every message has its outcome. */
   end(): Promise<void> {
     this.#ended = true;
-    this.#courier.hurry();
+    this.#sender.flush();
     return this.#until(() => this.#pending === 0);
   }
 
@@ -71,7 +71,7 @@ export class Dispatch<Message> {
   }
 
   /** The outcome is what became of the message, whatever the middleware makes of it. */
-  async #run(message: Message, place: Place | undefined): Promise<SendResult> {
+  async #run(message: Message, place: GroupPosition | undefined): Promise<SendResult> {
     let sending: Promise<SendResult> | undefined;
     let over = false;
     const send = (final: Message): Promise<SendResult> => {
@@ -85,7 +85,7 @@ export class Dispatch<Message> {
     } catch (error) {
       if (!sending) throw error;
       await sending;
-      await this.#route.offloader.log(
+      await this.#settings.offloader.log(
         'warn',
         'Middleware threw after its message was sent.',
         originOf(toError(error)),
@@ -97,12 +97,12 @@ export class Dispatch<Message> {
     throw new SendError('NOT_ATTEMPTED', 'The message was not sent because middleware did not call next().');
   }
 
-  async #deliver(message: Message, place: Place | undefined): Promise<SendResult> {
+  async #deliver(message: Message, place: GroupPosition | undefined): Promise<SendResult> {
     place?.join(groupOf(message));
-    const draft = draftOf(message, this.#route.destination.fieldNames);
+    const draft = draftOf(message, this.#settings.destination.fieldNames);
     this.#pendingBytes += draft.body.sizeBytes;
     try {
-      const result = await this.#courier.deliver(draft, place);
+      const result = await this.#sender.deliver(draft, place);
       place?.leave(true);
       return result;
     } finally {

@@ -1,4 +1,8 @@
-import { mapValues, omit, parseJson } from '../json.js';
+import { mapValues, omit, parseJson } from '../base/json.js';
+import { fromSnsAttribute } from '../message/attributes.js';
+import { progressOf } from '../message/delivery.js';
+import { md5OfAttributes, md5OfText } from '../message/digests.js';
+import type { Content, View } from '../message/view.js';
 import {
   isSnsEnvelope,
   refillBusEvent,
@@ -9,10 +13,6 @@ import {
 import { MARKERS } from '../pointer/formats.js';
 import type { Found } from '../pointer/recognise.js';
 import type { PayloadText } from '../store/read-text.js';
-import { fromSnsAttribute } from './attributes.js';
-import { progressOf } from './delivery.js';
-import { md5OfAttributes, md5OfText } from './digests.js';
-import type { Content, View } from './view.js';
 
 /** Makes a record what the service would have delivered had it no size limit. */
 export function enrich(

@@ -1,0 +1,32 @@
+import {
+  SendMessageBatchCommand,
+  type SendMessageBatchRequestEntry,
+  SendMessageCommand,
+  type SendMessageCommandInput,
+  type SQSClient,
+} from '@aws-sdk/client-sqs';
+import { type Answers, batchAnswers, singleAnswer } from '../base/service-answers.js';
+import { bypassingPlugin } from './plugin-bypass.js';
+
+/** Sends one message as it is. */
+export async function sendMessage(
+  client: SQSClient,
+  input: SendMessageCommandInput,
+  abortSignal: AbortSignal,
+): Promise<Answers> {
+  return singleAnswer(await client.send(new SendMessageCommand(bypassingPlugin(input)), { abortSignal }));
+}
+
+/** Sends up to ten messages as they are. */
+export async function sendMessageBatch(
+  client: SQSClient,
+  QueueUrl: string,
+  entries: readonly Omit<SendMessageBatchRequestEntry, 'Id'>[],
+  abortSignal: AbortSignal,
+): Promise<Answers> {
+  const input = bypassingPlugin({
+    QueueUrl,
+    Entries: entries.map((entry, index) => ({ ...entry, Id: `${index}` })),
+  });
+  return batchAnswers(await client.send(new SendMessageBatchCommand(input), { abortSignal }));
+}
