@@ -1,5 +1,5 @@
 import { type AddressInfo, isIPv6 } from 'node:net';
-import { buildApp } from 'fauxqs';
+import { buildCorrectedFauxqs } from './corrected-fauxqs.js';
 import { CREDENTIALS, REGION } from './dummy-account.js';
 
 export interface Emulator {
@@ -8,9 +8,9 @@ export interface Emulator {
   stop(): Promise<void>;
 }
 
-/** Starts fauxqs (SQS, SNS and S3). Its own `startFauxqs` would listen on every interface. */
+/** Starts fauxqs (SQS, SNS and S3), corrected. Its own `startFauxqs` would listen on every interface. */
 export async function startEmulator(port = 0, host = '127.0.0.1'): Promise<Emulator> {
-  const app = buildApp({ logger: false });
+  const app = buildCorrectedFauxqs();
   await app.listen({ port, host });
   const bound = (app.server.address() as AddressInfo).port;
   const name = ['0.0.0.0', '::'].includes(host) ? '127.0.0.1' : isIPv6(host) ? `[${host}]` : host;

@@ -29,6 +29,7 @@ export async function startFaultProxy(targetPort) {
   const handle = async (incoming, response) => {
     const body = Buffer.concat(await incoming.toArray());
     const { expect: _, 'transfer-encoding': __, ...headers } = incoming.headers;
+    const hangUp = new AbortController();
     const call = {
       operation: operationOf(incoming, body),
       path: incoming.url.split('?')[0],
@@ -45,6 +46,8 @@ export async function startFaultProxy(targetPort) {
           method: incoming.method,
           path: incoming.url,
           headers: { ...headers, 'content-length': Buffer.byteLength(sent) },
+          // The emulator must see a poll's client hang up. Other calls act even when nobody waits for them.
+          signal: call.operation === 'ReceiveMessage' ? hangUp.signal : undefined,
         });
         const [answer] = await once(outgoing.end(sent), 'response');
         return {
@@ -62,7 +65,10 @@ export async function startFaultProxy(targetPort) {
     };
     if (proxy.recording) calls.push(call);
     open.add(call);
-    response.on('close', () => open.delete(call));
+    response.on('close', () => {
+      open.delete(call);
+      if (!response.writableEnded) hangUp.abort();
+    });
     const rule = rules.find(
       ({ operation, times, when }) => times > 0 && [call.operation, '*'].includes(operation) && when(call),
     );
