@@ -1,7 +1,7 @@
 // The package as its users get it, in projects outside the checkout.
 import { cpSync, existsSync, mkdirSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
-import { join, resolve } from 'node:path';
+import { basename, dirname, join, resolve } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { afterAll, beforeAll, describe, expect, jest, test } from '@jest/globals';
 import { serveIdempotencyTable } from '../scripts/idempotency-table.js';
@@ -12,11 +12,15 @@ import { nodeRelease } from './install.js';
 jest.setTimeout(900_000);
 
 const { peerDependencies, peerDependenciesMeta } = JSON.parse(readFileSync('package.json', 'utf8'));
+const CDK_PEERS = ['aws-cdk-lib', 'constructs'];
+const RUNTIME_PEERS = Object.keys(peerDependencies).filter((name) => !CDK_PEERS.includes(name));
 const { packages } = JSON.parse(readFileSync('package-lock.json', 'utf8'));
 const locked = (...names) =>
   Object.fromEntries(names.map((name) => [name, packages[`node_modules/${name}`].version]));
 const lowest = (name) => [name, /[\d.]+/.exec(peerDependencies[name])[0]];
 const FOR_SMOKE = locked('@aws-sdk/client-dynamodb', '@aws-sdk/lib-dynamodb', 'zod');
+const TSC = resolve('node_modules/typescript/bin/tsc');
+const STRICT = '--strict --module nodenext --target es2022 --types node'.split(' ');
 
 const root = mkdtempSync(join(tmpdir(), 'users-'));
 let [samples, table, tarball] = [];
@@ -59,7 +63,7 @@ describe('with the newest peers', () => {
   let node: unknown;
   beforeAll(async () => {
     node = await project('newest', {
-      ...locked(...Object.keys(peerDependencies), '@aws-lambda-powertools/parser'),
+      ...locked(...RUNTIME_PEERS, '@aws-lambda-powertools/parser'),
       ...FOR_SMOKE,
       middy6: 'npm:@middy/core@6.4.5',
       middy7: `npm:@middy/core@${locked('@middy/core')['@middy/core']}`,
@@ -88,7 +92,7 @@ describe('with the newest peers', () => {
 
 test('every entry point works with the oldest peers, on Node 20', async () => {
   const node = await project('oldest', {
-    ...Object.fromEntries(Object.keys(peerDependencies).map(lowest)),
+    ...Object.fromEntries(RUNTIME_PEERS.map(lowest)),
     ...FOR_SMOKE,
     '@aws-lambda-powertools/parser': lowest('@aws-lambda-powertools/batch')[1],
     '@middy/core': '5.0.2',
@@ -148,8 +152,7 @@ describe('with only the peers that npm installs', () => {
     ['standard', 'mts', 'mjs'],
   ])('tsc compiles a %s decorator in a .%s file, and it runs', async (kind, from, to) => {
     cpSync('interop/package/typed.ts', join(node.cwd, `typed.${from}`));
-    const flags = `--strict --module nodenext --target es2022 --types node --experimentalDecorators ${kind === 'legacy'}`;
-    await node([resolve('node_modules/typescript/bin/tsc'), `typed.${from}`, ...flags.split(' ')]);
+    await node([TSC, `typed.${from}`, ...STRICT, '--experimentalDecorators', String(kind === 'legacy')]);
     await samples.restore();
     expect(await node([`typed.${to}`, readFileSync('events/sqs-aws.json', 'utf8')])).toContain(
       '"id":"order-aws"',
@@ -169,6 +172,46 @@ describe('with only the peers that npm installs', () => {
     })()`;
     const event = readFileSync('events/sqs-small.json', 'utf8');
     expect(await node([`--input-type=${type}`, '-e', script, event])).toBe('sqs-large-message\n');
+  });
+});
+
+describe('with the CDK', () => {
+  test('the example app compiles and synthesizes, and its bundled reader runs', async () => {
+    const { dependencies } = JSON.parse(readFileSync('interop/cdk/package.json', 'utf8'));
+    const node = await project('cdk-newest', {
+      ...Object.fromEntries(CDK_PEERS.map((name) => [name, dependencies[name]])),
+      ...locked('esbuild', 'tsx', 'zod', '@types/node'),
+    });
+    const cwd = join(node.cwd, 'examples/cdk');
+    cpSync(join(node.cwd, 'node_modules/sqs-large-message/examples'), dirname(cwd), { recursive: true });
+    await run('npm', ['pkg', 'set', 'type=module'], { cwd: node.cwd });
+    await node([TSC, 'examples/cdk/app.ts', ...STRICT, '--noEmit', '--skipLibCheck']);
+
+    const { app } = JSON.parse(readFileSync(join(cwd, 'cdk.json'), 'utf8'));
+    const CDK_OUTDIR = join(root, 'cdk.out');
+    await run('sh', ['-c', app], { cwd, env: { CDK_OUTDIR } });
+    const { Resources } = JSON.parse(readFileSync(join(CDK_OUTDIR, 'LargeOrders.template.json'), 'utf8'));
+    const [, { Properties }] = Object.entries(Resources).find(([id]) => /^Reader[\dA-F]{8}$/.test(id));
+
+    await samples.restore();
+    const bundle = join(CDK_OUTDIR, `asset.${basename(Properties.Code.S3Key, '.zip')}`, 'index.js');
+    const onlyDeclared = Object.keys(samples.variables())
+      .filter((name) => !name.startsWith('AWS_') && !(name in Properties.Environment.Variables))
+      .map((name) => `delete process.env.${name};`);
+    const invoke = 'require(process.argv[1]).handler(JSON.parse(process.argv[2])).then(console.log)';
+    const event = samples.readdress(readFileSync('events/sqs-aws.json', 'utf8'));
+    const output = await node(['--input-type=commonjs', '-e', onlyDeclared.join('') + invoke, bundle, event]);
+    expect(output).toContain('{ batchItemFailures: [] }');
+    expect(await samples.keys()).not.toContain('order-aws');
+  });
+
+  test('the oldest CDK synthesizes through require, on Node 20', async () => {
+    const node = await project('cdk-oldest', Object.fromEntries(CDK_PEERS.map(lowest)));
+    expect(JSON.parse(await node(['cdk-app.cjs'], await nodeRelease('20.20.2')))).toEqual({
+      responseTypes: ['ReportBatchItemFailures'],
+      expirationDays: 37,
+      refusal: expect.stringContaining('expires payloads after 2 days'),
+    });
   });
 });
 

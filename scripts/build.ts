@@ -1,5 +1,6 @@
 // Builds dist/. The code is bundled into shared chunks because loading dozens of small modules would be
-// most of the root entry's import time. The declarations come from tsc.
+// most of the root entry's import time. The declarations come from tsc, which checks no types here, so that
+// a build needs no optional peer.
 import { execFileSync } from 'node:child_process';
 import { cpSync, readdirSync, rmSync, writeFileSync } from 'node:fs';
 import { isAbsolute } from 'node:path';

@@ -1,0 +1,239 @@
+import { describe, expect, test } from '@jest/globals';
+import { App, CfnParameter, Duration, RemovalPolicy } from 'aws-cdk-lib';
+import { CfnEventSourceMapping, FilterCriteria } from 'aws-cdk-lib/aws-lambda';
+import { SqsEventSource } from 'aws-cdk-lib/aws-lambda-event-sources';
+import { Bucket, StorageClass } from 'aws-cdk-lib/aws-s3';
+import { Queue } from 'aws-cdk-lib/aws-sqs';
+import { LargeMessageQueue } from 'sqs-large-message/cdk';
+import { newFunction, newStack, QUEUE_ARN } from './stacks.js';
+
+const { days, minutes, seconds } = Duration;
+const orders = (stack, props) => new LargeMessageQueue(stack, 'Orders', props);
+const withRule = (rule, props) => (stack) =>
+  orders(stack, { bucket: new Bucket(stack, 'Data', { lifecycleRules: [rule] }), ...props });
+const importedBucket = (stack) => Bucket.fromBucketName(stack, 'Data', 'payloads');
+const importedQueue = (stack) => Queue.fromQueueArn(stack, 'Old', QUEUE_ARN);
+const filterOn = (pattern) => ({ filters: [FilterCriteria.filter(pattern)] });
+
+function synthesize(build) {
+  const app = new App();
+  build(newStack(app), app);
+  app.synth();
+}
+
+describe('synthesis fails, and says why, for', () => {
+  test.each([
+    [
+      'a short payloadExpiration',
+      (stack) => orders(stack, { payloadExpiration: days(36) }),
+      /expires payloads after 36 days, but a message can need its payload for 37 days/,
+    ],
+    [
+      'a short rule of an existing bucket',
+      withRule({ id: 'Tidy', expiration: days(7) }),
+      /rule "Tidy" of Shop\/Data expires payloads after 7 days/,
+    ],
+    [
+      'a short rule above the prefix',
+      withRule({ prefix: 'a/', expiration: days(7) }, { keyPrefix: 'a/b/' }),
+      /after 7 days/,
+    ],
+    [
+      'a short rule below the prefix',
+      withRule({ prefix: 'a/b/', expiration: days(7) }, { keyPrefix: 'a/' }),
+      /"keyPrefix" outside it/,
+    ],
+    ['a rule with a date', withRule({ expirationDate: new Date('2040-01-01') }), /on a fixed date/],
+    [
+      'a rule that archives',
+      withRule({ transitions: [{ storageClass: StorageClass.GLACIER, transitionAfter: days(1) }] }),
+      /archives payloads after 1 day,/,
+    ],
+    [
+      'a rule whose days are a parameter',
+      (stack) =>
+        orders(stack, {
+          payloadExpiration: days(new CfnParameter(stack, 'Days', { type: 'Number' }).valueAsNumber),
+        }),
+      /not known at synthesis/,
+    ],
+    [
+      'a rule added later',
+      (stack) => orders(stack).bucket.addLifecycleRule({ expiration: days(2) }),
+      /rule 2 of .* after 2 days/,
+    ],
+    [
+      'a rule changed by an override',
+      (stack) =>
+        orders(stack).bucket.node.defaultChild.addPropertyOverride(
+          'LifecycleConfiguration.Rules.0.ExpirationInDays',
+          3,
+        ),
+      /after 3 days/,
+    ],
+    [
+      'a bucket shared with a queue that needs less time',
+      (stack) =>
+        new LargeMessageQueue(stack, 'Long', {
+          bucket: orders(stack).bucket,
+          keyPrefix: 'long/',
+          redrives: 2,
+        }),
+      /after 37 days, but .* 55 days/,
+    ],
+    [
+      'an existing bucket with no rule for payloads',
+      (stack) => orders(stack, { bucket: new Bucket(stack, 'Data') }),
+      /No lifecycle rule .* "keyPrefix"/,
+    ],
+    [
+      'an imported bucket of which nothing is stated',
+      (stack) => orders(stack, { bucket: importedBucket(stack) }),
+      /cannot be seen.* 37 days/,
+    ],
+    [
+      'an imported bucket with a short rule',
+      (stack) => orders(stack, { bucket: importedBucket(stack), payloadExpiration: days(5) }),
+      /after 5 days/,
+    ],
+    [
+      'a bucket that is emptied while the queue stays',
+      (stack) => orders(stack, { queue: importedQueue(stack), removalPolicy: RemovalPolicy.DESTROY }),
+      /would empty .* while Shop\/Old keeps/,
+    ],
+    [
+      'a dead-letter queue that keeps less than its queue',
+      (stack) => orders(stack, { deadLetterRetentionPeriod: days(1) }),
+      /could expire on arrival/,
+    ],
+    [
+      'retention that ends before the attempts do',
+      (stack) => orders(stack, { retentionPeriod: minutes(2) }),
+      /expires before it reaches the dead-letter queue/,
+    ],
+    [
+      'a visibility timeout that the function outlasts',
+      (stack) =>
+        orders(stack, { visibilityTimeout: seconds(70) }).addConsumer(
+          newFunction(stack, 'Reader', { timeout: seconds(60) }),
+          { maxBatchingWindow: seconds(20) },
+        ),
+      /is 70 s, but Shop\/Reader can hold a message for 80 s.* 380 s/,
+    ],
+    [
+      'CDK’s default mapping',
+      (stack) => newFunction(stack).addEventSource(new SqsEventSource(orders(stack).queue)),
+      /lacks ReportBatchItemFailures/,
+    ],
+    [
+      'such a mapping on the dead-letter queue, in another stack',
+      (stack, app) =>
+        newFunction(newStack(app, 'Other')).addEventSource(new SqsEventSource(orders(stack).deadLetterQueue)),
+      /Other\/Reader.* lacks ReportBatchItemFailures/,
+    ],
+    [
+      'such a mapping on an imported queue',
+      (stack) =>
+        orders(stack, { queue: importedQueue(stack) }) &&
+        new CfnEventSourceMapping(stack, 'Raw', { functionName: 'reader', eventSourceArn: QUEUE_ARN }),
+      /Shop\/Raw lacks/,
+    ],
+    [
+      'turning partial failures off',
+      (stack) => orders(stack).addConsumer(newFunction(stack), { reportBatchItemFailures: false }),
+      /Lambda deletes the messages that failed/,
+    ],
+    [
+      'a filter on the body',
+      (stack) => orders(stack).addConsumer(newFunction(stack), filterOn({ body: { kind: ['a'] } })),
+      /filters on the body/,
+    ],
+    [
+      'a filter on the body that holds a token',
+      (stack) =>
+        orders(stack).addConsumer(newFunction(stack), filterOn({ body: { region: [stack.region] } })),
+      /filters on the body/,
+    ],
+    [
+      'a variable that the function already has',
+      (stack) =>
+        orders(stack).grantSend(newFunction(stack, 'Sender', { environment: { QUEUE_URL: 'other' } })),
+      /another value for QUEUE_URL/,
+    ],
+    [
+      'two queues of one name, in two stacks, that set one variable',
+      (stack, app) => {
+        const handler = newFunction(newStack(app, 'Third'));
+        for (const owner of [stack, newStack(app, 'Other')]) orders(owner).addConsumer(handler);
+      },
+      /another value for PAYLOAD_BUCKET.*environmentPrefix/,
+    ],
+    [
+      'a misspelt setting',
+      (stack) => orders(stack, { fiffo: true }),
+      /LargeMessageQueue Shop\/Orders: there is no option "fiffo"/,
+    ],
+    ['a number for a Duration', (stack) => orders(stack, { retentionPeriod: 4 }), /must be a Duration/],
+    ['a wildcard in the prefix', (stack) => orders(stack, { keyPrefix: 'a/*' }), /without \*/],
+    ['a missing function', (stack) => orders(stack).addConsumer(), /must be a Lambda function/],
+    ['a missing grantee', (stack) => orders(stack).grantSend(), /the grantee must be/],
+    [
+      'fifo with a standard queue',
+      (stack) => orders(stack, { fifo: true, queue: new Queue(stack, 'Old') }),
+      /"queue" must be a FIFO queue/,
+    ],
+    [
+      'a setting that an existing queue would ignore',
+      (stack) => orders(stack, { queue: new Queue(stack, 'Old'), retentionPeriod: days(1) }),
+      /cannot change an existing queue/,
+    ],
+    [
+      'expiring all of an existing bucket',
+      withRule({ expiration: days(50) }, { payloadExpiration: days(40) }),
+      /needs "keyPrefix"/,
+    ],
+    [
+      'a second dead-letter queue',
+      (stack) =>
+        new LargeMessageQueue(stack, 'Again', {
+          queue: orders(stack).queue,
+          deadLetterQueue: new Queue(stack, 'Dead'),
+        }),
+      /already has/,
+    ],
+  ])('%s', (_name, build, reason) => {
+    expect(() => synthesize(build)).toThrow(reason);
+  });
+});
+
+describe('synthesis passes for', () => {
+  test.each([
+    [
+      'a filter on attributes',
+      (stack) =>
+        orders(stack).addConsumer(
+          newFunction(stack),
+          filterOn({ messageAttributes: { body: { stringValue: ['body'] } } }),
+        ),
+    ],
+    [
+      'a short dead-letter queue behind a FIFO queue',
+      (stack) => orders(stack, { fifo: true, deadLetterRetentionPeriod: days(1) }),
+    ],
+    [
+      'CDK’s default mapping on another queue',
+      (stack) =>
+        orders(stack) && newFunction(stack).addEventSource(new SqsEventSource(new Queue(stack, 'Plain'))),
+    ],
+    [
+      'a function that reads and sends to one queue',
+      (stack) => {
+        const [queue, handler] = [orders(stack), newFunction(stack)];
+        queue.addConsumer(handler);
+        queue.grantSend(handler);
+      },
+    ],
+  ])('%s', (_name, build) => {
+    expect(() => synthesize(build)).not.toThrow();
+  });
+});

@@ -1,0 +1,110 @@
+import { type Duration, Stack } from 'aws-cdk-lib';
+import type { IBucket } from 'aws-cdk-lib/aws-s3';
+import type { IQueue } from 'aws-cdk-lib/aws-sqs';
+import type { LargeMessageQueueProps } from './props.js';
+import { DAY_SECONDS } from './retention.js';
+import { knownNumber, knownSeconds, render } from './template.js';
+
+interface Transition {
+  StorageClass?: unknown;
+  TransitionInDays?: unknown;
+}
+
+interface LifecycleRule {
+  Id?: unknown;
+  Status?: unknown;
+  Prefix?: unknown;
+  TagFilters?: unknown[];
+  ObjectSizeGreaterThan?: unknown;
+  ObjectSizeLessThan?: unknown;
+  ExpirationInDays?: unknown;
+  ExpirationDate?: unknown;
+  Transition?: Transition;
+  Transitions?: Transition[];
+}
+
+interface BucketProperties {
+  LifecycleConfiguration?: { Rules?: LifecycleRule[] };
+  Tags?: { Key: unknown }[];
+}
+
+/** An object in one of these must be restored before it can be read. */
+const ARCHIVES: unknown[] = ['GLACIER', 'DEEP_ARCHIVE'];
+
+const need = (days: number): string =>
+  `a message can need its payload for ${days} days, in the queue, in the dead-letter queue and after a redrive`;
+
+/** A rule with tag filters is passed over, as the grants let no sender tag a payload. */
+function mayApply({ Status, Prefix = '', TagFilters }: LifecycleRule, keyPrefix: string): boolean {
+  if (Status === 'Disabled' || TagFilters?.length) return false;
+  return typeof Prefix !== 'string' || Prefix.startsWith(keyPrefix) || keyPrefix.startsWith(Prefix);
+}
+
+function expiresEveryPayload(rule: LifecycleRule, keyPrefix: string): boolean {
+  const { Prefix = '', ExpirationInDays, ObjectSizeGreaterThan, ObjectSizeLessThan } = rule;
+  const coversAll = keyPrefix.startsWith(String(Prefix)) && !ObjectSizeGreaterThan && !ObjectSizeLessThan;
+  return coversAll && ExpirationInDays !== undefined;
+}
+
+/** What a rule does too early, in words. */
+function earlyActions(rule: LifecycleRule, days: number): string[] {
+  const early = (verb: string, after: unknown): string[] => {
+    const known = knownNumber(after);
+    if (known === undefined) return [`${verb} payloads at an age that is not known at synthesis`];
+    return known < days ? [`${verb} payloads after ${known} day${known === 1 ? '' : 's'}`] : [];
+  };
+  const archiving = [rule.Transition ?? [], rule.Transitions ?? []]
+    .flat()
+    .filter(({ StorageClass }) => ARCHIVES.includes(StorageClass));
+  return [
+    ...(rule.ExpirationDate === undefined ? [] : ['expires payloads on a fixed date']),
+    ...(rule.ExpirationInDays === undefined ? [] : early('expires', rule.ExpirationInDays)),
+    ...archiving.flatMap(({ TransitionInDays }) => early('archives', TransitionInDays)),
+  ];
+}
+
+function importedBucketFaults(stated: Duration | undefined, days: number): string[] {
+  const seconds = knownSeconds(stated);
+  if (seconds !== undefined && seconds >= days * DAY_SECONDS) return [];
+  const fault =
+    seconds === undefined
+      ? 'The lifecycle rules of an imported bucket cannot be seen'
+      : `The imported bucket expires payloads after ${stated?.toHumanString()}`;
+  return [
+    `${fault}, and ${need(days)}. Give it a rule of at least that, and state it as "payloadExpiration".`,
+  ];
+}
+
+/** Why the bucket's lifecycle rules could take a payload within `days`, or would never take one. */
+export function lifecycleFaults(bucket: IBucket, props: LargeMessageQueueProps, days: number): string[] {
+  const rendered = render<BucketProperties>(bucket);
+  if (!rendered) return importedBucketFaults(props.payloadExpiration, days);
+  const { keyPrefix = '' } = props;
+  const all = rendered.Properties?.LifecycleConfiguration?.Rules ?? [];
+  const rules = all.filter((rule) => mayApply(rule, keyPrefix));
+  const faults = rules.flatMap((rule) =>
+    earlyActions(rule, days).map((action) => {
+      const name = typeof rule.Id === 'string' ? `"${rule.Id}"` : all.indexOf(rule) + 1;
+      const remedy = `Lengthen it, shorten the retention periods, lower "redrives"${rule.Prefix ? ' or choose a "keyPrefix" outside it' : ''}`;
+      return `Lifecycle rule ${name} of ${bucket.node.path} ${action}, but ${need(days)}. ${remedy}.`;
+    }),
+  );
+  if (faults.length > 0 || rules.some((rule) => expiresEveryPayload(rule, keyPrefix))) return faults;
+  return [
+    `No lifecycle rule of ${bucket.node.path} expires payloads, so some would stay for ever. Set "keyPrefix" to have a rule added for that prefix, or to '' if the bucket holds only payloads.`,
+  ];
+}
+
+/** Why deleting the bucket's stack would leave messages without their payloads. */
+export function removalFaults(bucket: IBucket, queues: IQueue[]): string[] {
+  const tags = render<BucketProperties>(bucket)?.Properties?.Tags ?? [];
+  if (!tags.some(({ Key }) => Key === 'aws-cdk:auto-delete-objects')) return [];
+  const goesWithBucket = (queue: IQueue): boolean =>
+    render(queue)?.DeletionPolicy === 'Delete' && Stack.of(queue) === Stack.of(bucket);
+  return queues
+    .filter((queue) => !goesWithBucket(queue))
+    .map(
+      (queue) =>
+        `Deleting its stack would empty ${bucket.node.path} while ${queue.node.path} keeps its messages. Retain the bucket, or destroy both in one stack.`,
+    );
+}

@@ -1,0 +1,40 @@
+import { Stack } from 'aws-cdk-lib';
+import type { CfnFunction, IFunction } from 'aws-cdk-lib/aws-lambda';
+import { definitionOf } from './environment.js';
+import type { AddConsumerOptions } from './props.js';
+import { knownNumber, knownSeconds, resourceOf } from './template.js';
+
+const SQS_DEFAULT_VISIBILITY_SECONDS = 30;
+const LAMBDA_DEFAULTS = { timeout: 3, memorySize: 128 } as const;
+const LONGEST_TIMEOUT_SECONDS = 900;
+const LONGEST_WINDOW_SECONDS = 300;
+
+/** A function on the queue. A time that is not known at synthesis counts as the longest that AWS allows. */
+export interface Consumer {
+  path: string;
+  windowSeconds: number;
+  /** Read at synthesis, as an aspect can change it after `addConsumer`. */
+  timeoutSeconds(): number;
+  memoryMb(): number | undefined;
+}
+
+/** Describes a function that `addConsumer` was given. */
+export function toConsumer(handler: IFunction, options: AddConsumerOptions): Consumer {
+  const { maxBatchingWindow, functionTimeout } = options;
+  const definition = definitionOf(handler);
+  const resource = definition && resourceOf<CfnFunction>(definition);
+  const setting = (name: keyof typeof LAMBDA_DEFAULTS): number | undefined =>
+    resource && knownNumber(Stack.of(resource).resolve(resource[name] ?? LAMBDA_DEFAULTS[name]));
+  return {
+    path: handler.node.path,
+    windowSeconds: maxBatchingWindow ? (knownSeconds(maxBatchingWindow) ?? LONGEST_WINDOW_SECONDS) : 0,
+    timeoutSeconds: () => setting('timeout') ?? knownSeconds(functionTimeout) ?? LONGEST_TIMEOUT_SECONDS,
+    memoryMb: () => setting('memorySize'),
+  };
+}
+
+/** AWS's advice, which leaves room for throttled invocations: six timeouts and the batching window. */
+export function fittingVisibilitySeconds(consumers: Consumer[]): number {
+  const needs = consumers.map((consumer) => 6 * consumer.timeoutSeconds() + consumer.windowSeconds);
+  return Math.max(SQS_DEFAULT_VISIBILITY_SECONDS, ...needs);
+}

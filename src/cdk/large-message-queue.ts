@@ -1,0 +1,148 @@
+import { Annotations } from 'aws-cdk-lib';
+import { Grant, type IGrantable } from 'aws-cdk-lib/aws-iam';
+import type { IKey } from 'aws-cdk-lib/aws-kms';
+import type { IFunction } from 'aws-cdk-lib/aws-lambda';
+import { SqsEventSource } from 'aws-cdk-lib/aws-lambda-event-sources';
+import type { IBucket } from 'aws-cdk-lib/aws-s3';
+import type { IQueue } from 'aws-cdk-lib/aws-sqs';
+import { Construct } from 'constructs';
+import { checkOptions, checkValue } from '../base/options.js';
+import { lifecycleFaults, removalFaults } from './bucket-checks.js';
+import { type Consumer, fittingVisibilitySeconds, toConsumer } from './consumers.js';
+import { setVariables } from './environment.js';
+import { mappingFaults } from './mapping-checks.js';
+import { setUpBucket } from './payload-bucket.js';
+import {
+  type AddConsumerOptions,
+  aGrantee,
+  aLambdaFunction,
+  CONSUMER_RULES,
+  GRANT_RULES,
+  type GrantOptions,
+  type LargeMessageQueueProps,
+  PROPS_RULES,
+} from './props.js';
+import { queueFaults, queueWarnings } from './queue-checks.js';
+import { setUpQueues } from './queues.js';
+import { labelOf } from './refusal.js';
+import { payloadDays } from './retention.js';
+
+const KMS_READ: string[] = ['kms:Decrypt'];
+/** SQS and multipart uploads both decrypt the data key that they have just made. */
+const KMS_WRITE: string[] = ['kms:Decrypt', 'kms:GenerateDataKey'];
+
+/**
+ * A queue, its dead-letter queue, and a bucket that keeps each payload for as long as a message can need it.
+ * Settings that could lose a message or a payload fail at synthesis.
+ */
+export class LargeMessageQueue extends Construct {
+  /** Where messages are sent. */
+  readonly queue: IQueue;
+  /** Where failed messages go. */
+  readonly deadLetterQueue: IQueue;
+  /** Where payloads are stored. */
+  readonly bucket: IBucket;
+  readonly #props: LargeMessageQueueProps;
+  readonly #consumers: Consumer[] = [];
+
+  constructor(scope: Construct, id: string, props: LargeMessageQueueProps = {}) {
+    super(scope, id);
+    checkOptions(labelOf(this), props, PROPS_RULES);
+    this.#props = { ...props };
+    const queues = setUpQueues(this, props, () => fittingVisibilitySeconds(this.#consumers));
+    this.queue = queues.queue;
+    this.deadLetterQueue = queues.deadLetterQueue;
+    this.bucket = setUpBucket(this, props, () => payloadDays(queues, this.#props));
+    this.node.addValidation({ validate: (): string[] => this.#validate() });
+  }
+
+  /**
+   * Has Lambda hand the queue's messages to a function, with partial failures on. The function gets what
+   * `grantConsume` gives, and the queue's visibility timeout is fitted to it. Returns the event source.
+   */
+  addConsumer(handler: IFunction, options: AddConsumerOptions = {}): SqsEventSource {
+    checkValue(`${labelOf(this)}: the consumer`, handler, aLambdaFunction);
+    checkOptions(`${labelOf(this)}: addConsumer`, options, CONSUMER_RULES);
+    const { environmentPrefix, functionTimeout: _, ...mapping } = options;
+    const source = new SqsEventSource(this.queue, { ...mapping, reportBatchItemFailures: true });
+    this.grantConsume(handler, { environmentPrefix });
+    handler.addEventSource(source);
+    this.#consumers.push(toConsumer(handler, options));
+    return source;
+  }
+
+  /**
+   * Lets a grantee, such as the role of an `SqsConsumer`, receive and dead-letter messages, and read and delete
+   * their payloads. A function also gets `PAYLOAD_BUCKET` and `DEAD_LETTER_QUEUE_URL`.
+   */
+  grantConsume(grantee: IGrantable, options: GrantOptions = {}): void {
+    this.#setVariables(grantee, options, { DEAD_LETTER_QUEUE_URL: this.deadLetterQueue.queueUrl });
+    this.queue.grantConsumeMessages(grantee);
+    this.#grantKey(grantee, this.queue.encryptionMasterKey, KMS_READ);
+    this.#grantSendTo(grantee, this.deadLetterQueue);
+    this.#grantOnPayloads(grantee, ['s3:GetObject', 's3:DeleteObject'], KMS_READ);
+    // Without it S3 answers 403 for a missing payload. A condition on the prefix would have the same effect.
+    this.#grantOnBucket(grantee, ['s3:ListBucket'], this.bucket.bucketArn);
+  }
+
+  /** Lets a grantee store payloads and send to the queue. A function also gets `PAYLOAD_BUCKET` and `QUEUE_URL`. */
+  grantSend(grantee: IGrantable, options: GrantOptions = {}): void {
+    this.#setVariables(grantee, options, { QUEUE_URL: this.queue.queueUrl });
+    this.#grantSendTo(grantee, this.queue);
+    this.#grantUpload(grantee);
+  }
+
+  /** Lets a grantee that sends through a topic or an event bus store payloads. A function also gets `PAYLOAD_BUCKET`. */
+  grantUpload(grantee: IGrantable, options: GrantOptions = {}): void {
+    this.#setVariables(grantee, options, {});
+    this.#grantUpload(grantee);
+  }
+
+  #setVariables(grantee: IGrantable, options: GrantOptions, queueVariables: Record<string, string>): void {
+    checkValue(`${labelOf(this)}: the grantee`, grantee, aGrantee);
+    checkOptions(labelOf(this), options, GRANT_RULES);
+    const { keyPrefix } = this.#props;
+    const variables = {
+      PAYLOAD_BUCKET: this.bucket.bucketName,
+      ...(keyPrefix ? { PAYLOAD_KEY_PREFIX: keyPrefix } : {}),
+      ...queueVariables,
+    };
+    setVariables(this, grantee, variables, options.environmentPrefix);
+  }
+
+  #grantSendTo(grantee: IGrantable, queue: IQueue): void {
+    queue.grant(grantee, 'sqs:SendMessage');
+    this.#grantKey(grantee, queue.encryptionMasterKey, KMS_WRITE);
+  }
+
+  /** A sender deletes the upload of a message that was refused. */
+  #grantUpload(grantee: IGrantable): void {
+    this.#grantOnPayloads(grantee, ['s3:PutObject', 's3:AbortMultipartUpload', 's3:DeleteObject'], KMS_WRITE);
+  }
+
+  #grantOnPayloads(grantee: IGrantable, actions: string[], keyActions: string[]): void {
+    this.#grantOnBucket(grantee, actions, this.bucket.arnForObjects(`${this.#props.keyPrefix ?? ''}*`));
+    this.#grantKey(grantee, this.bucket.encryptionKey, keyActions);
+  }
+
+  #grantOnBucket(grantee: IGrantable, actions: string[], arn: string): void {
+    Grant.addToPrincipalOrResource({ grantee, actions, resourceArns: [arn], resource: this.bucket });
+  }
+
+  /** An imported queue or bucket may not know its key. */
+  #grantKey(grantee: IGrantable, key: IKey | undefined, actions: string[]): void {
+    (key ?? this.#props.encryptionKey)?.grant(grantee, ...actions);
+  }
+
+  #validate(): string[] {
+    for (const [id, text] of queueWarnings(this.queue, this.#props, this.#consumers))
+      Annotations.of(this).addWarningV2(`sqs-large-message:${id}`, text);
+    const queues = [this.queue, this.deadLetterQueue];
+    return [
+      ...queueFaults(this, this.#props, this.#consumers),
+      ...queues.flatMap(mappingFaults),
+      ...lifecycleFaults(this.bucket, this.#props, payloadDays(this, this.#props)),
+      ...removalFaults(this.bucket, queues),
+    ];
+  }
+}

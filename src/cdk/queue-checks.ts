@@ -1,0 +1,92 @@
+import type { IQueue } from 'aws-cdk-lib/aws-sqs';
+import { type Consumer, fittingVisibilitySeconds } from './consumers.js';
+import type { LargeMessageQueueProps } from './props.js';
+import type { Queues } from './queues.js';
+import { retentionSeconds } from './retention.js';
+import { knownNumber, knownSeconds, render } from './template.js';
+
+interface QueueProperties {
+  VisibilityTimeout?: unknown;
+  DelaySeconds?: unknown;
+  MaximumMessageSize?: unknown;
+  RedrivePolicy?: { maxReceiveCount?: unknown };
+}
+
+const DEFAULT_THRESHOLD_BYTES = 1_048_576;
+const ADVISED_RECEIVES = 5;
+const ADVISED_MEMORY_MB = 256;
+
+const propertiesOf = (queue: IQueue): QueueProperties => render<QueueProperties>(queue)?.Properties ?? {};
+
+function visibilitySeconds(queue: IQueue, props: LargeMessageQueueProps): number | undefined {
+  return knownNumber(propertiesOf(queue).VisibilityTimeout) ?? knownSeconds(props.visibilityTimeout);
+}
+
+/** Why a message could expire, or be handled twice at once, under the queues' settings. */
+export function queueFaults(queues: Queues, props: LargeMessageQueueProps, consumers: Consumer[]): string[] {
+  const { queue, deadLetterQueue } = queues;
+  const faults: string[] = [];
+  const visibility = visibilitySeconds(queue, props) ?? Number.NaN;
+  const retention = retentionSeconds(queue, props.retentionPeriod) ?? Number.NaN;
+
+  // A comparison with an unknown value, NaN, finds no fault.
+  for (const consumer of consumers) {
+    const busy = consumer.timeoutSeconds() + consumer.windowSeconds;
+    if (visibility < busy) {
+      faults.push(
+        `The visibility timeout is ${visibility} s, but ${consumer.path} can hold a message for ${busy} s, so a second delivery could find its payload deleted. Make it ${fittingVisibilitySeconds(consumers)} s.`,
+      );
+    }
+  }
+  const { RedrivePolicy, DelaySeconds = 0 } = propertiesOf(queue);
+  const attempts = Number(knownNumber(RedrivePolicy?.maxReceiveCount));
+  if (retention <= Number(knownNumber(DelaySeconds)) + attempts * visibility) {
+    faults.push(
+      `The queue keeps a message for ${retention} s, so one that fails ${attempts} times, ${visibility} s apart, expires before it reaches the dead-letter queue. Lengthen the retention period or lower maxReceiveCount.`,
+    );
+  }
+  const deadLetterRetention = Number(retentionSeconds(deadLetterQueue, props.deadLetterRetentionPeriod));
+  if (!queue.fifo && deadLetterRetention < retention) {
+    faults.push(
+      `The dead-letter queue keeps a message for ${deadLetterRetention} s and the queue for ${retention} s. A standard queue's message keeps its age when SQS moves it, so it could expire on arrival. Give the dead-letter queue the longer period.`,
+    );
+  }
+  return faults;
+}
+
+/** What is unwise but loses nothing, by the id under which it can be acknowledged. */
+export function queueWarnings(
+  queue: IQueue,
+  props: LargeMessageQueueProps,
+  consumers: Consumer[],
+): Map<string, string> {
+  const warnings = new Map<string, string>();
+  const [visibility, fitting] = [visibilitySeconds(queue, props), fittingVisibilitySeconds(consumers)];
+  if (consumers.length > 0 && (visibility ?? 0) < fitting) {
+    const present =
+      visibility === undefined ? 'is not known (state it as "visibilityTimeout")' : `is ${visibility} s`;
+    warnings.set(
+      'visibilityTimeout',
+      `The visibility timeout ${present}. Its consumers call for ${fitting} s.`,
+    );
+  }
+  const limit = knownNumber(propertiesOf(queue).MaximumMessageSize) ?? DEFAULT_THRESHOLD_BYTES;
+  if (limit < DEFAULT_THRESHOLD_BYTES)
+    warnings.set(
+      'messageSize',
+      `The queue refuses messages over ${limit} bytes. Give senders that as thresholdBytes.`,
+    );
+  const attempts = knownNumber(propertiesOf(queue).RedrivePolicy?.maxReceiveCount) ?? ADVISED_RECEIVES;
+  if (attempts < ADVISED_RECEIVES)
+    warnings.set(
+      'maxReceiveCount',
+      `Throttling can use up a maxReceiveCount of ${attempts} for a healthy message. AWS advises ${ADVISED_RECEIVES} or more.`,
+    );
+  const small = consumers.find((consumer) => Number(consumer.memoryMb()) < ADVISED_MEMORY_MB);
+  if (small)
+    warnings.set(
+      'memorySize',
+      `${small.path} has ${small.memoryMb()} MB, which leaves little room for payloads. Give it ${ADVISED_MEMORY_MB} MB or more.`,
+    );
+  return warnings;
+}
