@@ -1,5 +1,14 @@
 // The package as its users get it, in projects outside the checkout.
-import { cpSync, existsSync, mkdirSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import {
+  cpSync,
+  existsSync,
+  mkdirSync,
+  mkdtempSync,
+  readdirSync,
+  readFileSync,
+  rmSync,
+  writeFileSync,
+} from 'node:fs';
 import { tmpdir } from 'node:os';
 import { basename, dirname, join, resolve } from 'node:path';
 import { pathToFileURL } from 'node:url';
@@ -212,6 +221,62 @@ describe('with the CDK', () => {
       expirationDays: 37,
       refusal: expect.stringContaining('expires payloads after 2 days'),
     });
+  });
+});
+
+test('the links of the installed README and manual lead to installed files', async () => {
+  await run('tar', ['-xzf', tarball, '-C', root]);
+  const pages = [
+    'README.md',
+    ...readdirSync('docs')
+      .filter((name) => name.endsWith('.md'))
+      .map((name) => `docs/${name}`),
+  ];
+  const targets = pages.flatMap((page) => {
+    const prose = readFileSync(join(root, 'package', page), 'utf8').replace(/^```.*?^```/gms, '');
+    return (prose.match(/(?<=\]\()(?!https?:)[^)#]+/g) ?? []).map((link) => join(dirname(page), link));
+  });
+  expect(targets).toContain('docs/reading.md');
+  // A failure here calls for an entry under "files" in package.json, or for a path that is no link.
+  expect(targets.filter((target) => !existsSync(join(root, 'package', target)))).toEqual([]);
+});
+
+describe('a new project', () => {
+  const BESIDE_IT = '@aws-lambda-powertools/batch';
+  const TYPES = '-D @types/aws-lambda @types/node';
+  const pnpm = join(root, 'pnpm/node_modules/.bin/pnpm');
+  beforeAll(() => run('npm', ['install', '--prefix', join(root, 'pnpm'), 'pnpm@12.30.1']));
+
+  function emptyProject(name) {
+    const cwd = join(root, name);
+    mkdirSync(cwd);
+    writeFileSync(join(cwd, 'package.json'), '{ "type": "module" }');
+    return cwd;
+  }
+
+  test.each([
+    ['npm', 'npm', 'install'],
+    ['pnpm', pnpm, 'add'],
+  ])('compiles and loads the README’s first example under %s', async (name, program, verb) => {
+    const cwd = emptyProject(`readme-${name}`);
+    await run(program, [verb, tarball, ...BESIDE_IT.split(' ')], { cwd });
+    await run(program, [verb, ...TYPES.split(' ')], { cwd });
+    const readme = readFileSync(join(cwd, 'node_modules/sqs-large-message/README.md'), 'utf8');
+    const [example] = /(?<=^```ts\n).*?(?=^```)/ms.exec(readme);
+    writeFileSync(join(cwd, 'handler.ts'), example);
+    writeFileSync(join(cwd, 'yours.d.ts'), 'declare function saveOrder(record: unknown): Promise<void>;');
+    await run(process.execPath, [TSC, 'handler.ts', 'yours.d.ts', ...STRICT], { cwd });
+    const load = "console.log(typeof (await import('./handler.js')).handler)";
+    expect(await run(process.execPath, ['--input-type=module', '-e', load], { cwd })).toBe('function\n');
+  });
+
+  test('installs from a git URL under pnpm, once its build is allowed', async () => {
+    const [cwd, url] = [emptyProject('pnpm-from-git'), `git+${pathToFileURL('.')}`.replace(/\/$/, '')];
+    await expect(run(pnpm, ['add', url], { cwd })).rejects.toThrow('allowBuilds');
+    writeFileSync(join(cwd, 'pnpm-workspace.yaml'), `allowBuilds:\n  "sqs-large-message@${url}": true\n`);
+    await run(pnpm, ['add', url], { cwd });
+    const load = "typeof require('sqs-large-message/sqs').SqsProducer";
+    expect(await run(process.execPath, ['-p', load], { cwd })).toBe('function\n');
   });
 });
 
