@@ -5,6 +5,7 @@ import { join } from 'node:path';
 import { createInterface } from 'node:readline';
 import { useDummyAccount } from '../scripts/dummy-account.js';
 import { pythonTools } from './install.js';
+import { runJestOn } from './run-jest.js';
 
 const START_TIME_LIMIT_MS = 120_000;
 
@@ -16,12 +17,7 @@ try {
   const [port] = await once(createInterface(moto.stdout), 'line', {
     signal: AbortSignal.timeout(START_TIME_LIMIT_MS),
   });
-  const jest = spawn('npm', ['test', '--', '--runInBand', ...process.argv.slice(2)], {
-    stdio: 'inherit',
-    env: { ...process.env, TEST_EMULATOR_PORT: port },
-  });
-  const [code] = await once(jest, 'exit');
-  process.exitCode = code ?? 1;
+  process.exitCode = await runJestOn(Number(port), process.argv.slice(2));
 } finally {
   moto.kill();
 }

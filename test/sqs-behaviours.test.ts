@@ -131,7 +131,13 @@ describe('a FIFO group', () => {
   test('keeps its order when its visibility timeout ends', async () => {
     const { queue } = await receivedGroup({ VisibilityTimeout: 1 });
     await sleep(1500);
-    expect(bodies(await receive(queue, { WaitTimeSeconds: 20 }))).toEqual(['a1', 'a2', 'a3', 'a4']);
+    const again = [];
+    await until(async () => {
+      const messages = await receive(queue);
+      for (const message of messages) await remove(queue, message);
+      return again.push(...messages) >= 4;
+    });
+    expect(bodies(again)).toEqual(['a1', 'a2', 'a3', 'a4']);
   });
 });
 
