@@ -91,6 +91,56 @@ describe('a delivery', () => {
     expect(requests).toHaveLength(2);
   });
 
+  describe('that is answered before it has been read', () => {
+    async function deliverEarly(bytes, handle, options) {
+      const early = createServer(handle);
+      await once(early.listen(0, '127.0.0.1'), 'listening');
+      try {
+        const body = message({
+          url: `http://127.0.0.1:${early.address().port}`,
+          payload: 'x'.repeat(bytes - 2),
+        });
+        return await deliver(body, options);
+      } finally {
+        early.close().closeAllConnections();
+      }
+    }
+
+    test.each([
+      [21 * MIB, (response) => response.end()],
+      [21 * MIB, (response) => response.write('more to come')],
+      [MIB, (response) => response.end()],
+    ])('still brings all of its %i bytes', async (bytes, finish) => {
+      let received = 0;
+      const response = await deliverEarly(bytes, (request, answered) => {
+        request.on('data', ({ length }) => (received += length)).pause();
+        finish(answered.writeHead(202));
+        setTimeout(() => request.resume(), 200);
+      });
+      expect([response, received]).toEqual([failures(), bytes]);
+    });
+
+    test.each([
+      ['hangs up', (request) => setTimeout(() => request.socket.destroy(), 100)],
+      ['never reads', () => {}],
+    ])('fails if the subscriber then %s', async (_, then) => {
+      const handle = (request, answered) => {
+        request.on('data', () => {}).pause();
+        answered.writeHead(202).end();
+        then(request);
+      };
+      expect(await deliverEarly(21 * MIB, handle, { requestTimeoutMs: 1000 })).toEqual(failures('m'));
+    });
+
+    test('takes a refusal at its word', async () => {
+      await deliverEarly(21 * MIB, (request, answered) => {
+        request.on('data', () => {}).pause();
+        answered.writeHead(503, { 'retry-after': '77' }).end();
+      });
+      expect(waits()).toEqual([77]);
+    });
+  });
+
   test('is cut off when the subscriber is slow, or its response endless', async () => {
     respond = () => {};
     expect(await deliver(message(), { requestTimeoutMs: 500 })).toEqual(failures('m'));
