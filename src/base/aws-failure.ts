@@ -1,5 +1,8 @@
+import { isSetupError } from './unsent-request.js';
+
 interface SdkError {
   name?: string;
+  code?: string;
   $metadata?: { httpStatusCode?: number; attempts?: number };
 }
 
@@ -24,10 +27,15 @@ export function isThrottling(code: string | undefined): boolean {
   return /Throttl|SlowDown|TooManyRequests|RequestLimitExceeded/i.test(code ?? '');
 }
 
+/** Whether OpenSSL refused to make a digest, as it does with MD5 on a FIPS host. */
+export function isDigestUnavailable(error: unknown): boolean {
+  return /^ERR_OSSL_EVP_(UNSUPPORTED|DISABLED_FOR_FIPS)/.test((error as SdkError | undefined)?.code ?? '');
+}
+
 /** Whether the same request may succeed if it is made again. */
 export function isTransient(error: unknown): boolean {
   const name = (error as SdkError | undefined)?.name;
-  if (name === 'CredentialsProviderError') return false;
+  if (isSetupError(error) || isDigestUnavailable(error)) return false;
   if (!wasDeclined(error)) return true;
   return [408, 429].includes(statusOf(error) ?? 0) || name === 'RequestTimeout' || isThrottling(name);
 }

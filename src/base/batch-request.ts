@@ -2,6 +2,7 @@ import { isThrottling, isTransient, statusOf, wasDeclined, wasRepeated } from '.
 import { toError } from './errors.js';
 import type { Answer, Answers, ServiceError } from './service-answers.js';
 import { withTimeLimit } from './time-limit.js';
+import { couldNotConnect, neverLeft } from './unsent-request.js';
 
 /** Why an entry is not known to have been accepted. */
 export interface FailedAttempt {
@@ -12,6 +13,8 @@ export interface FailedAttempt {
   transient: boolean;
   /** The whole request failed, perhaps because of another entry. */
   wholeRequest: boolean;
+  /** No part of the request reached the service. */
+  unsent?: boolean;
   cause?: unknown;
 }
 
@@ -48,15 +51,18 @@ export function outcomeOf(answer: Answer | undefined, output: unknown): Outcome 
 /** Reads the error of a whole request. An earlier attempt by the SDK may have got through. */
 export function failedAttemptOf(error: unknown): FailedAttempt {
   const { name, message, code } = toError(error) as NodeJS.ErrnoException;
-  const neverArrived = name === 'CredentialsProviderError';
+  const unsent = neverLeft(error);
+  // Without an answer or a system error, what kept it from leaving lies in the request or the client.
+  const isLocal = unsent && !code && !statusOf(error) && name !== 'TimeoutError' && !couldNotConnect(error);
   return {
     serviceError: {
       code: statusOf(error) === 413 ? 'EntityTooLarge' : name,
       message: message || (code ?? ''),
     },
-    inDoubt: wasRepeated(error) || !(wasDeclined(error) || neverArrived),
-    transient: isTransient(error),
+    inDoubt: !unsent && (wasRepeated(error) || !wasDeclined(error)),
+    transient: !isLocal && isTransient(error),
     wholeRequest: true,
+    unsent,
     cause: error,
   };
 }

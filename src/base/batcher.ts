@@ -11,6 +11,8 @@ export interface BatcherOptions<Item, Result> {
   mayGrow?(): boolean;
   /** The share of a request that an item takes up, where 1 is all of it. Default: none. */
   shareOf?(item: Item): number;
+  /** How many entries an item stands for. Default 1. */
+  countOf?(item: Item): number;
 }
 
 interface Waiting<Item, Result> {
@@ -32,9 +34,11 @@ export class Batcher<Item, Result> {
     this.#options = options;
   }
 
-  add(item: Item): Promise<Result> {
+  /** An item that `hasLingered` elsewhere does not linger again. */
+  add(item: Item, hasLingered = false): Promise<Result> {
     return new Promise<Result>((resolve) => {
       this.#queue.push({ item, resolve });
+      if (hasLingered) this.#due = this.#queue.length;
       this.review();
     });
   }
@@ -69,11 +73,14 @@ export class Batcher<Item, Result> {
 
   #nextRequest(): { count: number; full: boolean } {
     let count = 0;
+    let entries = 0;
     let share = 0;
     for (const { item } of this.#queue) {
       share += this.#options.shareOf?.(item) ?? 0;
-      if (share > 1) return { count: Math.max(count, 1), full: true };
-      if (++count === MAX_ENTRIES) return { count, full: true };
+      entries += this.#options.countOf?.(item) ?? 1;
+      if (share > 1 || entries > MAX_ENTRIES) return { count: Math.max(count, 1), full: true };
+      count++;
+      if (entries === MAX_ENTRIES) return { count, full: true };
     }
     return { count, full: false };
   }

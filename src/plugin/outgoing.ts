@@ -1,10 +1,11 @@
 import type { SendMessageCommandInput } from '@aws-sdk/client-sqs';
-import { toError } from '../base/errors.js';
+import { SendError, toError } from '../base/errors.js';
 import { md5OfAttributes, md5OfText } from '../message/digests.js';
 import { MARKERS } from '../pointer/formats.js';
-import { type Draft, draftFrom } from '../sending/draft.js';
+import { toBody } from '../sending/body.js';
+import { copyOfFields, type Draft, isForwardedPointer } from '../sending/draft.js';
 import type { Offloader, Prepared } from '../sending/offloader.js';
-import { attributeBytes, TRACER_BYTES } from '../sending/sizing.js';
+import { attributeBytes, byteLength, type SizeLimits, TRACER_BYTES } from '../sending/sizing.js';
 import { fewestOffloads } from './fewest-offloads.js';
 
 type Input = Omit<SendMessageCommandInput, 'QueueUrl'>;
@@ -20,24 +21,25 @@ export class Outgoing<Given extends Input> {
   mustOffload = false;
   /** Absent for a message that the plugin leaves alone. */
   readonly #draft: Draft | undefined;
+  readonly #limits: SizeLimits;
 
-  constructor(given: Given) {
+  constructor(given: Given, limits: SizeLimits) {
     this.given = given;
+    this.#limits = limits;
     const { MessageBody, ...fields } = given;
     // SQS itself refuses an empty body, and a marked message is a pointer that is being forwarded.
     if (!MessageBody || MARKERS.some((name) => given.MessageAttributes?.[name])) return;
     try {
-      this.#draft = draftFrom(MessageBody, fields);
+      const body = toBody(MessageBody);
+      if (!isForwardedPointer(body)) this.#draft = { body, fields: copyOfFields(fields) };
     } catch (error) {
-      this.error = toError(error);
+      if (typeof MessageBody !== 'string' || !this.#fitsAsGiven()) this.error = toError(error);
     }
   }
 
   get sizeBytes(): number {
     const { MessageBody, MessageAttributes } = this.given;
-    return (
-      this.prepared?.sizeBytes ?? Buffer.byteLength(MessageBody ?? '') + attributeBytes(MessageAttributes)
-    );
+    return this.prepared?.sizeBytes ?? byteLength(MessageBody) + attributeBytes(MessageAttributes);
   }
 
   get canShrink(): boolean {
@@ -46,34 +48,41 @@ export class Outgoing<Given extends Input> {
 
   /** The input to send. */
   get wire(): Given {
-    return this.prepared
-      ? { ...this.given, ...this.prepared.fields, MessageBody: this.prepared.body }
-      : this.given;
+    const { given, prepared } = this;
+    return prepared && prepared.body !== given.MessageBody
+      ? { ...given, ...prepared.fields, MessageBody: prepared.body }
+      : given;
   }
 
-  /** SQS's output, with the digests of what the caller sent. */
+  /** SQS's output, with the digests of what the caller sent. A host without MD5 gets none. */
   restore<Output extends object>(output: Output): Output {
-    const { MessageBody = '', MessageAttributes = {} } = this.given;
-    if (this.wire.MessageBody === MessageBody) return output;
+    const body = this.#draft?.body;
+    if (!body || body.kind === 'stream' || this.wire === this.given) return output;
     const digests = {
-      MD5OfMessageBody: md5OfText(MessageBody),
-      MD5OfMessageAttributes: md5OfAttributes(MessageAttributes),
+      MD5OfMessageBody: md5OfText(body.kind === 'text' ? body.text : body.bytes) || undefined,
+      MD5OfMessageAttributes: md5OfAttributes(this.given.MessageAttributes ?? {}),
     };
     return { ...output, ...digests };
   }
 
   /** Makes the message fit by itself. A failure is left in `error`. */
-  async prepare(offloader: Offloader): Promise<void> {
+  async prepare(offloader: Offloader, signal: AbortSignal | undefined): Promise<void> {
     const draft = this.#draft;
-    if (!draft || this.error || this.prepared?.location) return;
+    if (!draft || this.error || this.prepared?.location || signal?.aborted) return;
     try {
       const inline = this.mustOffload
         ? undefined
         : (offloader.asItIs(draft) ?? (await offloader.compressed(draft)));
-      this.prepared = inline ?? (await offloader.offloaded(draft));
+      this.prepared = inline ?? (await offloader.offloaded(draft, { signal }));
     } catch (error) {
-      this.error = toError(error);
+      const cannotBeOffloaded = error instanceof SendError && error.code === 'MESSAGE_INVALID';
+      if (!(cannotBeOffloaded && !this.mustOffload && this.#fitsAsGiven())) this.error = toError(error);
     }
+  }
+
+  /** A message that the plugin cannot offload is SQS's to judge, unless it is surely too large. */
+  #fitsAsGiven(): boolean {
+    return !this.prepared && this.sizeBytes <= this.#limits.hardLimitBytes;
   }
 
   savedBytes(offloader: Offloader): number {
@@ -91,8 +100,9 @@ export async function prepareTogether(
   messages: readonly Outgoing<Input>[],
   offloader: Offloader,
   requestBytes: number,
+  signal: AbortSignal | undefined,
 ): Promise<void> {
-  await Promise.all(messages.map((message) => message.prepare(offloader)));
+  await Promise.all(messages.map((message) => message.prepare(offloader, signal)));
   const ready = messages.filter(({ error }) => !error);
   const limitBytes = requestBytes - ready.length * TRACER_BYTES;
   if (ready.reduce((sum, { sizeBytes }) => sum + sizeBytes, 0) <= limitBytes) return;
@@ -104,7 +114,7 @@ export async function prepareTogether(
   await Promise.all(
     fewestOffloads(candidates, limitBytes).map(({ message }) => {
       message.mustOffload = true;
-      return message.prepare(offloader);
+      return message.prepare(offloader, signal);
     }),
   );
 }

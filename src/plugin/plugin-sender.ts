@@ -8,9 +8,10 @@ import type {
 } from '@aws-sdk/client-sqs';
 import { type FailedAttempt, failedAttemptOf, outcomeOf } from '../base/batch-request.js';
 import { SendError } from '../base/errors.js';
+import { sharedController } from '../base/signals.js';
 import { FifoGate } from '../message/fifo-gate.js';
 import type { Target } from '../sending/destination.js';
-import { Offloader } from '../sending/offloader.js';
+import { Offloader, type Prepared } from '../sending/offloader.js';
 import { blockedByGroup } from '../sending/results.js';
 import type { OffloadOptions } from '../sending/send-options.js';
 import { isAboutBody, isAboutSize } from '../sending/sizing.js';
@@ -36,10 +37,12 @@ export class PluginSender {
   async send(
     input: SendMessageCommandInput,
     send: (input: SendMessageCommandInput) => Promise<SendMessageCommandOutput>,
+    signal?: AbortSignal,
   ): Promise<SendMessageCommandOutput> {
-    const message = new Outgoing(input);
+    const message = new Outgoing(input, this.#target.limits);
     for (;;) {
-      await message.prepare(this.#offloader);
+      await message.prepare(this.#offloader, signal);
+      await this.#stopIfAborted([message], signal);
       if (message.error) throw message.error;
       try {
         return message.restore(await send(message.wire));
@@ -55,18 +58,39 @@ export class PluginSender {
   async sendBatch(
     input: SendMessageBatchCommandInput,
     send: SendBatch,
+    signal?: AbortSignal,
   ): Promise<SendMessageBatchCommandOutput> {
     if (!input.Entries?.length) return send(input);
-    const entries = input.Entries.map((entry) => new Outgoing(entry));
-    return this.#round(entries, (Entries) => send({ ...input, Entries }), 1);
+    const entries = input.Entries.map((entry) => new Outgoing(entry, this.#target.limits));
+    // Many uploads listen at once, and Node would warn about the caller's signal.
+    const uploads = sharedController();
+    const abort = (): void => uploads.abort(signal?.reason);
+    if (signal?.aborted) abort();
+    signal?.addEventListener('abort', abort);
+    try {
+      return await this.#round(entries, (Entries) => send({ ...input, Entries }), 1, uploads.signal);
+    } finally {
+      signal?.removeEventListener('abort', abort);
+    }
+  }
+
+  /** Rejects as the SDK does, after removing uploads whose messages have not been sent. */
+  async #stopIfAborted(
+    messages: readonly { prepared: Prepared | undefined }[],
+    signal: AbortSignal | undefined,
+  ): Promise<void> {
+    if (!signal?.aborted) return;
+    await this.#offloader.discard(messages.map(({ prepared }) => prepared));
+    throw Object.assign(new Error('Request aborted', { cause: signal.reason }), { name: 'AbortError' });
   }
 
   async #round(
     entries: readonly Entry[],
     send: (entries: SendMessageBatchRequestEntry[]) => Promise<SendMessageBatchCommandOutput>,
     round: number,
+    signal: AbortSignal,
   ): Promise<SendMessageBatchCommandOutput> {
-    const { ready, unsent } = await this.#prepare(entries);
+    const { ready, unsent } = await this.#prepare(entries, signal);
     if (ready.length === 0) return { $metadata: {}, Successful: [], Failed: unsent };
     const mayResend = round < MAX_ROUNDS;
 
@@ -79,7 +103,7 @@ export class PluginSender {
       if (mayResend && isAboutSize(serviceError) && ready.some(({ canShrink }) => canShrink)) {
         const totalBytes = ready.reduce((sum, { sizeBytes }) => sum + sizeBytes, 0);
         this.#target.limits.lower(serviceError, totalBytes, ready.length);
-        return this.#round(entries, send, round + 1);
+        return this.#round(entries, send, round + 1, signal);
       }
       await this.#offloader.discard(ready.map(({ prepared }) => prepared));
       throw error;
@@ -93,7 +117,7 @@ export class PluginSender {
     await this.#offloader.discard(refused.map(({ prepared }) => prepared));
     // Some entries have been accepted, so a later error must not fail the whole call.
     const resent =
-      again.length > 0 ? await this.#round(again, send, round + 1).catch(failAll(again)) : undefined;
+      again.length > 0 ? await this.#round(again, send, round + 1, signal).catch(failAll(again)) : undefined;
     const final = (output.Failed ?? []).filter(({ Id }) => !again.some(({ given }) => given.Id === Id));
     const Failed = [...unsent, ...final, ...(resent?.Failed ?? [])];
     return {
@@ -104,8 +128,12 @@ export class PluginSender {
   }
 
   /** An entry that cannot be prepared fails as SQS would fail it, and takes the rest of its FIFO group along. */
-  async #prepare(entries: readonly Entry[]): Promise<{ ready: Entry[]; unsent: BatchResultErrorEntry[] }> {
-    await prepareTogether(entries, this.#offloader, this.#target.limits.requestBytes);
+  async #prepare(
+    entries: readonly Entry[],
+    signal: AbortSignal,
+  ): Promise<{ ready: Entry[]; unsent: BatchResultErrorEntry[] }> {
+    await prepareTogether(entries, this.#offloader, this.#target.limits.requestBytes, signal);
+    await this.#stopIfAborted(entries, signal);
     const gate = new FifoGate();
     for (const entry of entries) {
       if (gate.blocks(this.#groupOf(entry))) entry.error ??= blockedByGroup();

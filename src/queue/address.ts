@@ -1,23 +1,46 @@
 import type { SQSClient } from '@aws-sdk/client-sqs';
 
+/** The partitions other than `aws`, by how their regions' names begin. The SDK does not export its own list. */
+const PARTITIONS: Readonly<Record<string, string>> = {
+  'cn-': 'aws-cn',
+  'us-gov-': 'aws-us-gov',
+  'eusc-': 'aws-eusc',
+  'us-iso-': 'aws-iso',
+  'us-isob-': 'aws-iso-b',
+  'eu-isoe-': 'aws-iso-e',
+  'us-isof-': 'aws-iso-f',
+};
+
 /** The region in the URL of a queue on AWS. */
 export function regionOfQueue(queueUrl: string): string | undefined {
   return /^https?:\/\/(?:[\w-]+\.)?sqs(?:-fips)?\.([a-z]+(?:-[a-z]+)+-\d+)\./.exec(queueUrl)?.[1];
 }
 
-/** The URL of a queue, on the client's own endpoint if it has one. */
+/** The URL of a queue, on the endpoint that the client resolves: the SDK would follow any other host. */
 export async function urlOfQueue(arn: string, client: SQSClient): Promise<string> {
-  const [, partition, , region, account, name] = arn.split(':');
-  const own = await client.config?.endpoint?.();
-  const origin = own
-    ? `${own.protocol}//${own.hostname}${own.port ? `:${own.port}` : ''}`
-    : `https://sqs.${region}.amazonaws.com${partition === 'aws-cn' ? '.cn' : ''}`;
-  return `${origin}/${account}/${name}`;
+  const [, , , region = '', account, name] = arn.split(':');
+  return `${await originOf(client, region)}/${account}/${name}`;
 }
 
 /** The ARN of a queue. It is made from the URL, which takes no permission. */
 export async function arnOfQueue(url: string, client: SQSClient): Promise<string> {
   const region = regionOfQueue(url) ?? (await client.config.region());
-  const partition = region.startsWith('cn-') ? 'aws-cn' : region.startsWith('us-gov-') ? 'aws-us-gov' : 'aws';
+  const partition = Object.entries(PARTITIONS).find(([start]) => region.startsWith(start))?.[1] ?? 'aws';
   return ['arn', partition, 'sqs', region, ...url.split('/').slice(-2)].join(':');
+}
+
+async function originOf({ config }: SQSClient, queueRegion: string): Promise<string> {
+  const own = await config?.endpoint?.();
+  if (own) return `${own.protocol}//${own.hostname}${own.port ? `:${own.port}` : ''}`;
+  // A stand-in for a client resolves nothing, and sends nothing.
+  if (!config?.endpointProvider) return `https://sqs.${queueRegion}.amazonaws.com`;
+  const configured = config.ignoreConfiguredEndpointUrls
+    ? undefined
+    : await config.serviceConfiguredEndpoint?.();
+  if (configured) return new URL(configured).origin;
+  return config.endpointProvider({
+    Region: await config.region().catch(() => queueRegion),
+    UseFIPS: await config.useFipsEndpoint(),
+    UseDualStack: await config.useDualstackEndpoint(),
+  }).url.origin;
 }

@@ -6,6 +6,7 @@ import {
   type SQSClient,
 } from '@aws-sdk/client-sqs';
 import { type Answers, batchAnswers, singleAnswer } from '../base/service-answers.js';
+import { watchRequest } from '../base/unsent-request.js';
 import { bypassingPlugin } from './plugin-bypass.js';
 
 /** Sends one message as it is. */
@@ -14,7 +15,8 @@ export async function sendMessage(
   input: SendMessageCommandInput,
   abortSignal: AbortSignal,
 ): Promise<Answers> {
-  return singleAnswer(await client.send(new SendMessageCommand(bypassingPlugin(input)), { abortSignal }));
+  const command = new SendMessageCommand(bypassingPlugin(input));
+  return singleAnswer(await watchRequest(command, () => client.send(command, { abortSignal })));
 }
 
 /** Sends up to ten messages as they are. */
@@ -28,5 +30,6 @@ export async function sendMessageBatch(
     QueueUrl,
     Entries: entries.map((entry, index) => ({ ...entry, Id: `${index}` })),
   });
-  return batchAnswers(await client.send(new SendMessageBatchCommand(input), { abortSignal }));
+  const command = new SendMessageBatchCommand(input);
+  return batchAnswers(await watchRequest(command, () => client.send(command, { abortSignal })));
 }

@@ -1,138 +1,184 @@
-import { describeServiceError, type FailedAttempt, type Outcome, request } from '../base/batch-request.js';
-import { Batcher } from '../base/batcher.js';
+import type { FailedAttempt, Outcome } from '../base/batch-request.js';
 import { type Limiter, limiter } from '../base/concurrent.js';
-import { SendError } from '../base/errors.js';
 import { pauseAfter } from '../base/retry.js';
 import { sleep } from '../base/time-limit.js';
-import type { Destination } from './destination.js';
+import { remedyFor } from '../base/unsent-request.js';
+import { FifoGate } from '../message/fifo-gate.js';
+import { PART_BYTES } from '../store/upload.js';
 import type { Draft } from './draft.js';
-import type { GroupPosition } from './group-order.js';
+import { EntryRequests, type Packing, type RequestSettings } from './entry-requests.js';
+import { type Answered, EntrySequence, overtakersOf, type PendingEntry } from './entry-sequence.js';
+import { type GroupPosition, groupOf } from './group-order.js';
 import type { Offloader, Prepared } from './offloader.js';
-import { blockedByGroup, type SendResult } from './results.js';
-import { isAboutBody, isAboutSize, TRACER_BYTES } from './sizing.js';
+import { MAX_PENDING_BYTES } from './pending-bytes.js';
+import { blockedByGroup, notSent, type SendResult } from './results.js';
+import { isAboutBody } from './sizing.js';
 
 /** The SDK does not retry the entries of a batch, so they get more attempts than other requests. */
 const MAX_SEND_ATTEMPTS = 5;
+const OUT_OF_ORDER = 'A message was accepted after later ones of its FIFO group, so the group stops.';
 
 /** What a producer's sends have in common. */
-export interface SendSettings {
-  destination: Destination;
+export interface SendSettings extends RequestSettings {
   offloader: Offloader;
-  concurrency: number;
-  requestTimeoutMs: number;
+  batchWithinGroups: boolean;
 }
 
-/** How entries are gathered into batch requests. */
-export interface Packing {
-  lingerMs: number;
-  /** Whether the caller may still hand in more. */
-  expectsMore(): boolean;
-}
-
-interface PendingEntry {
-  entry: Prepared;
-  /** It was in a request that was refused as a whole, and must now be judged by itself. */
-  alone: boolean;
-}
-
-/** Gets checked messages to the service: offloads, packs, retries, and cleans up after a refusal. */
+/** Gets checked messages to the service: offloads, retries, and cleans up after a refusal. */
 export class BatchSender {
   readonly #settings: SendSettings;
   readonly #upload: Limiter;
-  readonly #batcher: Batcher<PendingEntry, Outcome> | undefined;
+  readonly #requests: EntryRequests;
+  readonly #packs: boolean;
+  /** With `batchWithinGroups`: the groups that have entries waiting, and those that have stopped. */
+  readonly #sequences = new Map<string | undefined, EntrySequence>();
+  readonly #stopped = new FifoGate();
   #preparing = 0;
 
-  /** Without `packing`, each message goes by the service's single-message call. */
   constructor(settings: SendSettings, packing?: Packing) {
-    const { destination, concurrency } = settings;
     this.#settings = settings;
-    this.#upload = limiter(concurrency);
-    this.#batcher =
-      packing &&
-      new Batcher({
-        concurrency,
-        lingerMs: packing.lingerMs,
-        mayGrow: () => this.#preparing > 0 || packing.expectsMore(),
-        shareOf: ({ entry, alone }) =>
-          alone
-            ? Number.POSITIVE_INFINITY
-            : (entry.sizeBytes + TRACER_BYTES) / destination.limits.requestBytes,
-        send: (pending) => this.#request(pending.map(({ entry }) => entry)),
-      });
+    this.#upload = limiter(settings.concurrency);
+    this.#packs = packing !== undefined;
+    this.#requests = new EntryRequests(
+      settings,
+      packing && { ...packing, expectsMore: () => this.#preparing > 0 || packing.expectsMore() },
+    );
   }
 
   /** Tells that `expectsMore` has turned false. */
   flush(): void {
-    this.#batcher?.review();
+    this.#requests.review();
   }
 
-  async deliver(draft: Draft, place: GroupPosition | undefined): Promise<SendResult> {
-    const { offloader, destination } = this.#settings;
-    let entry = offloader.asItIs(draft) ?? (await this.#shrink(draft, place, false));
-    if (place && !(await place.turn())) {
+  async deliver(draft: Draft, index: number, place: GroupPosition | undefined): Promise<SendResult> {
+    const { offloader, destination, batchWithinGroups } = this.#settings;
+    const group = batchWithinGroups ? groupOf(draft.fields) : undefined;
+    const isBlocked = (): boolean => this.#stopped.blocks(group) || place?.isBlocked() === true;
+    const entry = offloader.asItIs(draft) ?? (await this.#shrink(draft, false, isBlocked));
+    const waited = await place?.turn();
+    if (isBlocked()) {
       await offloader.discard([entry]);
       throw blockedByGroup();
     }
-
-    let inDoubt = false;
-    let alone = false;
-    for (let attempt = 1; ; ) {
-      const outcome = await (this.#batcher?.add({ entry, alone }) ?? this.#request([entry]).then(first));
-      if (!outcome.serviceError) return resultOf(outcome, entry);
-      inDoubt ||= outcome.inDoubt;
-      const blamesOthers = outcome.wholeRequest && this.#batcher !== undefined && !alone;
-      if (isAboutBody(outcome.serviceError) && !entry.location && !(blamesOthers && offloader.fits(entry))) {
-        // If it still seems to fit, only S3 is sure to help.
-        entry = await this.#shrink(draft, undefined, offloader.fits(entry)).catch((error: unknown) => {
-          throw inDoubt ? failureOf(outcome, true, destination) : error;
-        });
-      } else if (outcome.transient && attempt < MAX_SEND_ATTEMPTS) {
-        await sleep(pauseAfter(attempt++));
-      } else if (blamesOthers && mayBeOneEntrysFault(outcome)) {
-        alone = true;
-      } else {
-        if (!inDoubt) await offloader.discard([entry]);
-        throw failureOf(outcome, inDoubt, destination);
+    return new Promise<SendResult>((resolve, reject) => {
+      const sequence = this.#sequences.get(group) ?? new EntrySequence(destination.limits);
+      const isNew =
+        sequence.waiting.push({ draft, entry, index, attempt: 1, alone: false, resolve, reject }) === 1;
+      if (batchWithinGroups) {
+        this.#sequences.set(group, sequence);
+        // The sequence keeps the order from here on. Otherwise the next one waits for this one's outcome.
+        place?.leave(true);
       }
+      if (isNew) void this.#sendAll(sequence, group, !batchWithinGroups && waited === true);
+      else this.#requests.review();
+    });
+  }
+
+  /** Gives every entry of the sequence its outcome. Never rejects. */
+  async #sendAll(sequence: EntrySequence, group: string | undefined, hasLingered: boolean): Promise<void> {
+    for (let lingered = hasLingered; sequence.waiting.length > 0; lingered = true) {
+      const answers = await this.#requests.attempt(sequence, lingered);
+      const overtakers = answers.map((_, position) => overtakersOf(answers, position));
+      const failed = this.#settleAccepted(sequence, answers, overtakers);
+      const [first] = failed;
+      const overtaken = overtakers.some(({ length }) => length > 0);
+      if (!first && !overtaken) continue;
+      let error: unknown;
+      try {
+        if (first && !overtaken && (await this.#prepareRetry(first.pending, first.outcome))) continue;
+      } catch (thrown) {
+        error = thrown;
+      }
+      this.#stopped.fail(group);
+      await this.#failRest(sequence, failed, error);
+    }
+    this.#sequences.delete(group);
+  }
+
+  /** Gives the entries that failed, in order. */
+  #settleAccepted(sequence: EntrySequence, answers: readonly Answered[], overtakers: number[][]): Failed[] {
+    return answers.flatMap(({ pending, outcome }, position): Failed[] => {
+      const overtakenBy = overtakers[position] ?? [];
+      if (outcome.serviceError) {
+        if (outcome.inDoubt) pending.doubt = outcome;
+        // It is likely to be refused again, and nothing must overtake it then.
+        if (position > 0 && !outcome.transient && !outcome.wholeRequest) pending.alone = true;
+        return [{ pending, outcome, overtakenBy }];
+      }
+      sequence.remove(pending);
+      const result = resultOf(outcome, pending.entry);
+      if (overtakenBy.length === 0) pending.resolve(result);
+      else {
+        const logged = this.#settings.offloader.log('warn', OUT_OF_ORDER, {
+          index: pending.index,
+          overtakenBy,
+        });
+        void logged.then(() => pending.resolve({ ...result, overtakenBy }));
+      }
+      return [];
+    });
+  }
+
+  /** Makes an entry ready for another attempt, if one may succeed. */
+  async #prepareRetry(pending: PendingEntry, outcome: FailedAttempt): Promise<boolean> {
+    const { offloader } = this.#settings;
+    const { entry, draft } = pending;
+    const blamesOthers = outcome.wholeRequest && this.#packs && !pending.alone;
+    if (isAboutBody(outcome.serviceError) && !entry.location && !(blamesOthers && offloader.fits(entry))) {
+      // If it still seems to fit, only S3 is sure to help.
+      pending.entry = await this.#shrink(draft, offloader.fits(entry), () => false);
+    } else if (outcome.transient && pending.attempt < MAX_SEND_ATTEMPTS) {
+      await sleep(pauseAfter(pending.attempt++));
+    } else if (blamesOthers && mayBeOneEntrysFault(outcome)) {
+      pending.alone = true;
+    } else {
+      return false;
+    }
+    return true;
+  }
+
+  /** Fails all that is left of a sequence. `error` is why its first entry could not be offloaded. */
+  async #failRest(sequence: EntrySequence, failed: readonly Failed[], error: unknown): Promise<void> {
+    const { offloader, destination } = this.#settings;
+    const rest = sequence.waiting.splice(0);
+    await offloader.discard(rest.filter(({ doubt }) => !doubt).map(({ entry }) => entry));
+    for (const [position, pending] of rest.entries()) {
+      const { outcome = pending.doubt, overtakenBy } = failed.find((each) => each.pending === pending) ?? {};
+      if (!outcome) pending.reject(blockedByGroup());
+      else if (position === 0 && error && !pending.doubt) pending.reject(error);
+      else pending.reject(notSent(destination.service, outcome, pending.doubt !== undefined, overtakenBy));
     }
   }
 
-  async #shrink(draft: Draft, place: GroupPosition | undefined, mustOffload: boolean): Promise<Prepared> {
+  async #shrink(draft: Draft, mustOffload: boolean, isBlocked: () => boolean): Promise<Prepared> {
     const { offloader } = this.#settings;
+    const maxParts = (): number => Math.floor(MAX_PENDING_BYTES / PART_BYTES / this.#preparing);
     this.#preparing++;
     try {
       return await this.#upload(async () => {
-        if (place?.isBlocked()) throw blockedByGroup();
-        return (mustOffload ? undefined : await offloader.compressed(draft)) ?? offloader.offloaded(draft);
+        if (isBlocked()) throw blockedByGroup();
+        return (
+          (mustOffload ? undefined : await offloader.compressed(draft)) ??
+          offloader.offloaded(draft, { maxParts })
+        );
       });
     } finally {
       this.#preparing--;
     }
   }
-
-  async #request(entries: Prepared[]): Promise<Outcome[]> {
-    const { destination, requestTimeoutMs } = this.#settings;
-    const outcomes = await request(entries.length, requestTimeoutMs, (signal) =>
-      this.#batcher ? destination.sendMany(entries, signal) : destination.sendOne(first(entries), signal),
-    );
-    const totalBytes = entries.reduce((sum, { sizeBytes }) => sum + sizeBytes, 0);
-    for (const [index, { sizeBytes, location }] of entries.entries()) {
-      const outcome = outcomes[index];
-      // A pointer that is too large has too many attributes, which says little about other messages.
-      if (location || !outcome?.serviceError || !isAboutSize(outcome.serviceError)) continue;
-      if (outcome.wholeRequest) destination.limits.lower(outcome.serviceError, totalBytes, entries.length);
-      else destination.limits.lower(outcome.serviceError, sizeBytes, 1);
-    }
-    return outcomes;
-  }
 }
 
-function first<Item>(items: Item[]): Item {
-  return items[0] as Item;
+interface Failed {
+  pending: PendingEntry;
+  outcome: FailedAttempt;
+  overtakenBy: number[];
 }
 
-function mayBeOneEntrysFault({ serviceError, transient }: FailedAttempt): boolean {
-  return !transient && (isAboutBody(serviceError) || /Parameter|Validation|Serializ/.test(serviceError.code));
+function mayBeOneEntrysFault({ serviceError, transient, unsent, cause }: FailedAttempt): boolean {
+  if (transient) return false;
+  // The SDK may have been unable to write one entry's fields.
+  if (unsent) return remedyFor(cause) === undefined;
+  return isAboutBody(serviceError) || /Parameter|Validation|Serializ/.test(serviceError.code);
 }
 
 function resultOf(
@@ -145,20 +191,4 @@ function resultOf(
     ...(sequenceNumber && { sequenceNumber }),
     ...(location && { payload: location }),
   };
-}
-
-function failureOf(
-  { serviceError, cause }: FailedAttempt,
-  inDoubt: boolean,
-  { service }: Destination,
-): SendError {
-  const reason = describeServiceError(serviceError);
-  const options = { cause: cause ?? serviceError };
-  return inDoubt
-    ? new SendError(
-        'OUTCOME_UNKNOWN',
-        `${service} did not confirm the message (${reason}). It may have arrived, so sending it again can duplicate it.`,
-        options,
-      )
-    : new SendError('MESSAGE_REFUSED', `${service} refused the message (${reason}).`, options);
 }

@@ -1,6 +1,6 @@
 import { isUtf8 } from 'node:buffer';
-import { Readable } from 'node:stream';
 import { types } from 'node:util';
+import { toJson } from './json-body.js';
 import { invalidMessage } from './results.js';
 import { MAX_MESSAGE_BYTES } from './sizing.js';
 
@@ -14,9 +14,6 @@ const EMPTY = 'The body is empty, which AWS does not allow. Send at least one ch
 const LONE_SURROGATE =
   'The body holds a lone surrogate, which UTF-8 cannot encode. Send it as JSON, or mend it with toWellFormed().';
 
-/** JSON.stringify turns these into `{}` without a word. */
-const NOT_JSON = /^\[object (Map|Set|WeakMap|WeakSet|Promise|Blob|File|Generator)\]$/;
-
 export function toBody(value: unknown): Body {
   if (typeof value === 'string') return fromText(value, false);
   if (isStream(value)) return { kind: 'stream', stream: value, sizeBytes: 0 };
@@ -26,9 +23,45 @@ export function toBody(value: unknown): Body {
   return { kind: 'bytes', bytes, sizeBytes: bytes.length };
 }
 
-/** Keeps a stream that fails while it waits for its turn from ending the process. Reading it then throws. */
+/** Keeps a stream or promise that fails while it waits for its turn from ending the process. Reading it then throws. */
 export function guardStream(value: unknown): void {
-  if (value instanceof Readable) value.on('error', () => {});
+  if (types.isPromise(value)) value.catch(ignore);
+  else if (isStream(value) && isEmitter(value)) value.off('error', ignore).on('error', ignore);
+}
+
+/** The body of what should be a message. Checking the message is left to the send, which can report it. */
+export function bodyOf(message: unknown): unknown {
+  try {
+    return (message as { body?: unknown } | undefined)?.body;
+  } catch {
+    return undefined;
+  }
+}
+
+/** The message, with its own copy of a body of bytes, for a caller who goes on to refill them. */
+export function withOwnBytes<Message>(message: Message): Message {
+  const body = copyOfBytes(bodyOf(message));
+  return body ? { ...message, body } : message;
+}
+
+/** About how much memory a body that has not been checked takes. */
+export function estimatedBytes(value: unknown): number {
+  if (typeof value === 'string') return value.length;
+  if (isStream(value)) return 0;
+  try {
+    return toBytes(value)?.length ?? JSON.stringify(value).length;
+  } catch {
+    // Middleware may yet turn it into something that can be sent.
+    return 0;
+  }
+}
+
+function ignore(): void {}
+
+/** Goes by shape, as streams also come from the readable-stream package. */
+function isEmitter(value: object): value is NodeJS.EventEmitter {
+  const { on, off } = value as Partial<NodeJS.EventEmitter>;
+  return typeof on === 'function' && typeof off === 'function';
 }
 
 function isStream(value: unknown): value is AsyncIterable<unknown> {
@@ -40,29 +73,15 @@ function toBytes(value: unknown): Buffer | undefined {
   return types.isAnyArrayBuffer(value) ? Buffer.from(value) : undefined;
 }
 
+function copyOfBytes(value: unknown): Buffer | undefined {
+  const bytes = toBytes(value);
+  return bytes && Buffer.from(bytes);
+}
+
 function fromText(text: string, wasJson: boolean): Body {
   if (text === '') throw invalidMessage(EMPTY);
   if (!text.isWellFormed()) throw invalidMessage(LONE_SURROGATE);
   return { kind: 'text', text, sizeBytes: Buffer.byteLength(text), wasJson };
-}
-
-function toJson(value: unknown): string {
-  const advice = 'Give `body` a string, a JSON value, bytes or a Readable.';
-  let json: string | undefined;
-  try {
-    json = JSON.stringify(value);
-  } catch (error) {
-    throw invalidMessage(
-      `The body cannot be written as JSON: it may be circular or hold a BigInt. ${advice}`,
-      error,
-    );
-  }
-  const lost = json === '{}' ? NOT_JSON.exec(Object.prototype.toString.call(value))?.[1] : undefined;
-  if (json === undefined || lost || (typeof value === 'number' && !Number.isFinite(value))) {
-    const kind = lost ? `a ${lost}` : typeof value === 'number' ? value : `of type ${typeof value}`;
-    throw invalidMessage(`The body is ${kind}. ${advice}`);
-  }
-  return json;
 }
 
 /** A body's bytes. */
@@ -71,7 +90,8 @@ export async function* chunksOf(body: Body): AsyncGenerator<Buffer, void> {
   let half = '';
   let empty = true;
   for await (const piece of body.stream) {
-    let bytes = toBytes(piece);
+    // Copied, as the source may refill the same buffer for its next chunk.
+    let bytes = copyOfBytes(piece);
     if (typeof piece === 'string') {
       // A chunk may end in the middle of a surrogate pair.
       const text = half + piece;

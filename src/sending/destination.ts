@@ -30,6 +30,8 @@ export interface Target {
 export interface Destination extends Target {
   /** The SDK's own fields that a message may have. */
   fieldNames: readonly string[];
+  /** Messages share a request only if this is the same for them. Default: all may. */
+  routeOf?(fields: Fields): string | undefined;
   sendOne(entry: Entry, abortSignal: AbortSignal): Promise<Answers>;
   sendMany(entries: readonly Entry[], abortSignal: AbortSignal): Promise<Answers>;
 }

@@ -1,8 +1,12 @@
-import { isObject } from '../base/json.js';
+import { isObject, mapValues } from '../base/json.js';
+import type { Attributes } from '../message/attributes.js';
+import { wasReceivedLazily } from '../message/lazy-pointers.js';
 import { MARKERS } from '../pointer/formats.js';
+import { type Finding, recognise } from '../pointer/recognise.js';
 import { type Body, toBody } from './body.js';
 import type { Fields } from './destination.js';
-import { invalidMessage } from './results.js';
+import { invalidMessage, RESEND_ADVICE } from './results.js';
+import { MAX_MESSAGE_BYTES } from './sizing.js';
 
 /** A message that has been checked, before it is known whether it fits. */
 export interface Draft {
@@ -22,15 +26,56 @@ export function draftOf(message: unknown, fieldNames: readonly string[]): Draft 
       `A message has no field "${unknown}". The fields are body, ${fieldNames.join(', ')}.`,
     );
   }
-  return draftFrom(body, fields);
+  checkAttributes(fields.MessageAttributes ?? {});
+  const draft = { body: toBody(body), fields: copyOfFields(fields) };
+  if (isForwardedPointer(draft.body)) {
+    throw invalidMessage(
+      `The body is the pointer of a message that was received with lazy. ${RESEND_ADVICE}`,
+    );
+  }
+  return draft;
 }
 
-export function draftFrom(body: unknown, fields: Fields): Draft {
-  const attributes: unknown = fields.MessageAttributes ?? {};
+const findings = new WeakMap<Body, Finding>();
+
+/** What a reader would take the body for if it were sent as it is. It is searched only once. */
+export function pointerIn(body: Body): Finding {
+  // No message is longer.
+  if (body.kind !== 'text' || body.sizeBytes > MAX_MESSAGE_BYTES) return undefined;
+  if (!findings.has(body)) findings.set(body, recognise(body.text));
+  return findings.get(body);
+}
+
+/** Whether the body is that of a message which this process received and did not resolve. */
+export function isForwardedPointer(body: Body): boolean {
+  return wasReceivedLazily(pointerIn(body)?.pointer);
+}
+
+/**
+ * Fields with attributes of their own, without those that are undefined, which the SDK leaves out too. The caller may
+ * reuse the object while the message waits, and tracers write into the one that a client is given.
+ */
+export function copyOfFields<Given extends Fields>(fields: Given): Given {
+  if (!fields.MessageAttributes) return { ...fields };
+  const present = Object.entries(fields.MessageAttributes).filter(([, attribute]) => attribute != null);
+  return { ...fields, MessageAttributes: mapValues(Object.fromEntries(present), copyOfAttribute) };
+}
+
+function copyOfAttribute(attribute: Attributes[string]): Attributes[string] {
+  const { BinaryValue: bytes } = attribute;
+  if (!ArrayBuffer.isView(bytes)) return { ...attribute };
+  return {
+    ...attribute,
+    BinaryValue: new Uint8Array(bytes.buffer, bytes.byteOffset, bytes.byteLength).slice(),
+  };
+}
+
+function checkAttributes(attributes: unknown): void {
   if (!isObject(attributes)) throw invalidMessage('MessageAttributes must be an object.');
   for (const [name, attribute] of Object.entries(attributes)) {
+    if (attribute == null) continue;
     if (MARKERS.includes(name)) {
-      throw invalidMessage(`The attribute ${name} marks a pointer and is reserved. Leave it out.`);
+      throw invalidMessage(`The attribute ${name} marks a pointer and is reserved. ${RESEND_ADVICE}`);
     }
     if (!isAttribute(attribute)) {
       throw invalidMessage(
@@ -38,9 +83,6 @@ export function draftFrom(body: unknown, fields: Fields): Draft {
       );
     }
   }
-  // Copied, as the caller may reuse the object for the next message while this one waits.
-  const copied = fields.MessageAttributes && { MessageAttributes: structuredClone(fields.MessageAttributes) };
-  return { body: toBody(body), fields: { ...fields, ...copied } };
 }
 
 function isAttribute(attribute: unknown): boolean {

@@ -8,6 +8,7 @@ import { widePool } from '../base/aws-client.js';
 import { omit } from '../base/json.js';
 import { aClient, aString, checkOptions, required } from '../base/options.js';
 import type { Answer } from '../base/service-answers.js';
+import { watchRequest } from '../base/unsent-request.js';
 import type { Destination, Fields } from './destination.js';
 import { Producer, type WithBody } from './producer.js';
 import { PRODUCER_RULES, type ProducerOptions } from './send-options.js';
@@ -24,7 +25,7 @@ export interface EventBridgeProducerOptions extends Omit<ProducerOptions, 'forma
   detailType: string;
   /** A name or an ARN. Default: the account's default bus. */
   eventBusName?: string;
-  /** Default: a client from the environment. */
+  /** Default: a client from the environment, for the region of the bus if it is given as an ARN. */
   eventBridgeClient?: EventBridgeClient;
 }
 
@@ -60,8 +61,17 @@ function bus({
   detailType,
   eventBusName,
   eventBridgeClient,
+  bucket,
 }: EventBridgeProducerOptions): Destination {
-  const client = eventBridgeClient ?? new EventBridgeClient({ requestHandler: widePool() });
+  const clients = new Map<string | undefined, EventBridgeClient>();
+  const clientFor = (region: string | undefined): EventBridgeClient => {
+    const client =
+      eventBridgeClient ??
+      clients.get(region) ??
+      new EventBridgeClient({ region, requestHandler: widePool() });
+    clients.set(region, client);
+    return client;
+  };
   const withDefaults = (fields: Fields): PutEventsRequestEntry => {
     const {
       Source = source,
@@ -70,21 +80,27 @@ function bus({
     } = fields as PutEventsRequestEntry;
     return { ...fields, Source, DetailType, EventBusName };
   };
+  const regionOf = (fields: Fields = {}): string | undefined =>
+    /^arn:[\w-]+:events:([\w-]+):/.exec(withDefaults(fields).EventBusName ?? '')?.[1];
   const sendMany: Destination['sendMany'] = async (entries, abortSignal) => {
     const Entries = entries.map(({ body, fields }) => ({ ...withDefaults(fields), Detail: body }));
-    const output = await client.send(new PutEventsCommand({ Entries }), { abortSignal });
+    const client = clientFor(regionOf(entries[0]?.fields));
+    const command = new PutEventsCommand({ Entries });
+    const output = await watchRequest(command, () => client.send(command, { abortSignal }));
     return { answers: output?.Entries?.map(answerOf) ?? [], output };
   };
   return {
     service: 'EventBridge',
     fifo: false,
     limits: new SizeLimits(LIMIT_BYTES, ENVELOPE_BYTES),
-    defaultThresholdBytes: OLD_MESSAGE_BYTES,
+    // In its envelope the event must still fit a topic. Without a bucket it is sent, as most targets take it.
+    defaultThresholdBytes: OLD_MESSAGE_BYTES - (bucket ? ENVELOPE_BYTES : 0),
     fieldBytes(fields) {
       const { Source, DetailType, Resources, Time } = withDefaults(fields);
       return Buffer.byteLength([Source, DetailType, Resources].flat().join('')) + (Time ? TIME_BYTES : 0);
     },
     fieldNames: FIELD_NAMES,
+    routeOf: regionOf,
     sendOne: (entry, abortSignal) => sendMany([entry], abortSignal),
     sendMany,
   };

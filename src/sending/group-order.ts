@@ -1,20 +1,31 @@
 import { deferred } from '../base/deferred.js';
 import { FifoGate } from '../message/fifo-gate.js';
+import type { Fields } from './destination.js';
+
+/** The FIFO group of what should be a message. */
+export function groupOf(message: unknown): string {
+  try {
+    return (message as Fields | undefined)?.MessageGroupId ?? '';
+  } catch {
+    // The send meets the same getter, and reports it.
+    return '';
+  }
+}
 
 /** A message's place in line. */
 export interface GroupPosition {
   /** Names its group, which middleware may have set. Only the first call counts. */
   join(group: string): void;
-  /** Resolves when the earlier messages of its group are done: `true` if all were sent. */
+  /** Resolves when the earlier messages of its group have left the line: `true` if there were any to wait for. */
   turn(): Promise<boolean>;
-  /** Whether it is known already that its turn will not come. */
+  /** Whether an earlier message of its group is known to have failed. */
   isBlocked(): boolean;
   leave(sent: boolean): void;
 }
 
 /**
- * Keeps the messages of each FIFO group in input order, one at a time. Two of a group never share a
- * request, because the service could refuse the first and accept the second.
+ * Lets the messages of each FIFO group pass in input order, one at a time, however long their middleware and
+ * uploads take.
  */
 export class GroupOrder {
   readonly #gate = new FifoGate();
@@ -34,8 +45,9 @@ export class GroupOrder {
         named.resolve(group);
       },
       turn: async () => {
-        await (await lined).ahead;
-        return !this.#gate.blocks(group);
+        const { ahead } = await lined;
+        await ahead;
+        return ahead !== undefined;
       },
       isBlocked: () => this.#gate.blocks(group),
       leave: left.resolve,

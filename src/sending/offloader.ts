@@ -3,16 +3,23 @@ import { promisify } from 'node:util';
 import { gzip } from 'node:zlib';
 import { createLog, type Log } from '../base/logging.js';
 import type { S3Location } from '../pointer/pointer.js';
-import { recognise } from '../pointer/recognise.js';
 import { deleteObjects } from '../store/delete-objects.js';
 import { accessThrough, type S3Access } from '../store/s3-access.js';
+import type { UploadLimits } from '../store/upload.js';
 import type { Entry, Target } from './destination.js';
-import type { Draft } from './draft.js';
-import { invalidMessage } from './results.js';
+import { type Draft, pointerIn } from './draft.js';
+import { invalidMessage, RESEND_ADVICE } from './results.js';
 import type { OffloadOptions } from './send-options.js';
 import { hasForbiddenCharacter } from './sizing.js';
 import { storePayload } from './store-payload.js';
 import { jsonObjectIn, ownEntry, pointerEntry, type Stored } from './write-pointer.js';
+
+const TRACE_DROPPED =
+  "A large message was sent without some trace attributes, because its pointer's marker needed the place. To keep the trace, send fewer attributes, or set compress: true, which needs no marker.";
+const POINTER_AS_TEXT = `A body that is itself a pointer was sent as text, so its reader will get that text and not the payload. ${RESEND_ADVICE}`;
+
+/** The warnings given so far, by the options of the producer or plugin. A plugin has an offloader for each queue. */
+const warned = new WeakMap<OffloadOptions, Set<string>>();
 
 /** An entry that is ready to be sent. */
 export interface Prepared extends Entry {
@@ -40,7 +47,7 @@ export class Offloader {
   asItIs({ body, fields }: Draft): Prepared | undefined {
     if (body.kind !== 'text' || this.#options.alwaysOffload) return undefined;
     const prepared = { body: body.text, fields, sizeBytes: body.sizeBytes + this.#target.fieldBytes(fields) };
-    if (!this.fits(prepared) || hasForbiddenCharacter(body.text) || recognise(body.text)) return undefined;
+    if (!this.fits(prepared) || hasForbiddenCharacter(body.text) || pointerIn(body)) return undefined;
     const needsObject = this.#target.service === 'EventBridge';
     return needsObject && !jsonObjectIn(body) ? undefined : prepared;
   }
@@ -58,7 +65,9 @@ export class Offloader {
     if (!inline) return undefined;
     const sha256 = this.#target.fifo ? createHash('sha256').update(bytes).digest('hex') : undefined;
     const prepared = this.#measure(ownEntry(draft, { inline }, this.#options, this.#target), sha256);
-    return this.fits(prepared) ? prepared : undefined;
+    if (!this.fits(prepared)) return undefined;
+    if (pointerIn(body)?.pointer) await this.#warnOnce(POINTER_AS_TEXT);
+    return prepared;
   }
 
   /** The size of the pointer that would stand for this message. Throws if there can be none. */
@@ -67,7 +76,7 @@ export class Offloader {
   }
 
   /** Uploads the body and gives the pointer. Whatever can be refused is refused before the upload. */
-  async offloaded(draft: Draft): Promise<Prepared> {
+  async offloaded(draft: Draft, limits?: Omit<UploadLimits, 'timeLimitMs'>): Promise<Prepared> {
     const { id, location } = this.#plan(draft);
     const { sizeBytes, sha256 } = await storePayload(
       this.#s3,
@@ -75,8 +84,11 @@ export class Offloader {
       draft.body,
       this.#options,
       this.#target,
+      limits,
     );
     const entry = pointerEntry(draft, { id, location, sizeBytes }, this.#options, this.#target);
+    if (entry.dropped?.length) await this.#warnOnce(TRACE_DROPPED, { attributes: entry.dropped });
+    if (pointerIn(draft.body)?.pointer) await this.#warnOnce(POINTER_AS_TEXT);
     return { ...this.#measure(entry, sha256), location };
   }
 
@@ -96,12 +108,20 @@ export class Offloader {
     if (locations.length > 0) await deleteObjects(this.#s3, locations, this.log);
   }
 
+  async #warnOnce(warning: string, fields?: Record<string, unknown>): Promise<void> {
+    const given = warned.get(this.#options) ?? new Set<string>();
+    if (given.has(warning)) return;
+    warned.set(this.#options, given.add(warning));
+    await this.log('warn', warning, fields);
+  }
+
   #plan(draft: Draft): Stored & { pointerBytes: number } {
     const { bucket, keyPrefix = '', format } = this.#options;
     checkReplaceable(draft);
     if (!bucket) {
+      const advice = pointerIn(draft.body)?.pointer ? ` Its body is a pointer. ${RESEND_ADVICE}` : '';
       throw invalidMessage(
-        'The message must go through S3, because of its size or its content. Set the option "bucket".',
+        `The message must go through S3, because of its size or its content. Set the option "bucket".${advice}`,
       );
     }
     const id = randomUUID();

@@ -1,7 +1,7 @@
 import type { Writable } from 'node:stream';
 import { aFunction, anInteger, checkOptions, checkValue, type Rule } from '../base/options.js';
 import type { SendSettings } from './batch-sender.js';
-import { guardStream } from './body.js';
+import { bodyOf, guardStream, withOwnBytes } from './body.js';
 import type { Destination } from './destination.js';
 import { Offloader } from './offloader.js';
 import { BatchSendError, type SendFailure, type SendResult, sendFailure } from './results.js';
@@ -34,6 +34,7 @@ export abstract class Producer<Message extends WithBody> {
       offloader: new Offloader({ ...options }, destination),
       concurrency: options.concurrency ?? 16,
       requestTimeoutMs: options.requestTimeoutMs ?? 30_000,
+      batchWithinGroups: destination.fifo && options.batchWithinGroups === true,
     };
   }
 
@@ -55,14 +56,17 @@ export abstract class Producer<Message extends WithBody> {
   /** Sends any number of messages. Results are in input order. If any fails, rejects with a `BatchSendError`. */
   async sendBatch(messages: Iterable<Message>): Promise<SendResult[]> {
     checkValue('sendBatch: the argument', messages, aList);
-    const all = [...messages];
-    for (const message of all) guardStream(message?.body);
+    const all = Array.from(messages, (given) => {
+      guardStream(bodyOf(given));
+      // A generator may refill one buffer for each message.
+      return { given, message: Array.isArray(messages) ? given : withOwnBytes(given) };
+    });
     const results = Array<SendResult | SendFailure<Message>>(all.length);
-    const run = new SendRun(this.#settings, this.#middleware, LINGER_MS);
-    for (const [index, message] of all.entries()) {
+    const run = new SendRun(this.#settings, this.#middleware, { lingerMs: LINGER_MS, inMemory: true });
+    for (const [index, { given, message }] of all.entries()) {
       if (!run.hasRoom()) await run.room();
       run.submit(message, (outcome) => {
-        results[index] = isSent(outcome) ? outcome : sendFailure(index, message, outcome);
+        results[index] = isSent(outcome) ? outcome : sendFailure(index, given, outcome);
       });
     }
     await run.end();
@@ -74,7 +78,7 @@ export abstract class Producer<Message extends WithBody> {
   createWriteStream<Row = unknown>(options: WriteStreamOptions<Row, Message> = {}): Writable {
     checkOptions('createWriteStream', options, { toMessage: aFunction, lingerMs: anInteger(0, 60_000) });
     const { toMessage = (row: Row): Message => ({ body: row }) as Message, lingerMs = LINGER_MS } = options;
-    const run = new SendRun(this.#settings, this.#middleware, lingerMs);
+    const run = new SendRun(this.#settings, this.#middleware, { lingerMs });
     return new MessageStream(run, toMessage, this.#settings.offloader.log);
   }
 }

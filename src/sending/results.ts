@@ -1,4 +1,11 @@
+import { isDigestUnavailable } from '../base/aws-failure.js';
+import { describeServiceError, type FailedAttempt } from '../base/batch-request.js';
 import { LargeMessageError, SendError } from '../base/errors.js';
+import { remedyFor } from '../base/unsent-request.js';
+
+/** What to do with a received message that still holds its pointer. */
+export const RESEND_ADVICE =
+  "To send a received message again, use `npx sqs-large-message redrive`, pass its body and attributes unchanged to the SDK's SendMessageCommand, or send what readPayload(message) returns.";
 
 /** A message that the service accepted. */
 export interface SendResult {
@@ -9,6 +16,11 @@ export interface SendResult {
   sequenceNumber?: string;
   /** Where the payload is, if it was offloaded. */
   payload?: { bucket: string; key: string };
+  /**
+   * With `batchWithinGroups`, after a request was repeated: the indexes of later messages of its group that
+   * the service had accepted first.
+   */
+  overtakenBy?: number[];
 }
 
 /** A message that was not sent, or is not known to have been. */
@@ -20,10 +32,16 @@ export interface SendFailure<Input = unknown> {
   input: Input;
   /** A `SendError`, or what your middleware or `toMessage` threw. */
   error: Error;
+  /** With `batchWithinGroups`: the indexes of later messages of its group that were accepted. */
+  overtakenBy?: number[];
 }
 
+const overtakers = new WeakMap<Error, number[]>();
+
 export function sendFailure<Input>(index: number, input: Input, error: Error): SendFailure<Input> {
-  return Object.defineProperty({ ok: false as const, index, input, error }, 'input', { enumerable: false });
+  const overtakenBy = overtakers.get(error);
+  const failure = { ok: false as const, index, input, error, ...(overtakenBy && { overtakenBy }) };
+  return Object.defineProperty(failure, 'input', { enumerable: false });
 }
 
 /** Some messages of a batch or a stream were not sent. */
@@ -61,6 +79,41 @@ export class BatchSendError<Input = unknown> extends LargeMessageError {
 
 export function invalidMessage(reason: string, cause?: unknown): SendError {
   return new SendError('MESSAGE_INVALID', reason, cause === undefined ? {} : { cause });
+}
+
+/** The error of a message whose last attempt failed so. `inDoubt` covers the earlier attempts too. */
+export function notSent(
+  service: string,
+  attempt: FailedAttempt,
+  inDoubt: boolean,
+  overtakenBy: number[] = [],
+): SendError {
+  const [code, reason] = verdictOn(service, attempt, inDoubt);
+  const options = { cause: attempt.cause ?? attempt.serviceError };
+  if (overtakenBy.length === 0) return new SendError(code, reason, options);
+  const overtaken = `It was not sent again, because later messages of its FIFO group overtook it (index ${overtakenBy.join(', ')}).`;
+  const error = new SendError(code, `${reason} ${overtaken}`, options);
+  overtakers.set(error, overtakenBy);
+  return error;
+}
+
+function verdictOn(
+  service: string,
+  { serviceError, unsent, cause }: FailedAttempt,
+  inDoubt: boolean,
+): [SendError['code'], string] {
+  const reason = describeServiceError(serviceError);
+  if (inDoubt) {
+    const advice = isDigestUnavailable(cause) ? ' This host has no MD5: give sqsClient md5: false.' : '';
+    return [
+      'OUTCOME_UNKNOWN',
+      `${service} did not confirm the message (${reason}). It may have arrived, so sending it again can duplicate it.${advice}`,
+    ];
+  }
+  if (!unsent) return ['MESSAGE_REFUSED', `${service} refused the message (${reason}).`];
+  const remedy =
+    remedyFor(cause) ?? "Check the client's credentials and middleware, and the message's fields.";
+  return ['NOT_ATTEMPTED', `The request to ${service} was never sent (${reason}). ${remedy}`];
 }
 
 export function blockedByGroup(): SendError {

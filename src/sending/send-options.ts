@@ -1,7 +1,7 @@
 import type { PutObjectCommandInput, S3Client } from '@aws-sdk/client-s3';
 import { ConfigurationError } from '../base/errors.js';
 import { isObject } from '../base/json.js';
-import { aLogger, type LargeMessageLogger } from '../base/logging.js';
+import { aLogger, createLog, type LargeMessageLogger } from '../base/logging.js';
 import {
   aBoolean,
   aClient,
@@ -24,7 +24,7 @@ export interface OffloadOptions {
   bucket?: string;
   /** Put in front of each key, with no separator added. Default: none. */
   keyPrefix?: string;
-  /** Offload above this size, or a little below the service's limit. Default: SQS 1 MiB, others 256 KiB. */
+  /** Offload above this size, or a little below the service's limit. Default: SQS 1 MiB, others 252 KiB. */
   thresholdBytes?: number;
   /** Offload every message. Default `false`. */
   alwaysOffload?: boolean;
@@ -32,6 +32,8 @@ export interface OffloadOptions {
   compress?: boolean;
   /** How the pointer is written. Default `'aws'`. */
   format?: 'aws' | 'aws-legacy' | 'sns-sqs-big-payload';
+  /** `false` leaves out the attribute `SQSLargePayloadSize`, which frees a place for a trace. Default `true`. */
+  legacyMarker?: boolean;
   /** Top-level JSON fields to copy beside the pointer, for body filters. Only this library reads it. Default: none. */
   keepFields?: readonly string[];
   /** KMS, tags, storage class and the like, passed to S3 as given. */
@@ -50,6 +52,11 @@ export interface ProducerOptions extends OffloadOptions {
   concurrency?: number;
   /** Time for one attempt at a send. Default 30,000. */
   requestTimeoutMs?: number;
+  /**
+   * Put up to ten messages of one FIFO group in a request. It is much faster, but one that fails can be
+   * overtaken by later ones of its request. Default `false`.
+   */
+  batchWithinGroups?: boolean;
 }
 
 export const OFFLOAD_RULES: Rules<OffloadOptions> = {
@@ -66,6 +73,7 @@ export const OFFLOAD_RULES: Rules<OffloadOptions> = {
   alwaysOffload: aBoolean,
   compress: aBoolean,
   format: oneOf(['aws', 'aws-legacy', 'sns-sqs-big-payload']),
+  legacyMarker: aBoolean,
   keepFields: listOf(aString),
   putObjectOptions: {
     expected: `an object without ${OWN_PUT_FIELDS.join(', ')}`,
@@ -80,17 +88,38 @@ export const PRODUCER_RULES: Rules<ProducerOptions> = {
   ...OFFLOAD_RULES,
   concurrency: aCount,
   requestTimeoutMs: aDurationMs,
+  batchWithinGroups: aBoolean,
 };
 
-/** Refuses options that are each right, but cannot work together. */
+/** Refuses options that are each right, but cannot work together. Warns of those that would fail only later. */
 export function checkCombination(owner: string, options: OffloadOptions): void {
   if (options.alwaysOffload && !options.bucket) {
     throw new ConfigurationError(`${owner}: option "alwaysOffload" needs option "bucket".`);
+  }
+  if (options.legacyMarker === false && options.format === 'aws-legacy') {
+    throw new ConfigurationError(
+      `${owner}: format 'aws-legacy' has no other marker than the one that legacyMarker: false leaves out.`,
+    );
   }
   const ownFormatOption = (['compress', 'keepFields'] as const).find((name) => options[name]);
   if (ownFormatOption && (options.format ?? 'aws') !== 'aws') {
     throw new ConfigurationError(
       `${owner}: readers of format '${options.format}' cannot read what option "${ownFormatOption}" writes. Leave one out.`,
     );
+  }
+  for (const warning of warningsAbout(options))
+    void createLog(options.logger)('warn', `${owner}: ${warning}`);
+}
+
+function* warningsAbout(options: OffloadOptions): Generator<string> {
+  if ('bucket' in options && options.bucket === undefined) {
+    yield 'option "bucket" is undefined, so every message that needs S3 will fail. Check the variable that it comes from, or leave the option out.';
+  }
+  const { SSECustomerAlgorithm, StorageClass } = options.putObjectOptions ?? {};
+  if (SSECustomerAlgorithm) {
+    yield 'readers do not send customer-provided keys (SSE-C), so they cannot read these payloads. Use SSE-KMS or SSE-S3.';
+  }
+  if (StorageClass === 'GLACIER' || StorageClass === 'DEEP_ARCHIVE') {
+    yield `payloads in storage class ${StorageClass} are archived, and cannot be read until they are restored.`;
   }
 }

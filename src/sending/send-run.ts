@@ -3,16 +3,24 @@ import { ConfigurationError, SendError, toError } from '../base/errors.js';
 import { originOf } from '../base/logging.js';
 import { type Next, runChain } from '../base/middleware-chain.js';
 import { BatchSender, type SendSettings } from './batch-sender.js';
-import { guardStream } from './body.js';
-import type { Fields } from './destination.js';
+import { bodyOf, estimatedBytes, guardStream } from './body.js';
 import { draftOf } from './draft.js';
-import { GroupOrder, type GroupPosition } from './group-order.js';
+import { GroupOrder, groupOf } from './group-order.js';
+import { PendingBytes } from './pending-bytes.js';
 import type { SendResult } from './results.js';
 
-const MAX_PENDING_BYTES = 64 * 1024 * 1024;
+/** How far a batch looks ahead for other FIFO groups, when its messages are sorted by group. */
+const MAX_PENDING_IN_GROUPS = 10_000;
 
 /** Wraps the sending of one message. It must call `next` once, or throw. */
 export type SendMiddleware<Message> = (message: Message, next: Next<Message, SendResult>) => unknown;
+
+/** How a run that packs messages into batch requests gets them. */
+export interface Batching {
+  lingerMs: number;
+  /** All the messages exist already, so holding them back saves little. */
+  inMemory?: boolean;
+}
 
 /** One `send`, `sendBatch` or stream: runs middleware, keeps FIFO order and bounds what is pending. */
 export class SendRun<Message> {
@@ -21,24 +29,26 @@ export class SendRun<Message> {
   readonly #sender: BatchSender;
   readonly #order: GroupOrder | undefined;
   readonly #waiters = new Set<() => void>();
+  readonly #bytes = new PendingBytes();
+  readonly #maxPending: number;
   #pending = 0;
-  #pendingBytes = 0;
+  #submitted = 0;
   #ended = false;
 
-  /** With `lingerMs`, messages are packed into batch requests. */
-  constructor(settings: SendSettings, middleware: readonly SendMiddleware<Message>[], lingerMs?: number) {
+  constructor(settings: SendSettings, middleware: readonly SendMiddleware<Message>[], batching?: Batching) {
     this.#settings = settings;
-    this.#middleware = [...middleware];
-    const expectsMore = (): boolean => !this.#ended && this.hasRoom();
-    this.#sender = new BatchSender(settings, lingerMs === undefined ? undefined : { lingerMs, expectsMore });
+    this.#middleware = middleware.map(guardingBodies);
+    const expectsMore = (): boolean => this.#bytes.hasUnsized() || (!this.#ended && this.hasRoom());
+    this.#sender = new BatchSender(settings, batching && { lingerMs: batching.lingerMs, expectsMore });
     this.#order = settings.destination.fifo ? new GroupOrder() : undefined;
+    // Twice what the requests under way can carry, so that the next ones are ready.
+    const usual = 2 * MAX_ENTRIES * settings.concurrency;
+    const looksAhead = settings.batchWithinGroups && batching?.inMemory;
+    this.#maxPending = looksAhead ? Math.max(usual, MAX_PENDING_IN_GROUPS) : usual;
   }
 
-  /** Twice what the requests under way can carry, so that the next ones are ready. */
   hasRoom(): boolean {
-    return (
-      this.#pending < 2 * MAX_ENTRIES * this.#settings.concurrency && this.#pendingBytes < MAX_PENDING_BYTES
-    );
+    return this.#pending < this.#maxPending && this.#bytes.hasRoom();
   }
 
   room(): Promise<void> {
@@ -55,29 +65,46 @@ export class SendRun<Message> {
   /** Sends a message and calls back, exactly once, with what became of it. */
   submit(message: Message, onOutcome: (outcome: SendResult | Error) => void): void {
     this.#pending++;
-    guardStream((message as { body?: unknown } | undefined)?.body);
+    const index = this.#submitted++;
+    const body = bodyOf(message);
+    guardStream(body);
     const place = this.#order?.reserve();
+    const share = this.#bytes.add();
+    let counted = false;
+    const deliver = async (final: Message): Promise<SendResult> => {
+      place?.join(groupOf(final));
+      const draft = draftOf(final, this.#settings.destination.fieldNames);
+      share.final(draft.body);
+      counted = bodyOf(final) === body;
+      this.#wake();
+      const result = await this.#sender.deliver(draft, index, place);
+      place?.leave(true);
+      return result;
+    };
     const finish = (outcome: SendResult | Error, sent: boolean): void => {
       place?.join(groupOf(message));
       place?.leave(sent);
       onOutcome(outcome);
+      share.release();
       this.#pending--;
-      for (const check of this.#waiters) check();
+      this.#wake();
     };
-    this.#run(message, place).then(
+    this.#run(message, deliver).then(
       (result) => finish(result, true),
       (error: unknown) => finish(toError(error), false),
     );
+    // Middleware is still at work, or has put another body in this one's place.
+    if (!counted) share.given(estimatedBytes(body));
   }
 
   /** The outcome is what became of the message, whatever the middleware makes of it. */
-  async #run(message: Message, place: GroupPosition | undefined): Promise<SendResult> {
+  async #run(message: Message, deliver: (final: Message) => Promise<SendResult>): Promise<SendResult> {
     let sending: Promise<SendResult> | undefined;
     let over = false;
     const send = (final: Message): Promise<SendResult> => {
       if (sending || over)
         throw new ConfigurationError('Producer middleware must call next() once, before it returns.');
-      sending = this.#deliver(final, place);
+      sending = deliver(final);
       return sending;
     };
     try {
@@ -97,17 +124,8 @@ export class SendRun<Message> {
     throw new SendError('NOT_ATTEMPTED', 'The message was not sent because middleware did not call next().');
   }
 
-  async #deliver(message: Message, place: GroupPosition | undefined): Promise<SendResult> {
-    place?.join(groupOf(message));
-    const draft = draftOf(message, this.#settings.destination.fieldNames);
-    this.#pendingBytes += draft.body.sizeBytes;
-    try {
-      const result = await this.#sender.deliver(draft, place);
-      place?.leave(true);
-      return result;
-    } finally {
-      this.#pendingBytes -= draft.body.sizeBytes;
-    }
+  #wake(): void {
+    for (const check of this.#waiters) check();
   }
 
   #until(condition: () => boolean): Promise<void> {
@@ -123,8 +141,13 @@ export class SendRun<Message> {
   }
 }
 
-function groupOf(message: unknown): string {
-  return (message as Fields | undefined)?.MessageGroupId ?? '';
+/** A stream that one middleware opens may fail while the next is at work. */
+function guardingBodies<Message>(middleware: SendMiddleware<Message>): SendMiddleware<Message> {
+  return (message, next) =>
+    middleware(message, (passed) => {
+      guardStream(bodyOf(passed ?? message));
+      return next(passed);
+    });
 }
 
 export function isSent(outcome: SendResult | Error): outcome is SendResult {

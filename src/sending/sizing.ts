@@ -22,16 +22,24 @@ export function hasForbiddenCharacter(text: string): boolean {
 /** What attributes add to a message's size: each one's name, type and value. */
 export function attributeBytes(attributes: Attributes | undefined): number {
   let bytes = 0;
-  for (const [name, { DataType, StringValue, BinaryValue }] of Object.entries(attributes ?? {})) {
-    bytes += Buffer.byteLength(name + DataType) + Buffer.byteLength(BinaryValue ?? StringValue ?? '');
+  for (const [name, attribute] of Object.entries(attributes ?? {})) {
+    if (attribute == null) continue;
+    bytes +=
+      byteLength(name + attribute.DataType) + byteLength(attribute.BinaryValue ?? attribute.StringValue);
   }
   return bytes;
 }
 
+/** The size of bytes or text. The plugin is also given values of other types, which the SDK sends as they are. */
+export function byteLength(value: unknown): number {
+  if (ArrayBuffer.isView(value)) return value.byteLength;
+  return typeof value === 'string' ? Buffer.byteLength(value) : 0;
+}
+
 export function isAboutSize({ code, message }: ServiceError): boolean {
   return (
-    /BatchRequestTooLong|EntityTooLarge/.test(code) ||
-    /Message too long|must be shorter than \d+ bytes|size of the entries .* over the limit/i.test(message)
+    /BatchRequestTooLong|MessageTooLong|EntityTooLarge/.test(code) ||
+    /Message ?too ?long|must be shorter than \d+ bytes|size of the entries .* over the limit/i.test(message)
   );
 }
 
@@ -52,7 +60,12 @@ export class SizeLimits {
     this.#headroomBytes = headroomBytes;
   }
 
-  /** The largest message to send. */
+  /** The largest message that the service takes. */
+  get hardLimitBytes(): number {
+    return this.#messageBytes;
+  }
+
+  /** The largest message to send, with room for what is added on the way. */
   get messageBytes(): number {
     return this.#messageBytes - Math.min(this.#headroomBytes, this.#messageBytes >> 3);
   }

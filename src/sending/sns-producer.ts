@@ -7,6 +7,7 @@ import {
 import { widePool } from '../base/aws-client.js';
 import { aClient, checkOptions, matching, type Rules, required } from '../base/options.js';
 import { batchAnswers, singleAnswer } from '../base/service-answers.js';
+import { watchRequest } from '../base/unsent-request.js';
 import type { Destination } from './destination.js';
 import { Producer, type WithBody } from './producer.js';
 import { PRODUCER_RULES, type ProducerOptions } from './send-options.js';
@@ -62,7 +63,7 @@ function topic({ topicArn: TopicArn, snsClient, thresholdBytes = 0 }: SnsProduce
     fieldNames: FIELD_NAMES,
     async sendOne({ body, fields }, abortSignal) {
       const command = new PublishCommand({ ...fields, TopicArn, Message: body });
-      return singleAnswer(await client.send(command, { abortSignal }));
+      return singleAnswer(await watchRequest(command, () => client.send(command, { abortSignal })));
     },
     async sendMany(entries, abortSignal) {
       const command = new PublishBatchCommand({
@@ -73,7 +74,7 @@ function topic({ topicArn: TopicArn, snsClient, thresholdBytes = 0 }: SnsProduce
           Message: body,
         })),
       });
-      return batchAnswers(await client.send(command, { abortSignal }));
+      return batchAnswers(await watchRequest(command, () => client.send(command, { abortSignal })));
     },
   };
 }

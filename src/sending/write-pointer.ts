@@ -6,10 +6,9 @@ import type { Pointer, S3Location } from '../pointer/pointer.js';
 import type { Body } from './body.js';
 import type { Entry, Target } from './destination.js';
 import type { Draft } from './draft.js';
+import { withMarkers } from './markers.js';
 import { invalidMessage } from './results.js';
 import type { OffloadOptions } from './send-options.js';
-
-const MAX_ATTRIBUTES = 10;
 
 /** An object that holds, or is about to hold, a payload. */
 export interface Stored {
@@ -18,30 +17,39 @@ export interface Stored {
   sizeBytes: number;
 }
 
+/** A message that stands for a payload. */
+export interface PointerEntry extends Entry {
+  /** Trace attributes that gave way to the marker. */
+  dropped?: string[];
+}
+
 /** The message that points to a stored payload, in the format that the options call for. */
-export function pointerEntry(draft: Draft, stored: Stored, options: OffloadOptions, target: Target): Entry {
+export function pointerEntry(
+  draft: Draft,
+  stored: Stored,
+  options: OffloadOptions,
+  target: Target,
+): PointerEntry {
   const { location, id, sizeBytes } = stored;
-  const { format = 'aws', compress, keepFields } = options;
+  const { format = 'aws', compress, keepFields, legacyMarker = true } = options;
   if (compress || keepFields || target.service === 'EventBridge') {
     return ownEntry(draft, { location }, options, target);
   }
   const { fields } = draft;
   if (format === 'sns-sqs-big-payload') return { body: writeBigPayloadPointer(location, id), fields };
 
-  const count = Object.keys(fields.MessageAttributes ?? {}).length;
-  if (count >= MAX_ATTRIBUTES) {
-    throw invalidMessage(
-      `The message has ${count} attributes, and its pointer needs one of the ${MAX_ATTRIBUTES} that SQS allows. Send at most 9, or set compress: true.`,
-    );
-  }
   const legacy = format === 'aws-legacy';
   // AWS's own clients disagree on which marker they look for.
-  const markers = legacy ? [LEGACY_SIZE_MARKER] : [SIZE_MARKER, LEGACY_SIZE_MARKER];
-  const MessageAttributes = { ...fields.MessageAttributes };
-  for (const name of markers.slice(0, MAX_ATTRIBUTES - count)) {
-    MessageAttributes[name] = { DataType: 'Number', StringValue: String(sizeBytes) };
-  }
-  return { body: writeAwsPointer(location, legacy), fields: { ...fields, MessageAttributes } };
+  const markers = legacy
+    ? [LEGACY_SIZE_MARKER]
+    : [SIZE_MARKER, ...(legacyMarker ? [LEGACY_SIZE_MARKER] : [])];
+  const size = { DataType: 'Number', StringValue: String(sizeBytes) };
+  const { attributes, dropped } = withMarkers(fields.MessageAttributes ?? {}, markers, size, target.service);
+  return {
+    body: writeAwsPointer(location, legacy),
+    fields: { ...fields, MessageAttributes: attributes },
+    dropped,
+  };
 }
 
 /** A message in this library's own format. */

@@ -1,7 +1,7 @@
 import { Writable } from 'node:stream';
 import { SendError, toError } from '../base/errors.js';
 import type { Log } from '../base/logging.js';
-import { guardStream } from './body.js';
+import { bodyOf, guardStream, withOwnBytes } from './body.js';
 import { BatchSendError, type SendFailure, sendFailure } from './results.js';
 import { isSent, type SendRun } from './send-run.js';
 
@@ -28,15 +28,22 @@ export class MessageStream<Row, Message> extends Writable {
   #converting: Promise<void> | undefined;
 
   constructor(run: SendRun<Message>, toMessage: (row: Row) => Message | Promise<Message>, log: Log) {
-    super({ objectMode: true });
+    // Rows in the stream's own buffer are outside the run's bound on memory.
+    super({ objectMode: true, highWaterMark: 1 });
     this.#run = run;
     this.#toMessage = toMessage;
     this.#log = log;
   }
 
+  /** A row may fail while it waits in the buffer. */
+  override write(row: Row, ...rest: unknown[]): boolean {
+    guardRow(row);
+    return super.write(row, ...(rest as []));
+  }
+
   override _write(row: Row, _encoding: string, done: Callback): void {
     const index = this.#count++;
-    guardStream(row);
+    guardRow(row);
     // Withholding `done` leaves later rows in the buffer, where the error finds them.
     if (this.#failures.length > 0) {
       this.#failures.push(sendFailure(index, row, notAttempted()));
@@ -44,7 +51,8 @@ export class MessageStream<Row, Message> extends Writable {
     }
     const fail = (error: unknown): void => this.#fail(sendFailure(index, row, toError(error)));
     const submit = (message: Message): void => {
-      this.#run.submit(message, (outcome) => isSent(outcome) || fail(outcome));
+      // Once `done` is called, the writer may refill the row's buffer.
+      this.#run.submit(withOwnBytes(message), (outcome) => isSent(outcome) || fail(outcome));
       if (this.#run.hasRoom()) done();
       else void this.#run.room().then(() => done());
     };
@@ -89,6 +97,11 @@ export class MessageStream<Row, Message> extends Writable {
     await this.#converting;
     await this.#run.end();
   }
+}
+
+function guardRow(row: unknown): void {
+  guardStream(row);
+  guardStream(bodyOf(row));
 }
 
 function notAttempted(): SendError {

@@ -1,14 +1,18 @@
-import { statusOf } from '../base/aws-failure.js';
+import { isDigestUnavailable, isThrottling, statusOf } from '../base/aws-failure.js';
 import { groupBy, inRunsOf, mapConcurrently } from '../base/concurrent.js';
-import { describeError } from '../base/errors.js';
+import { describeError, toError } from '../base/errors.js';
 import type { Log } from '../base/logging.js';
 import { withTimeLimit } from '../base/time-limit.js';
 import type { S3Location } from '../pointer/pointer.js';
 import { type S3Access, SHARED_METADATA } from './s3-access.js';
+import { adviceFor } from './s3-advice.js';
 
 const KEYS_PER_REQUEST = 1000;
 const CONCURRENCY = 32;
 const LEFT_BEHIND = "A payload was not deleted. The bucket's lifecycle rule will remove it.";
+
+/** Clients whose store refused DeleteObjects and then took DeleteObject. */
+const withoutBulkDelete = new WeakSet<object>();
 
 /** An object to delete. */
 export interface Deletion extends S3Location {
@@ -19,7 +23,7 @@ export interface Deletion extends S3Location {
 /** How long deletion may take when nothing else sets a limit. */
 export const DELETE_TIME_LIMIT_MS = 5000;
 
-/** Deletes in bulk. Never rejects: an object that stays is a warning. */
+/** Deletes in bulk where the store can. Never rejects: an object that stays is a warning. */
 export async function deleteObjects(
   s3: S3Access,
   deletions: readonly Deletion[],
@@ -38,15 +42,27 @@ export async function deleteObjects(
       const head = await inTime((abortSignal) => client.send(command, { abortSignal }));
       return head.Metadata?.[SHARED_METADATA] !== 'true';
     } catch (error) {
-      if (statusOf(error) !== 404)
-        await log('warn', LEFT_BEHIND, { bucket, key, reason: describeError(error) });
+      if (statusOf(error) !== 404) await log('warn', LEFT_BEHIND, { bucket, key, reason: reasonOf(error) });
       return false;
     }
   };
 
-  const send = async ({ bucket, keys }: { bucket: string; keys: string[] }): Promise<void> => {
+  const deleteOne = async (bucket: string, key: string): Promise<void> => {
     try {
       const { client, api } = await s3.connect();
+      const command = new api.DeleteObjectCommand({ Bucket: bucket, Key: key });
+      await inTime((abortSignal) => client.send(command, { abortSignal }));
+      withoutBulkDelete.add(client);
+    } catch (error) {
+      await log('warn', LEFT_BEHIND, { bucket, key, reason: reasonOf(error) });
+    }
+  };
+
+  /** Gives the objects that must be deleted one by one. */
+  const deleteMany = async ({ bucket, keys }: { bucket: string; keys: string[] }): Promise<S3Location[]> => {
+    try {
+      const { client, api } = await s3.connect();
+      if (withoutBulkDelete.has(client)) return keys.map((key) => ({ bucket, key }));
       const Objects = keys.map((Key) => ({ Key }));
       const command = new api.DeleteObjectsCommand({ Bucket: bucket, Delete: { Objects, Quiet: true } });
       const output = await inTime((abortSignal) => client.send(command, { abortSignal }));
@@ -54,8 +70,10 @@ export async function deleteObjects(
         await log('warn', LEFT_BEHIND, { bucket, key: Key, reason: `${Code}: ${Message}` });
       }
     } catch (error) {
-      await log('warn', LEFT_BEHIND, { bucket, keys, reason: describeError(error) });
+      if (refusesBulkDelete(error)) return keys.map((key) => ({ bucket, key }));
+      await log('warn', LEFT_BEHIND, { bucket, keys, reason: reasonOf(error) });
     }
+    return [];
   };
 
   const cleared = await mapConcurrently(deletions, CONCURRENCY, isCleared);
@@ -66,5 +84,17 @@ export async function deleteObjects(
   const requests = [...byBucket].flatMap(([bucket, objects]) =>
     inRunsOf(KEYS_PER_REQUEST, objects).map((run) => ({ bucket, keys: run.map(({ key }) => key) })),
   );
-  await mapConcurrently(requests, CONCURRENCY, send);
+  const left = (await mapConcurrently(requests, CONCURRENCY, deleteMany)).flat();
+  await mapConcurrently(left, CONCURRENCY, ({ bucket, key }) => deleteOne(bucket, key));
+}
+
+/** Some stores lack the call or demand Content-MD5, which new SDKs do not send and old ones cannot on a FIPS host. */
+function refusesBulkDelete(error: unknown): boolean {
+  const { name } = toError(error);
+  if (/Token|RequestTimeout/.test(name) || isThrottling(name)) return false;
+  return [400, 405, 411, 501].includes(statusOf(error) ?? 0) || isDigestUnavailable(error);
+}
+
+function reasonOf(error: unknown): string {
+  return describeError(error) + adviceFor(error);
 }

@@ -1,5 +1,6 @@
 import { isTransient, statusOf } from '../base/aws-failure.js';
-import { describeError, type PayloadErrorCode } from '../base/errors.js';
+import { describeError, type PayloadErrorCode, toError } from '../base/errors.js';
+import { adviceFor } from './s3-advice.js';
 
 /** Why a payload cannot be read. The message completes the sentence "Payload X of message Y …". */
 export class PayloadFault extends Error {
@@ -19,19 +20,38 @@ export function mayDownloadAgain(error: unknown): boolean {
 /** Explains an error from S3 or the network. */
 export function toFault(error: unknown): PayloadFault {
   if (error instanceof PayloadFault) return error;
-  if ((error as Error | undefined)?.name === 'NoSuchKey') {
+  const { name, message } = toError(error);
+  if (name === 'NoSuchKey') {
     return new PayloadFault(
       'PAYLOAD_MISSING',
       'does not exist. It expired, or was deleted after another delivery of this message or by another subscriber.',
       error,
     );
   }
-  if (statusOf(error) === 403) {
+  if (name === 'InvalidObjectState') {
     return new PayloadFault(
-      'PAYLOAD_ACCESS_DENIED',
-      `is missing or access is denied (${(error as Error).name}). Check s3:GetObject and kms:Decrypt. Without s3:ListBucket S3 answers 403 for a missing key.`,
+      'PAYLOAD_UNAVAILABLE',
+      "is archived. Restore it with RestoreObject, and keep archive storage classes out of the sender's putObjectOptions and the bucket's lifecycle rules.",
       error,
     );
   }
-  return new PayloadFault('PAYLOAD_UNAVAILABLE', `could not be downloaded (${describeError(error)}).`, error);
+  if (statusOf(error) === 400 && /stored using a form of Server Side Encryption/i.test(message)) {
+    return new PayloadFault(
+      'PAYLOAD_UNAVAILABLE',
+      "is encrypted with a customer-provided key (SSE-C), which readers do not send. Use SSE-KMS or SSE-S3 in the sender's putObjectOptions.",
+      error,
+    );
+  }
+  if (statusOf(error) === 403) {
+    return new PayloadFault(
+      'PAYLOAD_ACCESS_DENIED',
+      `is missing or access is denied (${name}). Check s3:GetObject and kms:Decrypt. Without s3:ListBucket S3 answers 403 for a missing key.`,
+      error,
+    );
+  }
+  return new PayloadFault(
+    'PAYLOAD_UNAVAILABLE',
+    `could not be downloaded (${describeError(error)}).${adviceFor(error)}`,
+    error,
+  );
 }

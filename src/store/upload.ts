@@ -6,29 +6,43 @@ import type { Chunks } from './decompress.js';
 import { DELETE_TIME_LIMIT_MS } from './delete-objects.js';
 import type { S3Connection } from './s3-access.js';
 
-const PART_BYTES = 8 * 1024 * 1024;
+/** The size of each part, and the most that goes in a single request. */
+export const PART_BYTES = 8 * 1024 * 1024;
 const PARTS_AT_ONCE = 3;
 const MAX_PARTS = 10_000;
 
 type Target = Omit<PutObjectCommandInput, 'Body'>;
 type Call = <Output>(request: (options: { abortSignal: AbortSignal }) => Promise<Output>) => Promise<Output>;
 
+/** What bounds an upload. */
+export interface UploadLimits {
+  /** Time for each attempt at a request. */
+  timeLimitMs: number;
+  /** How many parts there is memory for now. Default: as many as are of use. */
+  maxParts?: () => number;
+  signal?: AbortSignal;
+}
+
 /**
  * Stores an object, in parts if it is larger than one. Each request carries a buffer, as the SDK cannot
- * repeat one that carries a stream, and has `timeLimitMs` for each attempt.
+ * repeat one that carries a stream.
  */
 export async function upload(
   s3: S3Connection,
   target: Target,
   chunks: Chunks,
-  timeLimitMs: number,
+  { timeLimitMs, maxParts = () => PARTS_AT_ONCE, signal }: UploadLimits,
 ): Promise<void> {
   const call: Call = (request) =>
-    retry(() => withTimeLimit(timeLimitMs, (abortSignal) => request({ abortSignal })), isTransient);
+    retry(
+      () => withTimeLimit(timeLimitMs, (abortSignal) => request({ abortSignal }), { signal }),
+      isTransient,
+      signal,
+    );
   const parts = inParts(chunks);
   try {
     const { value: first } = await parts.next();
-    if (first && !first.last) return await uploadParts(s3, target, first.bytes, parts, call);
+    if (first && !first.last) return await uploadParts(s3, target, first.bytes, parts, call, maxParts);
     const input = { ...target, Body: first?.bytes };
     await call((options) => s3.client.send(new s3.api.PutObjectCommand({ ...input }), options));
   } finally {
@@ -67,6 +81,7 @@ async function uploadParts(
   first: Buffer,
   rest: AsyncIterable<Part>,
   call: Call,
+  maxParts: () => number,
 ): Promise<void> {
   // S3 wants to be told at the start which checksum the SDK is going to add to each part.
   const addsChecksum = (await client.config?.requestChecksumCalculation?.()) === 'WHEN_SUPPORTED';
@@ -77,7 +92,8 @@ async function uploadParts(
   const session = { ...target, ChecksumAlgorithm, UploadId };
 
   const started: Promise<CompletedPart>[] = [];
-  const start = (Body: Buffer): void => {
+  /** Resolves when there is room for the next part. */
+  const start = async (Body: Buffer): Promise<void> => {
     const PartNumber = started.length + 1;
     if (PartNumber > MAX_PARTS) throw new RangeError(`the body is over ${MAX_PARTS * PART_BYTES} bytes`);
     const checksum = `Checksum${ChecksumAlgorithm}` as 'ChecksumCRC32';
@@ -87,14 +103,13 @@ async function uploadParts(
     // A failure is seen when the part is awaited, which may be later.
     part.catch(() => {});
     started.push(part);
+    const atOnce = Math.max(1, Math.min(PARTS_AT_ONCE, maxParts()));
+    await Promise.all(started.slice(-PARTS_AT_ONCE, Math.max(0, started.length - atOnce + 1)));
   };
 
   try {
-    start(first);
-    for await (const { bytes } of rest) {
-      start(bytes);
-      await started.at(-PARTS_AT_ONCE);
-    }
+    await start(first);
+    for await (const { bytes } of rest) await start(bytes);
     const MultipartUpload = { Parts: await Promise.all(started) };
     await call((options) =>
       client.send(new api.CompleteMultipartUploadCommand({ ...session, MultipartUpload }), options),

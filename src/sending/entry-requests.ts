@@ -1,0 +1,89 @@
+import { wasRepeated } from '../base/aws-failure.js';
+import { type Outcome, request } from '../base/batch-request.js';
+import { Batcher } from '../base/batcher.js';
+import type { Destination, Entry } from './destination.js';
+import { copyOfFields } from './draft.js';
+import type { Answered, EntrySequence, PendingEntry } from './entry-sequence.js';
+import { isAboutSize } from './sizing.js';
+
+/** How requests are made. */
+export interface RequestSettings {
+  destination: Destination;
+  concurrency: number;
+  requestTimeoutMs: number;
+}
+
+/** How entries are gathered into batch requests. */
+export interface Packing {
+  lingerMs: number;
+  /** Whether more entries are to be expected. */
+  expectsMore(): boolean;
+}
+
+/** Makes single attempts: packs entries into requests, and learns size limits from the answers. */
+export class EntryRequests {
+  readonly #settings: RequestSettings;
+  readonly #packing: Packing | undefined;
+  readonly #batchers = new Map<string | undefined, Batcher<EntrySequence, Answered[]>>();
+
+  /** Without `packing`, each message goes by the service's single-message call. */
+  constructor(settings: RequestSettings, packing: Packing | undefined) {
+    this.#settings = settings;
+    this.#packing = packing;
+  }
+
+  /** Sends the entries that are next in the sequence when its request starts. Never rejects. */
+  async attempt(sequence: EntrySequence, hasLingered: boolean): Promise<Answered[]> {
+    if (!this.#packing) return (await this.#request([sequence])).flat();
+    const route = this.#settings.destination.routeOf?.((sequence.waiting[0] as PendingEntry).entry.fields);
+    const batcher =
+      this.#batchers.get(route) ??
+      new Batcher<EntrySequence, Answered[]>({
+        concurrency: this.#settings.concurrency,
+        lingerMs: this.#packing.lingerMs,
+        mayGrow: this.#packing.expectsMore,
+        shareOf: (item) => item.next().share,
+        countOf: (item) => item.next().entries.length,
+        send: (items) => this.#request(items),
+      });
+    this.#batchers.set(route, batcher);
+    return batcher.add(sequence, hasLingered);
+  }
+
+  /** Tells that a sequence has grown, or that `expectsMore` has turned false. */
+  review(): void {
+    for (const batcher of this.#batchers.values()) batcher.review();
+  }
+
+  async #request(sequences: EntrySequence[]): Promise<Answered[][]> {
+    const { destination, requestTimeoutMs } = this.#settings;
+    const parts = sequences.map((sequence) => sequence.next().entries);
+    const sent = parts.flat();
+    let repeated = false;
+    const outcomes = await request(sent.length, requestTimeoutMs, async (signal) => {
+      const entries = sent.map(({ entry }) => ({ body: entry.body, fields: copyOfFields(entry.fields) }));
+      const answers = await (this.#packing
+        ? destination.sendMany(entries, signal)
+        : destination.sendOne(entries[0] as Entry, signal));
+      repeated = wasRepeated(answers.output);
+      return answers;
+    });
+    this.#learnLimits(sent, outcomes);
+    const inOrder = outcomes.values();
+    return parts.map((part) =>
+      part.map((pending) => ({ pending, outcome: inOrder.next().value as Outcome, repeated })),
+    );
+  }
+
+  #learnLimits(sent: readonly PendingEntry[], outcomes: readonly Outcome[]): void {
+    const { limits } = this.#settings.destination;
+    const totalBytes = sent.reduce((sum, { entry }) => sum + entry.sizeBytes, 0);
+    for (const [index, { entry }] of sent.entries()) {
+      const outcome = outcomes[index];
+      // A pointer that is too large has too many attributes, which says little about other messages.
+      if (entry.location || !outcome?.serviceError || !isAboutSize(outcome.serviceError)) continue;
+      if (outcome.wholeRequest) limits.lower(outcome.serviceError, totalBytes, sent.length);
+      else limits.lower(outcome.serviceError, entry.sizeBytes, 1);
+    }
+  }
+}

@@ -1,0 +1,70 @@
+import { types } from 'node:util';
+import { invalidMessage } from './results.js';
+
+const ADVICE = 'Give `body` a string, a JSON value, bytes or a Readable.';
+
+/** What to pass in place of objects that JSON would empty. */
+const REPLACEMENTS: readonly (readonly [kinds: RegExp, replacement: string])[] = [
+  [/^(Response|Request)$/, 'its `body` stream, or `await` its `text()`'],
+  [/^(Blob|File)$/, 'its `stream()`, or `await` its `text()`'],
+  [/^(Error|DOMException)$/, 'the fields that you need, such as { name, message }'],
+  [/^(Map|Headers|FormData|URLSearchParams)$/, 'Object.fromEntries() of it'],
+  [/^(Set|Generator)$|Iterator/, 'Array.from() of it'],
+  [/^Promise$/, 'what `await` gives'],
+];
+
+/** A body as JSON. Refuses what JSON.stringify would turn into `{}` or `null` without a word. */
+export function toJson(value: unknown): string {
+  let json: string | undefined;
+  try {
+    json = JSON.stringify(value);
+  } catch (error) {
+    throw invalidMessage(
+      `The body cannot be written as JSON: it may be circular or hold a BigInt. ${ADVICE}`,
+      error,
+    );
+  }
+  if (json === undefined) throw invalidMessage(`The body is of type ${typeof value}. ${ADVICE}`);
+  if (json === 'null' && (typeof value === 'number' || types.isDate(value))) {
+    throw invalidMessage(`The body is ${value}. ${ADVICE}`);
+  }
+  // A replacer is slow, so the body is searched only if something can have been lost.
+  if (json.includes('{}') || types.isNativeError(value)) refuseEmptied(value);
+  return json;
+}
+
+function refuseEmptied(body: unknown): void {
+  JSON.stringify(body, (field, value: unknown) => {
+    // An error with a `code` is not empty as JSON, but has lost its message all the same.
+    if (!isEmptied(value) && !(value === body && types.isNativeError(value))) return value;
+    const kind = tagOf(value) === 'Object' ? (value as object).constructor.name : tagOf(value);
+    const replacement =
+      REPLACEMENTS.find(([kinds]) => kinds.test(kind))?.[1] ??
+      'a plain object with its data, or give it a toJSON method';
+    const subject = value === body ? 'The body' : `The body's field ${JSON.stringify(field.slice(0, 100))}`;
+    throw invalidMessage(
+      `${subject} is ${/^[AEIO]/.test(kind) ? 'an' : 'a'} ${kind}, whose content JSON would leave out. Pass ${replacement}.`,
+    );
+  });
+}
+
+/** Whether an object shows JSON no fields, and keeps its content elsewhere. */
+function isEmptied(value: unknown): boolean {
+  if (typeof value !== 'object' || value === null || Array.isArray(value)) return false;
+  if (types.isTypedArray(value) || types.isBoxedPrimitive(value) || Object.keys(value).length > 0)
+    return false;
+  return tagOf(value) !== 'Object' || hidesState(Object.getPrototypeOf(value));
+}
+
+/** Whether a class has getters or private fields. An instance of any other really is empty. */
+function hidesState(prototype: object | null): boolean {
+  const parent: object | null = prototype && Object.getPrototypeOf(prototype);
+  if (!prototype || !parent) return false;
+  const hasGetter = Object.values(Object.getOwnPropertyDescriptors(prototype)).some(({ get }) => get);
+  // Only the source of a class shows its private fields.
+  return hasGetter || /\bthis\.#/.test(String(prototype.constructor)) || hidesState(parent);
+}
+
+function tagOf(value: unknown): string {
+  return Object.prototype.toString.call(value).slice('[object '.length, -1);
+}

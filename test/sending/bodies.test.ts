@@ -1,0 +1,162 @@
+import { randomBytes } from 'node:crypto';
+import { createReadStream } from 'node:fs';
+import { Readable } from 'node:stream';
+import { pipeline } from 'node:stream/promises';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { gunzipSync } from 'node:zlib';
+import { describe, expect, test } from '@jest/globals';
+import { useAws } from '../support/aws.js';
+import { faults } from '../support/fault-proxy.js';
+import { readQueue } from '../support/reading.js';
+import { MIB, md5, rejection, until } from '../support/records.js';
+import { withProducer } from './set-up.js';
+
+const aws = useAws();
+
+class Money {
+  #cents = 5;
+  double() {
+    return this.#cents * 2;
+  }
+}
+
+describe('a body that JSON would empty', () => {
+  test.each([
+    ['a Response', new Response('text'), 'text()'],
+    ['a Request', new Request('http://127.0.0.1/'), 'text()'],
+    ['an Error', new TypeError('broken'), '{ name, message }'],
+    ['an Error with a code', Object.assign(new Error('broken'), { code: 'E' }), '{ name, message }'],
+    ['Headers', new Headers({ a: 'b' }), 'Object.fromEntries'],
+    ['URLSearchParams', new URLSearchParams('a=b'), 'Object.fromEntries'],
+    ['FormData', new FormData(), 'Object.fromEntries'],
+    ['an iterator', [1].values(), 'Array.from'],
+    ['a RegExp', /a/, 'toJSON'],
+    ['a class with private fields', new Money(), 'a Money'],
+    ['an invalid Date', new Date(Number.NaN), 'Invalid Date'],
+    ['a Map in a field', { order: { items: new Map([[1, 2]]) } }, 'field "items" is a Map'],
+    ['an Error in a list', [new Error('broken')], 'is an Error'],
+  ])('is refused, with what to pass: %s', async (_, body, words) => {
+    const { producer } = await withProducer(aws);
+    const error = await rejection(producer.send({ body }));
+    expect(error).toMatchObject({ code: 'MESSAGE_INVALID', message: expect.stringContaining(words) });
+    expect(aws.proxy.calls()).toEqual([]);
+  });
+
+  test('is not one that is really empty, or has toJSON', async () => {
+    const { queue, producer } = await withProducer(aws);
+    const tags = Object.assign(new Set(['a']), { toJSON: () => ['a'] });
+    const body = [{}, Object.create(null), new (class Ping {})(), { a: undefined }, tags, new Date(0), '{}'];
+    await producer.send({ body });
+    expect(await readQueue(aws, queue, 1)).toEqual([JSON.stringify(body)]);
+  });
+});
+
+describe('one buffer that is filled again and again', () => {
+  function* refilled(letters, size = 1) {
+    const buffer = Buffer.alloc(size);
+    for (const letter of letters) yield buffer.fill(letter);
+  }
+
+  test.each([
+    [1, false],
+    [3 * MIB, false],
+    [MIB, true],
+  ])('is stored as each chunk was (%i bytes, compress: %s)', async (size, compress) => {
+    const { producer } = await withProducer(aws, { compress });
+    const body = (async function* () {
+      yield* refilled('abc', size);
+    })();
+    const { bytes } = await aws.get((await producer.send({ body })).payload.key);
+    expect(md5(compress ? gunzipSync(bytes) : bytes)).toBe(
+      md5([...'abc'].map((c) => c.repeat(size)).join('')),
+    );
+  });
+
+  test.each([
+    ['sendBatch', (producer, rows) => producer.sendBatch(rows.map((body) => ({ body })))],
+    [
+      'a stream',
+      (producer, rows) =>
+        pipeline(rows, producer.createWriteStream({ toMessage: async (body) => ({ body }) })),
+    ],
+  ])('gives %s each message as it was', async (_, sendAll) => {
+    const { queue, producer } = await withProducer(aws);
+    producer.use((_message, next) => sleep(5).then(() => next()));
+    await sendAll(producer, refilled('abc', 2 * MIB));
+    expect((await readQueue(aws, queue, 3)).map((body) => body[0] + body.at(-1)).sort()).toEqual([
+      'aa',
+      'bb',
+      'cc',
+    ]);
+  });
+});
+
+describe('a stream whose uploads hang holds about 64 MiB', () => {
+  const large = 'x'.repeat(8 * MIB);
+  const later = (make) => (message, next) => sleep(10).then(() => next(make(message)));
+
+  test.each([
+    ['middleware awaits', large, later((message) => message)],
+    ['middleware awaits with an object', { large }, later((message) => message)],
+    ['middleware awaits and then makes the body', 'id', later(() => ({ body: large }))],
+    ['middleware makes a stream', 'id', later(() => ({ body: Readable.from([large]) }))],
+    ['middleware shrinks the body', large, (_, next) => next({ body: 'small' })],
+  ])('when %s', async (_, row, middleware) => {
+    const { producer } = await withProducer(aws, { alwaysOffload: true });
+    let open = false;
+    aws.proxy.on('*', (call) => until(() => open).then(() => faults.error(403, 'AccessDenied')(call)));
+    let taken = 0;
+    function* rows() {
+      while (taken++ < 400) yield row;
+    }
+    const failed = rejection(pipeline(rows(), producer.use(middleware).createWriteStream()));
+    await until(() => aws.proxy.openRequests() >= 8);
+    await sleep(100);
+    const held = taken;
+    open = true;
+    await failed;
+    expect(held).toBeLessThanOrEqual(10);
+  });
+
+  test('and its streams share that room for their parts', async () => {
+    const { producer } = await withProducer(aws);
+    const part = randomBytes(8 * MIB);
+    let open = false;
+    aws.proxy.on('UploadPart', (call) =>
+      until(() => open).then(() => faults.error(403, 'AccessDenied')(call)),
+    );
+    const messages = Array.from({ length: 8 }, () => ({ body: Readable.from([part, part, part, part]) }));
+    const failed = rejection(producer.sendBatch(messages));
+    await until(() => aws.proxy.calls('UploadPart').length >= 8);
+    await sleep(300);
+    const parts = aws.proxy.calls('UploadPart').length;
+    open = true;
+    await failed;
+    expect(parts).toBe(8);
+  });
+});
+
+describe('a body that fails while it waits fails only its message', () => {
+  const missing = () => createReadStream('no-such-file');
+
+  test('when middleware made it', async () => {
+    const { producer } = await withProducer(aws);
+    producer.use((_, next) => next({ body: missing() }));
+    producer.use((_, next) => sleep(50).then(() => next()));
+    await expect(producer.send({ body: 'id' })).rejects.toMatchObject({ cause: { code: 'ENOENT' } });
+  });
+
+  test("when it is in a stream's buffer", async () => {
+    const { producer } = await withProducer(aws);
+    const stream = producer.createWriteStream({ toMessage: (row) => sleep(50, row) });
+    stream.write({ body: 'first' });
+    stream.write({ body: missing() });
+    const error = await new Promise((resolve) => stream.end().on('error', resolve));
+    expect(error.failures).toMatchObject([{ index: 1, error: { code: 'UPLOAD_FAILED' } }]);
+  });
+
+  test('when it is a promise', async () => {
+    const { producer } = await withProducer(aws);
+    await expect(producer.send({ body: Promise.reject(new Error()) })).rejects.toThrow('await');
+  });
+});

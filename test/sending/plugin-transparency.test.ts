@@ -1,0 +1,119 @@
+import { SendMessageBatchCommand, SendMessageCommand, SQSClient } from '@aws-sdk/client-sqs';
+import { describe, expect, test } from '@jest/globals';
+import * as fc from 'fast-check';
+import { largeMessagePlugin } from 'sqs-large-message/sqs';
+import { clientConfig } from '../../scripts/emulator.js';
+import { useAws } from '../support/aws.js';
+import { anyText, check } from '../support/property.js';
+import { readQueue } from '../support/reading.js';
+import { awsPointer, MIB, md5 } from '../support/records.js';
+import { attributes, withPlugin } from './set-up.js';
+
+const aws = useAws();
+const large = 'x'.repeat(2 * MIB);
+
+describe('whatever the bare SDK accepts for a small message', () => {
+  const nothing = fc.constantFrom(undefined, null);
+  const plainText = fc.string({ minLength: 1 });
+  const attribute = fc.oneof(
+    nothing,
+    fc.record({
+      DataType: fc.constantFrom('String', 'String.x'),
+      StringValue: anyText,
+      BinaryValue: nothing,
+    }),
+    fc.record({ DataType: fc.constant('Number'), StringValue: fc.oneof(fc.nat(), fc.nat().map(String)) }),
+    fc.record({ DataType: fc.constant('Binary'), BinaryValue: fc.oneof(fc.uint8Array(), plainText) }),
+    fc.constantFrom(
+      {},
+      { DataType: 'String', StringValue: '\uD800' },
+      { ...attributes(1).a0, describe() {} },
+    ),
+  );
+  const name = fc.constantFrom(...'abcdefghijkl', '_datadog', 'ExtendedPayloadSize');
+  const messageOf = (MessageBody) =>
+    fc.record(
+      {
+        MessageBody,
+        MessageAttributes: fc.oneof(nothing, fc.dictionary(name, attribute), fc.constant(attributes(10))),
+        DelaySeconds: fc.oneof(nothing, fc.nat(900)),
+        MessageGroupId: fc.oneof(nothing, plainText),
+        unknownField: fc.jsonValue(),
+      },
+      { requiredKeys: ['MessageBody'] },
+    );
+  const anyBody = fc.oneof(anyText, fc.constantFrom('a\uD800', awsPointer('b', 'k'), 'x'.repeat(MIB - 500)));
+  const commandsOf = (message) =>
+    fc.oneof(
+      message.map((input) => [SendMessageCommand, input]),
+      fc
+        .array(message, { minLength: 1, maxLength: 10 })
+        .map((list) => [
+          SendMessageBatchCommand,
+          { Entries: list.map((entry, n) => ({ ...entry, Id: `${n}` })) },
+        ]),
+    );
+
+  // The service accepts everything, so that only the clients can differ.
+  async function compare(options, commands, expectSame) {
+    const accept = ({ Id, MessageBody }) => ({ Id, MessageId: 'm', MD5OfMessageBody: md5(MessageBody) });
+    const reply = async (call) =>
+      call.reply({
+        body: JSON.stringify(
+          call.input.Entries ? { Successful: call.input.Entries.map(accept) } : accept(call.input),
+        ),
+      });
+    const bare = new SQSClient(clientConfig(aws.endpoint));
+    aws.sqsClient.middlewareStack.use(largeMessagePlugin(aws.reading(options)));
+    let accepted = 0;
+    await check(150, commands, async ([Command, input]) => {
+      aws.proxy.reset();
+      aws.proxy.on('*', reply, { when: (call) => call.input });
+      const send = async (client) => {
+        const { $metadata: _, ...output } = await client.send(
+          new Command({ QueueUrl: `${aws.endpoint}/0/q`, ...input }),
+        );
+        return { output, wire: aws.proxy.calls().at(-1).input };
+      };
+      const expected = await send(bare).catch(() => undefined);
+      if (!expected) return;
+      accepted++;
+      expectSame(await send(aws.sqsClient), expected);
+    });
+    bare.destroy();
+    expect(accepted).toBeGreaterThan(100);
+  }
+  const identical = (got, expected) => expect(got).toEqual(expected);
+  const fitsOneRequest = ([, { Entries = [] }]) =>
+    Entries.filter(({ MessageBody }) => MessageBody.length > 1000).length < 2;
+
+  test('the plugin sends unchanged', () =>
+    compare({ bucket: aws.bucket }, commandsOf(messageOf(plainText)), identical));
+
+  test('the plugin sends unchanged if it has no bucket, even what it would otherwise offload', () =>
+    compare({}, commandsOf(messageOf(anyBody)).filter(fitsOneRequest), identical));
+
+  test('the plugin accepts with a bucket, and reports the same digests', () => {
+    const digests = ({ output }) => [
+      output.Failed,
+      ...(output.Successful ?? [output]).map((each) => each.MD5OfMessageBody),
+    ];
+    return compare(
+      { bucket: aws.bucket },
+      commandsOf(messageOf(anyBody)).filter(fitsOneRequest),
+      (got, expected) => expect(digests(got)).toEqual(digests(expected)),
+    );
+  });
+});
+
+test('a large message may have an undefined attribute', async () => {
+  const { queue, call } = await withPlugin(aws);
+  await call(SendMessageCommand, { MessageBody: large, MessageAttributes: { trace: undefined } });
+  expect(await readQueue(aws, queue, 1)).toEqual([large]);
+});
+
+test('text that only looks like a pointer arrives as that text', async () => {
+  const { queue, call } = await withPlugin(aws);
+  await call(SendMessageCommand, { MessageBody: awsPointer(aws.bucket, 'other') });
+  expect(await readQueue(aws, queue, 1)).toEqual([awsPointer(aws.bucket, 'other')]);
+});
