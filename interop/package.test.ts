@@ -215,12 +215,17 @@ describe('with the CDK', () => {
   });
 
   test('the oldest CDK synthesizes through require, on Node 20', async () => {
-    const node = await project('cdk-oldest', Object.fromEntries(CDK_PEERS.map(lowest)));
+    const node = await project('cdk-oldest', { 'aws-cdk-lib': '2.100.0', constructs: '10.0.0' });
     expect(JSON.parse(await node(['cdk-app.cjs'], await nodeRelease('20.20.2')))).toEqual({
       responseTypes: ['ReportBatchItemFailures'],
       expirationDays: 37,
       refusal: expect.stringContaining('expires payloads after 2 days'),
     });
+  });
+
+  test('the package installs beside a still older CDK, and the construct says what it needs', async () => {
+    const node = await project('cdk-too-old', { 'aws-cdk-lib': '2.60.0', constructs: '10.0.0' });
+    await expect(node(['cdk-app.cjs'])).rejects.toThrow('It needs aws-cdk-lib 2.100 or later.');
   });
 });
 

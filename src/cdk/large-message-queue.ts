@@ -24,7 +24,7 @@ import {
 } from './props.js';
 import { queueFaults, queueWarnings } from './queue-checks.js';
 import { setUpQueues } from './queues.js';
-import { labelOf } from './refusal.js';
+import { labelOf, refuse } from './refusal.js';
 import { payloadDays } from './retention.js';
 
 const KMS_READ: string[] = ['kms:Decrypt'];
@@ -47,6 +47,9 @@ export class LargeMessageQueue extends Construct {
 
   constructor(scope: Construct, id: string, props: LargeMessageQueueProps = {}) {
     super(scope, id);
+    // The peer range is wider, so that a project with an older CDK can still install the rest of the package.
+    if (typeof Annotations.prototype.addWarningV2 !== 'function')
+      refuse(this, 'It needs aws-cdk-lib 2.100 or later.');
     checkOptions(labelOf(this), props, PROPS_RULES);
     this.#props = { ...props };
     const queues = setUpQueues(this, props, () => fittingVisibilitySeconds(this.#consumers));
