@@ -21,6 +21,7 @@ export class IdleTimer {
 
   restart(): void {
     this.#waiting = true;
+    clearImmediate(this.#verdict);
     this.#timer.refresh();
   }
 

@@ -1,26 +1,29 @@
 import { EventEmitter } from 'node:events';
+import { Budget } from '../base/budget.js';
 import { ConfigurationError } from '../base/errors.js';
 import { omit } from '../base/json.js';
 import { createLog, type Log } from '../base/logging.js';
 import { aString, checkOptions, checkValue, pickOptions } from '../base/options.js';
+import { sizeLimits } from '../reading/limits.js';
 import {
   Clients,
   CONSUMER_RULES,
+  memberships,
   type SqsConsumerOptions,
   type StopOptions,
-  sharedClients,
   stopTimeoutMs,
 } from './consumer-options.js';
-import { type ConsumerCounters, type ConsumerEvents, EVENT_NAMES, emitSafely } from './events.js';
+import { type ConsumerCounters, type ConsumerEvents, emitSafely } from './events.js';
 import { SqsConsumer } from './sqs-consumer.js';
 
 /** Options of `ConsumerGroup`: the defaults of its members. */
 export type ConsumerGroupOptions = Omit<SqsConsumerOptions, 'queueUrl' | 'handler' | 'eventHandler'>;
 
-/** Runs named consumers on shared clients. It repeats their events, each with the member's `name`. */
+/** Runs named consumers on shared clients and one memory budget. It repeats their events, each with the member's `name`. */
 export class ConsumerGroup extends EventEmitter<ConsumerEvents<{ name: string }>> {
   readonly #defaults: ConsumerGroupOptions;
   readonly #clients: Clients;
+  readonly #budget: Budget;
   readonly #log: Log;
   readonly #members = new Map<string, SqsConsumer<never, never>>();
 
@@ -29,6 +32,7 @@ export class ConsumerGroup extends EventEmitter<ConsumerEvents<{ name: string }>
     checkOptions('ConsumerGroup', options, omit(CONSUMER_RULES, ['queueUrl', 'handler', 'eventHandler']));
     this.#defaults = { ...options };
     this.#clients = new Clients(options);
+    this.#budget = new Budget(sizeLimits(options).batchBytes);
     this.#log = createLog(options.logger);
   }
 
@@ -42,13 +46,13 @@ export class ConsumerGroup extends EventEmitter<ConsumerEvents<{ name: string }>
       ...this.#defaults,
       ...pickOptions<SqsConsumerOptions<Handled>>(options, CONSUMER_RULES),
     };
-    if (!options.s3Client && !options.sqsClient) sharedClients.set(merged, this.#clients);
+    memberships.set(merged, {
+      clients: options.s3Client || options.sqsClient ? undefined : this.#clients,
+      budget: options.maxBatchBytes || options.maxPayloadBytes ? undefined : this.#budget,
+      group: this as EventEmitter,
+      repeat: (event, details) => emitSafely(this as EventEmitter, event, { ...details, name }, this.#log),
+    });
     const consumer = new SqsConsumer<Handled>(merged);
-    for (const event of EVENT_NAMES) {
-      consumer.on(event, (details: object) =>
-        emitSafely(this as EventEmitter, event, { ...details, name }, this.#log),
-      );
-    }
     this.#members.set(name, consumer as SqsConsumer<never, never>);
     return consumer;
   }

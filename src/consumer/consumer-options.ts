@@ -1,4 +1,6 @@
+import type { EventEmitter } from 'node:events';
 import type { SQSEvent } from 'aws-lambda';
+import type { Budget } from '../base/budget.js';
 import { ConfigurationError } from '../base/errors.js';
 import {
   aBoolean,
@@ -20,6 +22,7 @@ import {
 import { QueueAccess } from '../queue/queue-access.js';
 import { MAX_VISIBILITY_SECONDS } from '../queue/visibility.js';
 import { S3Access } from '../store/s3-access.js';
+import type { EventName } from './events.js';
 
 /** Any Lambda handler for SQS that does not answer through a callback. */
 export type EventHandler = (event: SQSEvent, context: RecordContext, callback: never) => unknown;
@@ -40,7 +43,7 @@ export interface SqsConsumerOptions<Body = string> extends ProcessingOptions {
   visibilityTimeoutSeconds?: number;
   /** Keep held messages hidden. Default `true`. */
   extendVisibility?: boolean;
-  /** Give up on a message that has been held this long, and abort its signal. Default 3,600. */
+  /** Give up on a message that has run this long, and abort its signal. Waiting does not count. Default 3,600. */
   maxHoldSeconds?: number;
   /** Abandon a request that SQS has not answered in this time, beyond any long poll. Default 10,000. */
   requestTimeoutMs?: number;
@@ -48,7 +51,7 @@ export interface SqsConsumerOptions<Body = string> extends ProcessingOptions {
 
 /** Options of `stop`. */
 export interface StopOptions {
-  /** How long running handlers may take before their signals abort. Default 30,000. */
+  /** How long running handlers and open polls may take before they are aborted. Default 30,000. */
   timeoutMs?: number;
 }
 
@@ -87,8 +90,17 @@ export class Clients {
   }
 }
 
-/** How a group hands its clients to a member, without an option that users would see. */
-export const sharedClients = new WeakMap<object, Clients>();
+/** What a group shares with a member. */
+export interface Membership {
+  clients: Clients | undefined;
+  budget: Budget | undefined;
+  /** The group's own emitter, to which the member's events are repeated. */
+  group: EventEmitter;
+  repeat(event: EventName, details: object): void;
+}
+
+/** By the member's options object, so that there is no option that users would see. */
+export const memberships = new WeakMap<object, Membership>();
 
 export interface ConsumerSettings extends ProcessingSettings {
   queueUrl: string;
@@ -114,10 +126,12 @@ export function consumerSettings(options: SqsConsumerOptions<never>): ConsumerSe
   if (options.deadLetterQueueUrl === queueUrl) {
     throw new ConfigurationError('SqsConsumer: option "deadLetterQueueUrl" must not be the queue itself.');
   }
-  const clients = sharedClients.get(options) ?? new Clients(options);
+  const membership = memberships.get(options);
+  const clients = membership?.clients ?? new Clients(options);
   const processing = processingSettings(options, clients.s3);
   return {
     ...processing,
+    sharedBudget: membership?.budget ?? processing.sharedBudget,
     queueUrl,
     handler,
     eventHandler,

@@ -1,15 +1,16 @@
+import type { SQSRecord } from 'aws-lambda';
 import { isError, toError } from '../base/errors.js';
-import { withTimeLimit } from '../base/time-limit.js';
-import { runBatch } from '../lambda/batch.js';
 import { failedIds } from '../lambda/response.js';
 import { callHandler } from '../lambda/wrapper.js';
-import { contextFor, timedOut } from '../processing/run-record.js';
+import { FifoGate } from '../message/fifo-gate.js';
+import { copyRecord, messageOf } from '../message/tracked-records.js';
+import { afterFailure } from '../processing/after-failure.js';
+import { runWithinLimits } from '../processing/run-record.js';
 import type { Outcome } from '../processing/runner.js';
-import { judge, type Verdict } from '../processing/verdict.js';
-import { DEFAULT_DOWNLOADS } from '../reading/read-batch.js';
+import { Scheduler } from '../processing/scheduler.js';
+import { readBatch } from '../reading/read-batch.js';
 import { reportFailure } from '../reading/report-failure.js';
 import type { ConsumerSettings, EventHandler } from './consumer-options.js';
-import type { Held } from './heartbeat.js';
 import { lambdaLikeContext, type Worker, type WorkerHooks } from './worker.js';
 
 /** Plays Lambda to an event handler: each receive is one invocation, and `concurrency` of them run at once. */
@@ -18,93 +19,88 @@ export function eventWorker(
   settings: ConsumerSettings,
   hooks: WorkerHooks,
 ): Worker {
-  let running = 0;
+  const scheduler = new Scheduler<SQSRecord[]>(settings.concurrency, {
+    async run(records) {
+      // What does not fit in the memory budget at once is handed over in further invocations.
+      const gate = new FifoGate();
+      for (let rest = records; rest.length > 0; )
+        rest = await invoke(eventHandler, rest, gate, settings, hooks);
+    },
+    onRoom: () => hooks.onRoom?.(),
+  });
   return {
-    get running(): number {
-      return running;
-    },
-    room: () => settings.concurrency - running,
-    take(messages) {
-      running++;
-      void invoke(eventHandler, messages, settings, hooks).then(() => {
-        running--;
-        hooks.onRoom();
-      });
-    },
-    withdraw: () => [],
+    scheduler,
+    room: () => (settings.concurrency - scheduler.width) * settings.batchSize,
+    take: (records) => scheduler.add([records]),
+    withdraw: (chosen) => scheduler.takeWaiting((records) => records.every(chosen)).flat(),
   };
 }
 
+/** Gives each record its outcome, apart from those that it returns. The handler gets copies, which are then dropped. */
 async function invoke(
   eventHandler: EventHandler,
-  messages: Held[],
+  records: SQSRecord[],
+  gate: FifoGate,
   settings: ConsumerSettings,
   { onOutcome, requestSignal }: WorkerHooks,
-): Promise<void> {
+): Promise<SQSRecord[]> {
   const startedAt = performance.now();
-  const delays = new Map<Held, number>();
-  for (const message of messages)
-    message.claim.delivery.retryAfter = (seconds) => delays.set(message, seconds);
-  const { unread, failed, thrown } = await call(eventHandler, messages, settings);
+  const originals = new Map(records.map((record) => [copyRecord(record), record]));
+  const { handlerTimeoutMs, downloadTimeoutMs = handlerTimeoutMs && handlerTimeoutMs / 2 } = settings;
+  const read = await readBatch(
+    [...originals.keys()],
+    { ...settings, downloadTimeoutMs },
+    { postpones: true, gate },
+  );
+  const { failed, thrown } = await call(eventHandler, read.ready, records, settings);
   const durationMs = performance.now() - startedAt;
 
-  const outcomeOf = async (message: Held): Promise<Outcome> => {
-    const { record, claim } = message;
-    const readError = unread.get(record);
-    if (!readError && !failed.has(record.messageId))
-      return { record, durationMs, fate: 'succeeded', result: undefined };
+  const outcomeOf = async (record: SQSRecord): Promise<Outcome> => {
+    const { id, group, retryAfterSeconds } = messageOf(record);
+    const readError = read.withheld.get(record) ?? read.dropped.get(record);
+    if (!readError && !failed.has(id)) return { record, durationMs, fate: 'succeeded', result: undefined };
     const error = readError ?? thrown ?? new Error('The event handler reported the record as failed.');
     // One error for a whole batch must not dead-letter every record in it.
-    const isCollective = isError(error, 'NonRetryableError') && messages.length > 1;
+    const isCollective = isError(error, 'NonRetryableError') && records.length > 1;
     const rules = isCollective ? { ...settings, deadLetterQueueUrl: undefined } : settings;
-    const verdict: Verdict = delays.has(message)
-      ? { fate: 'failed', retryAfterSeconds: delays.get(message) }
-      : await judge(claim, error, rules, settings.clients.queues, requestSignal);
-    if (!readError) await reportFailure(verdict.fate, error, claim, settings, Number.POSITIVE_INFINITY);
-    return { record, durationMs, error, ...verdict };
+    const failure =
+      retryAfterSeconds === undefined
+        ? await afterFailure(record, error, rules, settings.clients.queues, requestSignal)
+        : { fate: 'failed' as const, error, retryAfterSeconds };
+    if (failure.fate === 'failed') {
+      gate.fail(group);
+      // The handler may still be at work on it.
+      messageOf(record).abort(error);
+    }
+    if (!readError) await reportFailure(failure.fate, error, record, settings, Number.POSITIVE_INFINITY);
+    return { record, durationMs, ...failure };
   };
-  await Promise.all(messages.map(async (message) => onOutcome(message, await outcomeOf(message))));
+  const kept = await Promise.all(
+    [...originals]
+      .filter(([copy]) => !read.postponed.includes(copy))
+      .map(async ([copy, record]) => [onOutcome(record, await outcomeOf(copy))]),
+  );
+  void Promise.all(kept.flat()).then(read.release);
+  return read.postponed.map((copy) => originals.get(copy) as SQSRecord);
 }
 
-interface Invocation {
-  /** Records that the handler never saw, with the reason. */
-  unread: Map<object, Error>;
-  failed: Set<string>;
-  thrown?: Error;
-}
-
-/** The consumer has claimed the records, so neither this read nor the handler's own deletes a payload. */
+/** The consumer owns the messages, so no entry point inside the handler deletes a payload. */
 async function call(
   eventHandler: EventHandler,
-  messages: Held[],
+  Records: SQSRecord[],
+  received: SQSRecord[],
   settings: ConsumerSettings,
-): Promise<Invocation> {
-  const [first] = messages as [Held];
-  const ids = messages.map(({ record }) => record.messageId);
-  const unread = new Map<object, Error>();
-  const reading = {
-    ...settings,
-    concurrency: DEFAULT_DOWNLOADS,
-    reportBatchItemFailures: true,
-    throwOnFullBatchFailure: false,
-    onError(error: Error, record: never): unknown {
-      unread.set(record, error);
-      return settings.onError?.(error, record);
-    },
-  };
-  const timeMs = settings.handlerTimeoutMs ?? Number.POSITIVE_INFINITY;
-  const work = (signal: AbortSignal): Promise<unknown> => {
-    const context = contextFor(lambdaLikeContext(first, settings), signal, performance.now() + timeMs);
-    return runBatch({ Records: messages.map(({ record }) => record) }, context, reading, (event) => {
-      signal.throwIfAborted();
-      return callHandler(eventHandler, undefined, [event, context, () => {}]);
-    });
-  };
+): Promise<{ failed: Set<string>; thrown?: Error }> {
+  const [first] = Records;
+  if (!first) return { failed: new Set() };
+  const messages = Records.map(messageOf);
+  const handled = messages.map(({ id }) => id);
   try {
-    const reason = (): Error => timedOut(ids.join(', '), settings.handlerTimeoutMs);
-    const response = await withTimeLimit(timeMs, work, { signal: first.controller.signal, reason });
-    return { unread, failed: failedIds(response, { all: ids, handled: ids }) };
+    const response = await runWithinLimits(messages, settings, lambdaLikeContext(first), async (context) =>
+      callHandler(eventHandler, undefined, [{ Records }, context, () => {}]),
+    );
+    return { failed: failedIds(response, { all: received.map(({ messageId }) => messageId), handled }) };
   } catch (error) {
-    return { unread, failed: new Set(ids), thrown: toError(error) };
+    return { failed: new Set(handled), thrown: toError(error) };
   }
 }

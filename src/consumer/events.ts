@@ -36,20 +36,11 @@ export type EventName = keyof ConsumerEventDetails;
 /** The events of a consumer. A group's also carry the member's `name`. */
 export type ConsumerEvents<Extra = unknown> = { [Name in EventName]: [ConsumerEventDetails[Name] & Extra] };
 
-export type Emit = <Name extends EventName>(name: Name, details: ConsumerEventDetails[Name]) => void;
-
-export const EVENT_NAMES: readonly EventName[] = [
-  'started',
-  'stopped',
-  'messageReceived',
-  'messageProcessed',
-  'messageFailed',
-  'pollEnded',
-  'connectionError',
-  'payloadError',
-  'parseError',
-  'handlerError',
-];
+/** How a consumer's run reaches the listeners. */
+export interface Emitter {
+  emit<Name extends EventName>(name: Name, details: ConsumerEventDetails[Name]): void;
+  hasListener(name: EventName): boolean;
+}
 
 /** What a consumer has done since it was made, and what it is doing. */
 export interface ConsumerCounters {

@@ -5,10 +5,13 @@ import type { AnyMiddleware, RecordMiddleware } from '../processing/handler.js';
 import {
   type ConsumerSettings,
   consumerSettings,
+  type Membership,
+  memberships,
   type SqsConsumerOptions,
   type StopOptions,
   stopTimeoutMs,
 } from './consumer-options.js';
+import { ConsumerRun } from './consumer-run.js';
 import {
   type ConsumerCounters,
   type ConsumerEventDetails,
@@ -16,7 +19,6 @@ import {
   type EventName,
   emitSafely,
 } from './events.js';
-import { Shift } from './shift.js';
 
 const COUNTER_OF_FATE = { failed: 'failed', dropped: 'dropped', 'dead-lettered': 'deadLettered' } as const;
 
@@ -26,15 +28,17 @@ const COUNTER_OF_FATE = { failed: 'failed', dropped: 'dropped', 'dead-lettered':
  */
 export class SqsConsumer<Handled = string, Body = string> extends EventEmitter<ConsumerEvents> {
   readonly #settings: ConsumerSettings;
+  readonly #membership: Membership | undefined;
   readonly #middleware: AnyMiddleware[] = [];
   readonly #totals = { received: 0, processed: 0, failed: 0, deadLettered: 0, dropped: 0 };
   #status: 'stopped' | 'running' | 'paused' | 'stopping' = 'stopped';
-  #shift: Shift | undefined;
+  #run: ConsumerRun | undefined;
   #stopping: Promise<void> | undefined;
 
   constructor(options: SqsConsumerOptions<Handled>) {
     super();
     this.#settings = consumerSettings(options);
+    this.#membership = memberships.get(options);
   }
 
   /** Where it is between `start` and the end of `stop`. */
@@ -44,7 +48,7 @@ export class SqsConsumer<Handled = string, Body = string> extends EventEmitter<C
 
   /** A snapshot. */
   get counters(): ConsumerCounters {
-    return { ...this.#totals, running: this.#shift?.running ?? 0, held: this.#shift?.held ?? 0 };
+    return { ...this.#totals, running: this.#run?.running ?? 0, held: this.#run?.held ?? 0 };
   }
 
   /** Adds middleware, which runs in order around `handler`. */
@@ -61,37 +65,39 @@ export class SqsConsumer<Handled = string, Body = string> extends EventEmitter<C
   start(): this {
     if (this.#status === 'stopping')
       throw new ConfigurationError('SqsConsumer: await stop() before start().');
-    if (this.#shift) return this;
-    this.#shift = new Shift(this.#settings, this.#middleware, (name, details) =>
-      this.#announce(name, details),
-    );
+    if (this.#run) return this;
+    this.#run = new ConsumerRun(this.#settings, this.#middleware, {
+      emit: (name, details) => this.#announce(name, details),
+      hasListener: (name) =>
+        this.listenerCount(name) + (this.#membership?.group.listenerCount(name) ?? 0) > 0,
+    });
     this.#status = 'running';
-    this.#shift.resume();
+    this.#run.resume();
     this.#announce('started', {});
     return this;
   }
 
-  /** Starts no more handlers until `resume`. Messages that have not started go back to the queue. */
+  /** Starts no more handlers until `resume`. Messages that have not started go back to the queue if they can spare a receive. */
   pause(): void {
     if (this.#status !== 'running') return;
     this.#status = 'paused';
-    this.#shift?.pause();
+    this.#run?.pause();
   }
 
   /** Undoes `pause`. */
   resume(): void {
     if (this.#status !== 'paused') return;
     this.#status = 'running';
-    this.#shift?.resume();
+    this.#run?.resume();
   }
 
   /** Finishes and acknowledges running work, gives back what has not started, and closes default clients. */
   async stop(options: StopOptions = {}): Promise<void> {
     const timeoutMs = stopTimeoutMs(options);
-    if (!this.#shift) return;
+    if (!this.#run) return;
     this.#status = 'stopping';
-    this.#stopping ??= this.#shift.stop(timeoutMs).then(() => {
-      this.#shift = undefined;
+    this.#stopping ??= this.#run.stop(timeoutMs).then(() => {
+      this.#run = undefined;
       this.#stopping = undefined;
       this.#status = 'stopped';
       this.#announce('stopped', {});
@@ -105,5 +111,6 @@ export class SqsConsumer<Handled = string, Body = string> extends EventEmitter<C
     if (name === 'messageFailed')
       this.#totals[COUNTER_OF_FATE[(details as ConsumerEventDetails[typeof name]).fate]]++;
     emitSafely(this as EventEmitter, name, details, this.#settings.log);
+    this.#membership?.repeat(name, details);
   }
 }

@@ -1,7 +1,10 @@
-import { IdempotencyConfig, makeIdempotent } from '@aws-lambda-powertools/idempotency';
+import {
+  IdempotencyAlreadyInProgressError,
+  IdempotencyConfig,
+  makeIdempotent,
+} from '@aws-lambda-powertools/idempotency';
 import type { BasePersistenceLayer } from '@aws-lambda-powertools/idempotency/persistence';
-import { toError } from '../base/errors.js';
-import { isText } from '../base/json.js';
+import { ConfigurationError, RetryLaterError, toError } from '../base/errors.js';
 import {
   aCount,
   aFunction,
@@ -11,8 +14,10 @@ import {
   required,
   withMethods,
 } from '../base/options.js';
-import type { RecordMiddleware, TypedRecord } from '../processing/handler.js';
-import { invalidBody } from '../processing/parse.js';
+import { sleep } from '../base/time-limit.js';
+import { trackedRecord } from '../message/tracked-records.js';
+import type { RecordContext, RecordMiddleware, TypedRecord } from '../processing/handler.js';
+import { defaultKeys, type Key, ownKey } from './keys.js';
 
 /** Options of `idempotency`. */
 export interface IdempotencyOptions<Body> {
@@ -36,6 +41,11 @@ const RULES: Rules<IdempotencyOptions<unknown>> = {
   lockSeconds: aCount,
 };
 
+const LOCK_CHECK_MS = 2000;
+
+/** Powertools keeps the prefix and the time to live on the store, where a second use would overwrite them. */
+const usesOfStores = new WeakMap<BasePersistenceLayer, string>();
+
 interface Attempt {
   /** By this method Powertools knows a Lambda context, and sets the lock's expiry. */
   getRemainingTimeInMillis(): number;
@@ -44,7 +54,7 @@ interface Attempt {
 
 /**
  * Middleware that acknowledges a duplicate without running the handler. A duplicate of an attempt that is
- * still running fails and comes back, and a failed attempt does not count as seen.
+ * still running comes back when that attempt's lock ends, and a failed attempt does not count as seen.
  */
 export function idempotency<Body = string>(options: IdempotencyOptions<Body>): RecordMiddleware<Body> {
   checkOptions('idempotency', options, RULES);
@@ -55,38 +65,84 @@ export function idempotency<Body = string>(options: IdempotencyOptions<Body>): R
     keyPrefix = 'sqs-large-message',
     lockSeconds = 900,
   } = options;
-  const once = makeIdempotent((_key: object, attempt: Attempt): Promise<void> => attempt.run(), {
+  const use = `${ttlSeconds} ${keyPrefix}`;
+  if ((usesOfStores.get(persistenceStore) ?? use) !== use) {
+    throw new ConfigurationError(
+      'idempotency: this "persistenceStore" is in use with another "keyPrefix" or "ttlSeconds". Make a store object for each; they can share a table.',
+    );
+  }
+  usesOfStores.set(persistenceStore, use);
+  const config = new IdempotencyConfig({ expiresAfterSeconds: ttlSeconds });
+  const once = makeIdempotent((_key: Key, attempt: Attempt): Promise<void> => attempt.run(), {
     persistenceStore,
     keyPrefix,
-    config: new IdempotencyConfig({ expiresAfterSeconds: ttlSeconds }),
+    config,
   });
 
-  const middleware: RecordMiddleware<Body> = async (record, next, context) => {
-    const id = key ? key(record) : `${record.eventSourceARN}#${record.messageId}`;
-    // Records without a key would all count as duplicates of the first.
-    if (!isText(id) && !Number.isFinite(id))
-      throw invalidBody(record, 'gives no string or number as its idempotency key');
-    let result: unknown;
-    let failure: Error | undefined;
+  /** Gives the handler's result, or how long another attempt's lock still lasts. */
+  const attempt = async (
+    [current, ...earlier]: [Key, ...Key[]],
+    next: () => Promise<unknown>,
+    context: RecordContext,
+  ): Promise<{ result?: unknown; lockedMs?: number }> => {
+    const outcome: { result?: unknown; failure?: Error } = {};
     const run = async (): Promise<void> => {
+      const seen = config.isEnabled()
+        ? await Promise.all(earlier.map((each) => stateOf(persistenceStore, each)))
+        : [];
+      if (seen.includes('done')) return;
+      if (seen.some(Boolean)) throw new IdempotencyAlreadyInProgressError();
       try {
         // Not returned: Powertools would store it, and it may be large or private.
-        result = await next();
+        outcome.result = await next();
         // The host has reported this attempt as failed, so the next delivery must run.
         context.signal.throwIfAborted();
       } catch (error) {
-        failure = toError(error);
-        throw failure;
+        outcome.failure = toError(error);
+        throw outcome.failure;
       }
     };
     const lockMs = Math.max(1, Math.min(lockSeconds * 1000, context.getRemainingTimeInMillis()));
     try {
-      await once({ id: `${typeof id}:${id}` }, { getRemainingTimeInMillis: () => lockMs, run });
+      await once(current, { getRemainingTimeInMillis: () => lockMs, run });
+      return outcome;
     } catch (error) {
       // The handler's own error decides on back-off and dead-lettering, even if the store failed too.
-      throw failure ?? error;
+      if (outcome.failure || toError(error).name !== 'IdempotencyAlreadyInProgressError')
+        throw outcome.failure ?? error;
+      // A lock that cannot be read is taken to last as long as ours would.
+      const states = [current, ...earlier].map((each) => stateOf(persistenceStore, each).catch(() => lockMs));
+      return {
+        lockedMs: Math.max(...(await Promise.all(states)).map((state) => (state === 'done' ? 0 : state))),
+      };
     }
-    return result;
+  };
+
+  const middleware: RecordMiddleware<Body> = async (record, next, context) => {
+    const keys: [Key, ...Key[]] = key ? [ownKey(key(record), record)] : defaultKeys(record);
+    const message = trackedRecord(record)?.message;
+    for (;;) {
+      const { result, lockedMs } = await attempt(keys, next, context);
+      if (lockedMs === undefined) return result;
+      // Sent back from its last receive it would be dead-lettered, so a consumer waits for the lock.
+      if (!message?.isOnLastReceive || message.reasonNotToStart()) {
+        const reason = `Another attempt holds the idempotency lock of message ${record.messageId}. It comes back when the lock ends.`;
+        throw new RetryLaterError(Math.ceil(lockedMs / 1000) + 1, { message: reason });
+      }
+      await message.waiting.during(sleep(Math.min(lockedMs + 100, LOCK_CHECK_MS), context.signal));
+      context.signal.throwIfAborted();
+    }
   };
   return Object.assign(middleware, { beforeFetch: !key });
+}
+
+/** Whether a key has succeeded, or else for how many more milliseconds it is locked. */
+async function stateOf(store: BasePersistenceLayer, key: Key): Promise<'done' | number> {
+  const record = await store.getRecord(key).catch((error: Error) => {
+    if (error.name !== 'IdempotencyItemNotFoundError') throw error;
+  });
+  if (record?.getStatus() === 'COMPLETED') return 'done';
+  return record?.getStatus() === 'INPROGRESS'
+    ? Math.max(0, (record.inProgressExpiryTimestamp ?? 0) - Date.now())
+    : 0;
 }

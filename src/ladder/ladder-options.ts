@@ -11,6 +11,7 @@ import {
   type Rules,
   required,
 } from '../base/options.js';
+import { maxReceiveCountOf } from '../queue/redrive-policy.js';
 import { MAX_VISIBILITY_SECONDS } from '../queue/visibility.js';
 import { READ_RULES, type ReadOptions } from '../reading/read-options.js';
 import { PRODUCER_RULES } from '../sending/send-options.js';
@@ -28,9 +29,9 @@ export interface RetryLadderOptions extends Omit<SqsProducerOptions, 'queueUrl'>
 export interface LevelDefinition {
   /** The wait after each failed attempt on this level. */
   visibilityTimeoutSeconds: number;
-  /** Attempts before a message moves down. The last level keeps its messages. Default 1. */
+  /** Attempts on this level before a message moves down. The last level keeps its messages. Default 1. */
   maxReceiveCount?: number;
-  /** Further queue attributes, passed to SQS as given. The last level's may hold a `RedrivePolicy`. */
+  /** Further queue attributes, passed to SQS as given. The last level's may hold a `RedrivePolicy`, whose count is that level's attempts. */
   attributes?: Partial<Record<QueueAttributeName, string>>;
 }
 
@@ -43,6 +44,8 @@ export interface Level {
 }
 
 export const MAX_LEVELS = 100;
+/** The highest `maxReceiveCount` that SQS takes. */
+const MAX_RECEIVES = 1000;
 
 export const LADDER_RULES: Rules<RetryLadderOptions> = {
   ...PRODUCER_RULES,
@@ -55,7 +58,7 @@ export const LADDER_RULES: Rules<RetryLadderOptions> = {
 
 const LEVEL_RULES: Rules<LevelDefinition> = {
   visibilityTimeoutSeconds: required(anInteger(0, MAX_VISIBILITY_SECONDS)),
-  maxReceiveCount: anInteger(1, 1000),
+  maxReceiveCount: anInteger(1, MAX_RECEIVES),
   attributes: {
     expected: 'an object of strings, without VisibilityTimeout or FifoQueue',
     accepts: (value) =>
@@ -80,4 +83,27 @@ export function checkLevels(levels: readonly LevelDefinition[]): void {
       );
     }
   }
+}
+
+/**
+ * The `maxReceiveCount` of each level's redrive policy. A message keeps its receive count when SQS moves it, so
+ * these are running totals. The last level has one only if it brings a policy of its own.
+ */
+export function receiveCountLimits(levels: readonly LevelDefinition[]): (number | undefined)[] {
+  let total = 0;
+  return levels.map(({ maxReceiveCount = 1, attributes }, index) => {
+    const attempts =
+      index < levels.length - 1 ? maxReceiveCount : maxReceiveCountOf(attributes?.RedrivePolicy);
+    if (attempts === Number.POSITIVE_INFINITY) return undefined;
+    if (attempts === undefined) {
+      throw new ConfigurationError(
+        `RetryLadder.create: the RedrivePolicy of level ${index} is not JSON with a maxReceiveCount of 1 or more.`,
+      );
+    }
+    total += attempts;
+    if (total <= MAX_RECEIVES) return total;
+    throw new ConfigurationError(
+      `RetryLadder.create: the attempts up to level ${index} add up to ${total}, and SQS allows a message 1,000.`,
+    );
+  });
 }

@@ -12,7 +12,6 @@ import { guardStream } from '../sending/body.js';
 import type { SendResult } from '../sending/results.js';
 import { checkCombination, PRODUCER_RULES, type ProducerOptions } from '../sending/send-options.js';
 import { type SqsMessage, SqsProducer } from '../sending/sqs-producer.js';
-import { Inbox, type ReceiveOptions } from './inbox.js';
 import {
   checkLevels,
   LADDER_RULES,
@@ -22,6 +21,7 @@ import {
   type RetryLadderOptions,
 } from './ladder-options.js';
 import { LadderQueues } from './ladder-queues.js';
+import { LadderReceiver, type ReceiveOptions } from './ladder-receiver.js';
 
 /** Options of `RetryLadder.consume`: those of `SqsConsumer`, for every level. */
 export interface ConsumeOptions<Body = string> extends Omit<SqsConsumerOptions<Body>, 'queueUrl'> {
@@ -34,7 +34,7 @@ export class RetryLadder {
   readonly #options: RetryLadderOptions;
   readonly #client: SQSClient;
   readonly #queues: LadderQueues;
-  readonly #inbox: Inbox;
+  readonly #receiver: LadderReceiver;
   #producer: SqsProducer | undefined;
 
   constructor(options: RetryLadderOptions) {
@@ -43,7 +43,7 @@ export class RetryLadder {
     this.#options = { ...options };
     this.#client = options.sqsClient ?? createSqsClient(undefined);
     this.#queues = new LadderQueues(this.#client, options.name, options.fifo ?? false);
-    this.#inbox = new Inbox(readSettings(options));
+    this.#receiver = new LadderReceiver(readSettings(options));
   }
 
   /** Creates the queues, or brings those that exist into line. It removes none. */
@@ -74,12 +74,12 @@ export class RetryLadder {
     checkValue('RetryLadder.receive: the level', level, anInteger(0, MAX_LEVELS - 1));
     const { batchSize, waitTimeSeconds } = CONSUMER_RULES;
     checkOptions('RetryLadder.receive', options, { batchSize, waitTimeSeconds });
-    return this.#inbox.receive(new Queue(this.#client, await this.#queues.urlOf(level)), options);
+    return this.#receiver.receive(new Queue(this.#client, await this.#queues.urlOf(level)), options);
   }
 
   /** Deletes a received message, and then its payload. */
   acknowledge(record: SQSRecord): Promise<void> {
-    return this.#inbox.acknowledge([record]);
+    return this.#receiver.acknowledge([record]);
   }
 
   /** The same for any number of records, from any levels. Rejects, after trying all, if any failed. */
@@ -88,7 +88,7 @@ export class RetryLadder {
       expected: 'an array',
       accepts: Array.isArray,
     });
-    return this.#inbox.acknowledge(records);
+    return this.#receiver.acknowledge(records);
   }
 
   /** Starts a consumer on every level. They are named `level-0`, `level-1`, … in the group. */
@@ -99,9 +99,20 @@ export class RetryLadder {
     });
     const { middleware = [], ...consuming } = options;
     const reading = pickOptions<ReadOptions>(this.#options, READ_RULES);
-    const group = new ConsumerGroup({ ...reading, sqsClient: this.#options.sqsClient });
+    // Given to the group, the memory limits hold for all levels together.
+    const {
+      maxBatchBytes = reading.maxBatchBytes,
+      maxPayloadBytes = reading.maxPayloadBytes,
+      ...ofLevel
+    } = consuming;
+    const group = new ConsumerGroup({
+      ...reading,
+      maxBatchBytes,
+      maxPayloadBytes,
+      sqsClient: this.#options.sqsClient,
+    });
     for (const { level, queueUrl } of await this.#queues.chain()) {
-      const consumer = group.add(`level-${level}`, { ...consuming, queueUrl });
+      const consumer = group.add(`level-${level}`, { ...ofLevel, queueUrl });
       for (const step of middleware) consumer.use(step as never);
     }
     return group.start();

@@ -1,7 +1,7 @@
-import { type Claim, claimRecord, releaseClaim } from '../message/claim.js';
+import { messageOf, takeRecords } from '../message/tracked-records.js';
 import type { Invocation } from '../reading/limits.js';
 import { readBatch } from '../reading/read-batch.js';
-import { deletePayloads } from './delete-payloads.js';
+import { acknowledge, returnAll } from './acknowledge.js';
 import { shapeOf } from './event-shape.js';
 import type { LambdaSettings } from './lambda-options.js';
 import { type BatchIds, failedIds, toBatchResponse, withFailures } from './response.js';
@@ -30,25 +30,36 @@ export async function openBatch(
 ): Promise<Batch | undefined> {
   const shape = shapeOf(event);
   if (!shape) return undefined;
-  const claims = shape.views.map((view) => claimRecord(view, settings));
-  const abandon = (): void => {
+  const records = shape.messageRecords;
+  const messages = { owned: takeRecords(records, settings), all: records.map(messageOf) };
+  const { concurrency } = settings;
+  const { ready, withheld, dropped, release } = await readBatch(records, settings, {
+    concurrency,
+    invocation,
+  });
+  // Middy skips our hooks after an early response, and a consumer's budget outlives that.
+  messages.all.findLast(({ hasEnded }) => !hasEnded)?.onEnd(release);
+  const close = (): void => {
     shape.restore();
-    claims.forEach(releaseClaim);
+    release();
+  };
+  const abandon = (): void => {
+    close();
+    returnAll(messages);
   };
 
-  const { withheld, dropped } = await readBatch(claims, settings, settings.concurrency, invocation);
-  const handled = claims.filter((claim) => !withheld.has(claim) && !dropped.has(claim));
   const [firstError] = withheld.values();
   const mayReport = shape.fromQueue && settings.reportBatchItemFailures;
-  if (firstError && (!mayReport || (withheld.size === claims.length && settings.throwOnFullBatchFailure))) {
+  const isFullFailure = ready.length + dropped.size === 0;
+  if (firstError && (!mayReport || (isFullFailure && settings.throwOnFullBatchFailure))) {
     abandon();
     throw firstError;
   }
 
-  const hidden = new Set<unknown>([...withheld.keys(), ...dropped].map(({ view }) => view.record));
+  const hidden = new Set<unknown>([...withheld.keys(), ...dropped.keys()]);
   const visible = shape.records.filter((record) => !hidden.has(record));
-  const ids: BatchIds = { all: claims.map(idOf), handled: handled.map(idOf) };
-  const reasons = new Map([...withheld].map(([claim, error]) => [idOf(claim), error]));
+  const ids: BatchIds = { all: records.map(idOf), handled: ready.map(idOf) };
+  const reasons = new Map([...withheld].map(([record, error]) => [idOf(record), error]));
   const narrowed = hidden.size > 0;
   const report = (response: unknown): unknown =>
     narrowed && shape.fromQueue ? withFailures(response, ids, reasons) : response;
@@ -62,18 +73,18 @@ export async function openBatch(
     report,
     abandon,
     async finish(response) {
-      abandon();
-      if (claims.some(({ finding }) => finding)) {
-        const failed = new Set([...failedIds(response, ids), ...reasons.keys()]);
-        await deletePayloads(claims, failed, invocation, settings.log);
-      }
+      close();
+      // Reading the response serialises it, which only a payload is worth.
+      const matters = messages.all.some(({ payload }) => payload);
+      const failed = new Set([...(matters ? failedIds(response, ids) : []), ...reasons.keys()]);
+      await acknowledge(messages, failed, invocation, settings);
       return report(response);
     },
   };
 }
 
-function idOf({ view }: Claim): string {
-  return view.id;
+function idOf(record: object): string {
+  return messageOf(record).id;
 }
 
 /** Runs a handler between the two halves of the core. */

@@ -1,7 +1,7 @@
 import type { Context, SQSEvent } from 'aws-lambda';
 import { omit } from '../base/json.js';
 import { aFunction, anObject, checkOptions, checkValue } from '../base/options.js';
-import { trackCopy } from '../message/delivery.js';
+import { trackCopy } from '../message/tracked-records.js';
 import { runBatch } from './batch.js';
 import { recordsOf, shapeOf } from './event-shape.js';
 import { LAMBDA_RULES, lambdaSettings, type SqsLargeMessageOptions } from './lambda-options.js';

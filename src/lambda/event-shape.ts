@@ -1,11 +1,12 @@
 import { isObject } from '../base/json.js';
-import { type View, viewOf, viewOfBusEvent } from '../message/view.js';
+import { shapeOfRecord } from '../message/record-shapes.js';
 import { isBusEvent } from '../pointer/envelopes.js';
 
 /** An event that may hold pointers. */
 export interface EventShape {
   records: readonly unknown[];
-  views: View[];
+  /** Those that are messages. */
+  messageRecords: object[];
   /** Only SQS can take back part of a batch. */
   fromQueue: boolean;
   /** Returns the event for a handler that may see only these records. */
@@ -19,16 +20,17 @@ export function shapeOf(event: unknown): EventShape | undefined {
   if (isBusEvent(event)) {
     return {
       records: [event],
-      views: [viewOfBusEvent(event)],
+      messageRecords: [event],
       fromQueue: false,
       narrow: () => event,
       restore() {},
     };
   }
   const records = recordsOf(event) ?? [];
-  const views = records.flatMap((record) => viewOf(record) ?? []);
-  if (views.length === 0) return undefined;
-  const shape = { records, views, fromQueue: views.every(({ source }) => source === 'sqs') };
+  const messageRecords = records.filter((record) => !isBusEvent(record) && shapeOfRecord(record)) as object[];
+  if (messageRecords.length === 0) return undefined;
+  const fromQueue = messageRecords.every((record) => shapeOfRecord(record)?.source === 'sqs');
+  const shape = { records, messageRecords, fromQueue };
   if (!isObject(event)) return { ...shape, narrow: (visible) => visible, restore() {} };
   return {
     ...shape,

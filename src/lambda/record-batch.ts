@@ -3,8 +3,8 @@ import { deferred } from '../base/deferred.js';
 import { ConfigurationError, UnfinishedRecordError } from '../base/errors.js';
 import { aBoolean, aDurationMs, type Rules } from '../base/options.js';
 import { sharedController } from '../base/signals.js';
-import { claimRecord, releaseClaim } from '../message/claim.js';
-import { viewOf, viewOfLambdaRecord } from '../message/view.js';
+import { LAMBDA_RECORD, shapeOfRecord } from '../message/record-shapes.js';
+import { copyRecord, messageOf, takeRecords } from '../message/tracked-records.js';
 import type { AnyMiddleware, RecordHandler } from '../processing/handler.js';
 import {
   PROCESSING_RULES,
@@ -14,9 +14,9 @@ import {
 } from '../processing/processing-options.js';
 import { type Outcome, Runner } from '../processing/runner.js';
 import { QueueAccess } from '../queue/queue-access.js';
-import { timeLeftMs } from '../reading/limits.js';
+import { memoryFor, timeLeftMs } from '../reading/limits.js';
+import { acknowledge, returnAll } from './acknowledge.js';
 import { applyDelays } from './apply-delays.js';
-import { deletePayloads } from './delete-payloads.js';
 
 /** Kept back from the handlers for back-off, deletion and the response. */
 const WRAP_UP_MS = 1000;
@@ -51,9 +51,7 @@ export function recordBatchSettings(options: RecordBatchOptions): RecordBatchSet
 
 /** Throws for any other event, which would otherwise be acknowledged as if it had been handled. */
 export function asLambdaRecords(owner: string, records: readonly unknown[] | undefined): SQSRecord[] {
-  const isOne = (record: unknown): boolean =>
-    viewOf(record)?.source === 'sqs' && 'body' in (record as object);
-  if (!records?.every(isOne))
+  if (!records?.every((record) => shapeOfRecord(record) === LAMBDA_RECORD))
     throw new ConfigurationError(`${owner} takes SQS events as Lambda delivers them.`);
   return records as SQSRecord[];
 }
@@ -64,13 +62,17 @@ export type RecordResult =
 
 /** Runs one invocation's records, applies back-offs, deletes payloads, and returns before the deadline. */
 export async function runRecords(
-  records: readonly SQSRecord[],
+  given: readonly SQSRecord[],
   handler: RecordHandler<never>,
   middleware: readonly AnyMiddleware[],
   context: Context | undefined,
   settings: RecordBatchSettings,
 ): Promise<RecordResult[]> {
+  if (given.length === 0) return [];
   const startedAt = performance.now();
+  const messages = { owned: takeRecords(given, settings), all: given.map(messageOf) };
+  // An event that was made by hand may hold one object twice.
+  const records = new Set(given).size < given.length ? given.map(copyRecord) : given;
   const totalMs = timeLeftMs(context);
   const wrapUpMs = Math.min(WRAP_UP_MS, totalMs / 2);
   const work = abortAfter(totalMs - wrapUpMs);
@@ -82,38 +84,39 @@ export async function runRecords(
     const neededMs = settings.minRecordTimeMs ?? done.totalMs / (done.count || 1);
     return work.signal.aborted || workLeftMs() <= neededMs ? outOfTime('was not started') : undefined;
   };
-  const host = {
+  const finished = new Map<SQSRecord, RecordResult>();
+  const allFinished = deferred();
+  const runner = new Runner(settings, middleware, handler, {
     queues: settings.queues,
     requestSignal: requests.signal,
-    context,
+    signal: work.signal,
+    memory: memoryFor(settings, context, messages.all[0]),
+    contextOf: () => context,
     timeLeftMs: workLeftMs,
     reasonNotToStart,
-  };
-
-  const claims = records.map((record) => claimRecord(viewOfLambdaRecord(record), settings));
-  const jobs = claims.map((claim) => {
-    const { promise, resolve } = deferred<RecordResult>();
-    const onOutcome = (outcome: Outcome): void => {
+    onOutcome(record, outcome) {
       if (outcome.fate === 'succeeded') {
         done.count++;
         done.totalMs += outcome.durationMs;
       }
-      resolve(resultOf(outcome));
-    };
-    return { claim, context, signal: work.signal, onOutcome, promise };
+      if (finished.set(record, resultOf(outcome)).size === records.length) allFinished.resolve();
+    },
   });
-  new Runner(settings, middleware, handler, host).add(jobs);
-  const results = await Promise.all(jobs.map(({ promise }) => promise));
+  runner.scheduler.add(records);
+  await allFinished.promise;
   work.cancel();
-  claims.forEach(releaseClaim);
 
-  const failed = new Set(claims.filter((_, index) => results[index]?.error).map(({ view }) => view.id));
+  const results = records.map((record) => finished.get(record) as RecordResult);
+  const failed = new Set<string>();
+  const delays = new Map<SQSRecord, number>();
+  for (const [record, result] of finished) {
+    if (result.error) failed.add(messageOf(record).id);
+    if (result.error && result.retryAfterSeconds !== undefined) delays.set(record, result.retryAfterSeconds);
+  }
   const fatal = settings.reportBatchItemFailures ? undefined : results.find(({ error }) => error)?.error;
-  const delays = results.map((result) => result.error && result.retryAfterSeconds);
-  const heldMs = HELD_BEFORE_MS + performance.now() - startedAt;
   await Promise.all([
-    applyDelays(claims, delays, heldMs, settings, requests.signal),
-    fatal ? undefined : deletePayloads(claims, failed, context, settings.log),
+    applyDelays(delays, HELD_BEFORE_MS + performance.now() - startedAt, settings, requests.signal),
+    fatal ? returnAll(messages) : acknowledge(messages, failed, context, settings),
   ]);
   requests.cancel();
   if (fatal) throw fatal;

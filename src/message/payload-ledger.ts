@@ -2,69 +2,50 @@ import { BoundedMap } from '../base/bounded-map.js';
 import { groupBy } from '../base/concurrent.js';
 import type { Log } from '../base/logging.js';
 import { uriOf } from '../pointer/pointer.js';
+import type { Formats } from '../pointer/recognise.js';
 import { type Deletion, deleteObjects } from '../store/delete-objects.js';
 import type { S3Access } from '../store/s3-access.js';
-import type { Claim } from './claim.js';
-import type { Delivery } from './delivery.js';
+import type { ReceivedMessage } from './received-message.js';
 
 /** Twice Lambda's largest batch. An object that is forgotten is never deleted. */
 const MAX_OBJECTS = 20_000;
 
-/** A message that needs its payload no longer. */
-export interface Finished {
-  id: string;
-  payload: Delivery['payload'];
-  keep: boolean;
-  keepShared: boolean;
-}
-
-/** What the ledger needs to know of a record that is done, without its body. */
-export function finished({
-  view,
-  delivery,
-  owner,
-}: Omit<Claim, 'view' | 'finding'> & { view: { id: string } }): Finished {
-  const { payload, keep, keepShared } = delivery;
-  return { id: view.id, payload, keep: keep || !owner, keepShared };
-}
-
-/** The one place that answers "may this payload be deleted?". */
+/** Deletes a payload when the last message that points to it is acknowledged. */
 export class PayloadLedger {
   /** For each object, the messages that may still need it. */
   readonly #needed = new BoundedMap<string, Set<string>>(MAX_OBJECTS);
-  readonly #log: Log;
+  readonly #settings: { log: Log; formats: Formats };
 
-  constructor(log: Log) {
-    this.#log = log;
+  constructor(settings: { log: Log; formats: Formats }) {
+    this.#settings = settings;
   }
 
-  /** Notes that a message points to an object. Until it is settled, that object stays. */
-  hold({ view, finding }: Claim): void {
-    const location = finding?.pointer?.location;
-    if (!location) return;
-    const uri = uriOf(location);
-    this.#needed.set(uri, (this.#needed.get(uri) ?? new Set<string>()).add(view.id));
+  /** Notes the objects that these messages point to. */
+  add(messages: Iterable<ReceivedMessage>): void {
+    for (const message of messages) {
+      const location = message.findPointer(this.#settings.formats)?.pointer?.location;
+      if (!location) continue;
+      const uri = uriOf(location);
+      this.#needed.set(uri, (this.#needed.get(uri) ?? new Set<string>()).add(message.id));
+    }
   }
 
-  /** Deletes the payloads that only these messages needed. Never rejects. */
-  async settle(messages: readonly Finished[], timeLimitMs?: number): Promise<void> {
-    const keeping = new Set(messages.filter((message) => !mayDelete(message)).map(({ id }) => id));
+  /** Deletes the payloads that only these messages needed, and that they let go. Never rejects. */
+  async deletePayloads(messages: readonly ReceivedMessage[], timeLimitMs?: number): Promise<void> {
+    const keeping = new Set(messages.filter((message) => !message.mayDeletePayload()).map(({ id }) => id));
     const deletions: (Deletion & { s3: S3Access })[] = [];
-    for (const { id, payload, keepShared } of messages) {
-      const { bucket, key, shared } = payload?.info ?? {};
-      // A message that keeps its payload goes on holding it, against others with the same pointer.
+    for (const { id, payload, mayBeShared } of messages) {
+      const { bucket, key } = payload?.info ?? {};
+      // A message that keeps its payload goes on needing it, against others with the same pointer.
       if (!payload || bucket === undefined || key === undefined || keeping.has(id)) continue;
       const uri = uriOf({ bucket, key });
       const holders = this.#needed.get(uri);
       if (!holders?.delete(id) || holders.size > 0) continue;
       this.#needed.delete(uri);
-      deletions.push({ bucket, key, s3: payload.s3, unlessShared: keepShared && shared === undefined });
+      deletions.push({ bucket, key, s3: payload.s3, unlessShared: mayBeShared });
     }
+    const { log } = this.#settings;
     const byAccess = [...groupBy(deletions, ({ s3 }) => s3)];
-    await Promise.all(byAccess.map(([s3, objects]) => deleteObjects(s3, objects, this.#log, timeLimitMs)));
+    await Promise.all(byAccess.map(([s3, objects]) => deleteObjects(s3, objects, log, timeLimitMs)));
   }
-}
-
-function mayDelete({ payload, keep, keepShared }: Finished): boolean {
-  return !keep && !(keepShared && payload?.info.shared);
 }

@@ -1,112 +1,139 @@
-import {
-  DeleteMessageCommand,
-  type Message,
-  type ReceiveMessageCommandInput,
-  type ReceiveMessageCommandOutput,
-  type SQSClient,
+import type {
+  Message,
+  ReceiveMessageCommandInput,
+  ReceiveMessageCommandOutput,
+  SQSClient,
 } from '@aws-sdk/client-sqs';
 import { describeError } from '../base/errors.js';
-import { withTimeLimit } from '../base/time-limit.js';
-import { type Claim, claimRecord, closeStreams } from '../message/claim.js';
-import { finished, PayloadLedger } from '../message/payload-ledger.js';
-import { viewOfSdkMessage } from '../message/view.js';
+import { PayloadLedger } from '../message/payload-ledger.js';
+import type { ReceivedMessage } from '../message/received-message.js';
+import { messageOf, takeRecords } from '../message/tracked-records.js';
 import { MARKERS } from '../pointer/formats.js';
-import { bypassingPlugin } from '../queue/plugin-bypass.js';
-import { DEFAULT_DOWNLOADS, readBatch } from '../reading/read-batch.js';
+import { Queue } from '../queue/queue.js';
+import { readBatch } from '../reading/read-batch.js';
 import type { ReadSettings } from '../reading/read-options.js';
 import { DELETE_TIME_LIMIT_MS } from '../store/delete-objects.js';
 import { QueueTimeouts } from './queue-timeouts.js';
-import type { Receipt, Receipts } from './receipts.js';
+import { ReceiptHandles } from './receipt-handles.js';
 
+/** SQS's default, assumed for a queue that cannot be asked. */
+const DEFAULT_VISIBILITY_SECONDS = 30;
 const LATE_DELETE =
   'A message was deleted after its visibility time-out may have ended, so its payload is kept. If the time-out ' +
   'is longer than 30 s, name it in the receive, or give the plugin "sqsClient" and allow sqs:GetQueueAttributes.';
+
+interface VisibilityRequest {
+  ReceiptHandle?: string | undefined;
+  VisibilityTimeout?: number | undefined;
+}
 
 /** The plugin's receives and deletes. Receipt handles stay real, so it remembers which one has which payload. */
 export class PluginReceiver {
   readonly #settings: ReadSettings;
   readonly #sqsClient: SQSClient | undefined;
   readonly #ledger: PayloadLedger;
-  readonly #receipts: Receipts;
+  readonly #handles = new ReceiptHandles();
   readonly #timeouts: QueueTimeouts;
 
-  constructor(settings: ReadSettings, receipts: Receipts, sqsClient: SQSClient | undefined) {
-    this.#receipts = receipts;
+  constructor(settings: ReadSettings, sqsClient: SQSClient | undefined) {
     this.#timeouts = new QueueTimeouts(sqsClient);
     this.#settings = settings;
     this.#sqsClient = sqsClient;
-    this.#ledger = new PayloadLedger(settings.log);
+    this.#ledger = new PayloadLedger(settings);
   }
 
   async receive(
     input: ReceiveMessageCommandInput,
     send: (input: ReceiveMessageCommandInput) => Promise<ReceiveMessageCommandOutput>,
+    signal: AbortSignal | undefined,
   ): Promise<ReceiveMessageCommandOutput> {
-    const addsGroup = Boolean(input.QueueUrl?.endsWith('.fifo')) && !asksForGroup(input);
+    const queueUrl = input.QueueUrl ?? '';
+    const isFifo = queueUrl.endsWith('.fifo');
+    const addsGroup = isFifo && !asksForGroup(input);
     const output = await send(withNeededNames(input, addsGroup));
     const receivedAt = performance.now();
     const { Messages: received = [], ...rest } = output;
     if (received.length === 0) return output;
 
-    const claims = received.map((message) =>
-      claimRecord(viewOfSdkMessage(message, input.QueueUrl), this.#settings),
-    );
-    for (const claim of claims) this.#ledger.hold(claim);
-    const [{ withheld, dropped }, seconds] = await Promise.all([
-      readBatch(claims, this.#settings, DEFAULT_DOWNLOADS),
-      this.#hiddenSeconds(input, claims),
-    ]);
-    await Promise.all([...dropped].map((claim) => this.#acknowledge(input.QueueUrl, claim)));
+    const receive = { queueUrl, receivedAt, visibilitySeconds: Number.POSITIVE_INFINITY };
+    const messages = [...takeRecords(received, this.#settings, receive)];
+    this.#ledger.add(messages);
+    for (const { id } of messages) this.#handles.forgetMessage(id);
+    const seconds = input.VisibilityTimeout ?? (await this.#askVisibility(queueUrl, messages, signal));
+    const hideFor = (total: number): void => {
+      for (const message of messages)
+        message.changeVisibility(total - (performance.now() - receivedAt) / 1000);
+    };
+    // A late message is left out only where it could break the order. Nothing here can extend it, so on a
+    // standard queue a slow download would otherwise never be handed over.
+    if (isFifo && seconds) hideFor(seconds);
+    const { ready, dropped, release } = await readBatch(received, this.#settings, { signal });
+    release();
+    hideFor(seconds ?? DEFAULT_VISIBILITY_SECONDS);
+    await this.#deleteDropped(queueUrl, [...dropped.keys()].map(messageOf), signal);
+    signal?.throwIfAborted();
 
-    const Messages: Message[] = [];
-    for (const claim of claims) {
-      const message = claim.view.record as Message;
-      this.#receipts.forgetMessage(claim.view.id);
-      if (withheld.has(claim) || dropped.has(claim)) continue;
-      if (addsGroup) hideGroup(message);
-      this.#remember(message, claim, receivedAt + seconds * 1000);
-      Messages.push(message);
+    for (const record of ready) {
+      const message = messageOf(record);
+      message.handOver();
+      if (addsGroup) hideGroup(record);
+      if (message.receiptHandle && message.payload?.info.key !== undefined) this.#handles.add(message);
     }
-    return Messages.length > 0 ? { ...rest, Messages } : rest;
+    return ready.length > 0 ? { ...rest, Messages: ready } : rest;
   }
 
   /** Deletes the payloads of messages whose deletion SQS has confirmed. Never rejects. */
   async onDeleted(handles: readonly (string | undefined)[]): Promise<void> {
-    const receipts = handles.flatMap((handle) => this.#receipts.take(handle) ?? []);
-    receipts.forEach(closeStreams);
-    // Once a message has been visible, SQS confirms a deletion that it may not carry out.
-    const now = performance.now();
-    const isLate = ({ hiddenUntil }: Receipt): boolean => now >= hiddenUntil;
-    const gone = receipts.filter((receipt) => !isLate(receipt));
-    await this.#ledger.settle(
-      gone.map(({ id, delivery }) => finished({ view: { id }, delivery, owner: true })),
-    );
-    for (const { id, delivery } of receipts.filter(isLate)) {
-      const { bucket, key } = delivery.payload?.info ?? {};
-      if (!delivery.keep) await this.#settings.log('warn', LATE_DELETE, { messageId: id, bucket, key });
+    const messages = handles.flatMap((handle) => this.#handles.take(handle) ?? []);
+    for (const message of messages) {
+      message.succeed();
+      message.acknowledge();
+    }
+    await this.#ledger.deletePayloads(messages);
+    for (const { id, state, payload } of this.#settings.deletePayloads ? messages : []) {
+      const { bucket, key } = payload?.info ?? {};
+      if (state === 'expired') await this.#settings.log('warn', LATE_DELETE, { messageId: id, bucket, key });
     }
   }
 
+  /** Notes changes of visibility that are about to be sent, and returns the function that takes the confirmed ones. */
+  changing(requests: readonly VisibilityRequest[]): (confirmed: readonly VisibilityRequest[]) => void {
+    const confirmations = new Map(
+      requests.map((request) => [
+        request,
+        this.#handles.get(request.ReceiptHandle)?.changeVisibility(request.VisibilityTimeout ?? 0),
+      ]),
+    );
+    return (confirmed) => {
+      for (const request of confirmed) confirmations.get(request)?.();
+    };
+  }
+
   /** The queue is asked only if the answer can decide a payload's deletion. */
-  async #hiddenSeconds(input: ReceiveMessageCommandInput, claims: readonly Claim[]): Promise<number> {
-    const matters = claims.some(({ finding, delivery }) => finding?.pointer?.location && !delivery.keep);
-    return input.VisibilityTimeout ?? (matters ? this.#timeouts.secondsOf(input.QueueUrl ?? '') : 0);
+  async #askVisibility(
+    queueUrl: string,
+    messages: readonly ReceivedMessage[],
+    signal: AbortSignal | undefined,
+  ): Promise<number | undefined> {
+    const { formats, deletePayloads } = this.#settings;
+    const matters =
+      deletePayloads && messages.some((message) => message.findPointer(formats)?.pointer?.location);
+    return matters ? this.#timeouts.secondsOf(queueUrl, signal) : undefined;
   }
 
-  #remember({ ReceiptHandle }: Message, { view, delivery }: Claim, hiddenUntil: number): void {
-    if (!ReceiptHandle || delivery.payload?.info.key === undefined) return;
-    this.#receipts.add(ReceiptHandle, { id: view.id, delivery, hiddenUntil });
-  }
-
-  async #acknowledge(QueueUrl: string | undefined, { view }: Claim): Promise<void> {
-    const { ReceiptHandle } = view.record as Message;
-    const command = new DeleteMessageCommand(bypassingPlugin({ QueueUrl, ReceiptHandle }));
-    try {
-      await withTimeLimit(DELETE_TIME_LIMIT_MS, async (abortSignal) =>
-        this.#sqsClient?.send(command, { abortSignal }),
-      );
-    } catch (error) {
-      const fields = { messageId: view.id, reason: describeError(error) };
+  async #deleteDropped(
+    queueUrl: string,
+    messages: ReceivedMessage[],
+    signal: AbortSignal | undefined,
+  ): Promise<void> {
+    if (!this.#sqsClient) return;
+    const errors = await new Queue(this.#sqsClient, queueUrl, signal).delete(
+      messages.map(({ receiptHandle }) => receiptHandle),
+      { attempts: 1, timeLimitMs: DELETE_TIME_LIMIT_MS },
+    );
+    for (const [index, { id }] of messages.entries()) {
+      if (!errors[index]) continue;
+      const fields = { messageId: id, reason: describeError(errors[index]) };
       await this.#settings.log(
         'warn',
         'A dropped message could not be deleted and returns to the queue.',

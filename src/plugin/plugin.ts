@@ -13,12 +13,13 @@ import type {
 import { BoundedMap } from '../base/bounded-map.js';
 import { ConfigurationError } from '../base/errors.js';
 import { aClient, checkOptions, type Rules } from '../base/options.js';
+import { noteForwarded } from '../message/forwarded-payloads.js';
+import { recognise } from '../pointer/recognise.js';
 import { bypassesPlugin } from '../queue/plugin-bypass.js';
 import { READ_RULES, type ReadOptions, readSettings } from '../reading/read-options.js';
 import { checkCombination, OFFLOAD_RULES, type OffloadOptions } from '../sending/send-options.js';
 import { PluginReceiver } from './plugin-receiver.js';
 import { PluginSender } from './plugin-sender.js';
-import { Receipts } from './receipts.js';
 
 /** Options of `largeMessagePlugin`. */
 export interface LargeMessagePluginOptions extends OffloadOptions, ReadOptions<Message> {
@@ -32,7 +33,11 @@ export interface LargeMessagePlugin {
 }
 
 /** Handles one kind of command. `send` runs the rest of the SDK's stack, and may be called again. */
-type Interceptor = (input: never, send: <Output>(input: object) => Promise<Output>) => Promise<unknown>;
+type Interceptor = (
+  input: never,
+  send: <Output>(input: object) => Promise<Output>,
+  signal: AbortSignal | undefined,
+) => Promise<unknown>;
 
 interface BatchEntry {
   Id: string | undefined;
@@ -56,18 +61,21 @@ export function largeMessagePlugin(options: LargeMessagePluginOptions = {}): Lar
   return {
     applyToStack(stack) {
       stack.add(
-        (next, { commandName }) =>
-          async (args) => {
-            const intercept = interceptors[commandName ?? ''];
-            if (!intercept || bypassesPlugin(args.input)) return next(args);
-            let response: unknown;
-            const output = await intercept(args.input as never, async <Output>(input: object) => {
+        (next, context) => async (args) => {
+          const intercept = interceptors[context.commandName ?? ''];
+          if (!intercept || bypassesPlugin(args.input)) return next(args);
+          let response: unknown;
+          const output = await intercept(
+            args.input as never,
+            async <Output>(input: object) => {
               const result = await next({ ...args, input });
               response = result.response;
               return result.output as Output;
-            });
-            return { response, output: output as never };
-          },
+            },
+            abortSignalOf(context),
+          );
+          return { response, output: output as never };
+        },
         // Outside the SDK's MD5 check, which so compares what was really on the wire.
         { name: OWNER, step: 'initialize', priority: 'high', override: true },
       );
@@ -76,8 +84,7 @@ export function largeMessagePlugin(options: LargeMessagePluginOptions = {}): Lar
 }
 
 function interceptorsFor(options: LargeMessagePluginOptions): Record<string, Interceptor> {
-  const receipts = new Receipts();
-  const receiver = new PluginReceiver(readSettings(options), receipts, options.sqsClient);
+  const receiver = new PluginReceiver(readSettings(options), options.sqsClient);
   const senders = new BoundedMap<string, PluginSender>(MAX_QUEUES);
   const senderTo = (queueUrl = ''): PluginSender => {
     const sender = senders.get(queueUrl) ?? new PluginSender(queueUrl, options);
@@ -85,10 +92,15 @@ function interceptorsFor(options: LargeMessagePluginOptions): Record<string, Int
     return sender;
   };
   return {
-    SendMessageCommand: (input: SendMessageCommandInput, send) => senderTo(input.QueueUrl).send(input, send),
-    SendMessageBatchCommand: (input: SendMessageBatchCommandInput, send) =>
-      senderTo(input.QueueUrl).sendBatch(input, send),
-    ReceiveMessageCommand: (input, send) => receiver.receive(input, send),
+    SendMessageCommand(input: SendMessageCommandInput, send) {
+      keepIfPointer(input);
+      return senderTo(input.QueueUrl).send(input, send);
+    },
+    SendMessageBatchCommand(input: SendMessageBatchCommandInput, send) {
+      input.Entries?.forEach(keepIfPointer);
+      return senderTo(input.QueueUrl).sendBatch(input, send);
+    },
+    ReceiveMessageCommand: (input, send, signal) => receiver.receive(input, send, signal),
     async DeleteMessageCommand(input: DeleteMessageCommandInput, send) {
       const output = await send(input);
       await receiver.onDeleted([input.ReceiptHandle]);
@@ -100,13 +112,13 @@ function interceptorsFor(options: LargeMessagePluginOptions): Record<string, Int
       return output;
     },
     async ChangeMessageVisibilityCommand(input: ChangeMessageVisibilityCommandInput, send) {
-      const confirm = receipts.changing([input]);
+      const confirm = receiver.changing([input]);
       const output = await send(input);
       confirm([input]);
       return output;
     },
     async ChangeMessageVisibilityBatchCommand(input: ChangeMessageVisibilityBatchCommandInput, send) {
-      const confirm = receipts.changing(input.Entries ?? []);
+      const confirm = receiver.changing(input.Entries ?? []);
       const output = await send<ChangeMessageVisibilityBatchCommandOutput>(input);
       confirm(successful(input.Entries, output));
       return output;
@@ -114,9 +126,23 @@ function interceptorsFor(options: LargeMessagePluginOptions): Record<string, Int
   };
 }
 
+/** A pointer that is sent on needs its payload after the message that brought it is deleted. */
+function keepIfPointer({ MessageBody, MessageAttributes }: Omit<SendMessageCommandInput, 'QueueUrl'>): void {
+  const location = recognise(MessageBody, (name) => MessageAttributes?.[name]?.StringValue)?.pointer
+    ?.location;
+  if (location) noteForwarded(location);
+}
+
 function successful<Entry extends BatchEntry>(
   entries: readonly Entry[] | undefined,
   { Successful }: { Successful: BatchEntry[] | undefined },
 ): Entry[] {
   return entries?.filter(({ Id }) => Successful?.some((result) => result.Id === Id)) ?? [];
+}
+
+/** The caller's signal. Older releases of the SDK do not show it to middleware. */
+function abortSignalOf(context: object): AbortSignal | undefined {
+  const signal = (context as { __smithy_context?: { abortSignal?: AbortSignal } }).__smithy_context
+    ?.abortSignal;
+  return typeof signal?.throwIfAborted === 'function' ? signal : undefined;
 }

@@ -51,8 +51,3 @@ export const backoff = {
     return (attempt) => delays[Math.min(attempt, delays.length) - 1] ?? 0;
   },
 };
-
-/** How often SQS has delivered a record, this time included. */
-export function receiveCountOf(record: Pick<SQSRecord, 'attributes'>): number {
-  return Number(record.attributes?.ApproximateReceiveCount) || 1;
-}

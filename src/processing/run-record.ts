@@ -2,19 +2,27 @@ import type { Context, SQSRecord } from 'aws-lambda';
 import { toError, UnfinishedRecordError } from '../base/errors.js';
 import { type Next, runChain } from '../base/middleware-chain.js';
 import { withTimeLimit } from '../base/time-limit.js';
-import { type Claim, closeStreams } from '../message/claim.js';
-import { trackCopy } from '../message/delivery.js';
-import { viewOfLambdaRecord } from '../message/view.js';
+import { countdown } from '../base/waiting-time.js';
+import type { ReceivedMessage } from '../message/received-message.js';
+import { copyRecord, messageOf, trackCopy } from '../message/tracked-records.js';
 import type { Fetcher } from '../reading/fetcher.js';
 import { timeLeftMs } from '../reading/limits.js';
 import type { AnyMiddleware, RecordContext, RecordHandler } from './handler.js';
+
+/** The options that limit a run. Neither counts time in a buffer, or waits for memory, a socket or a lock. */
+export interface RunLimits {
+  handlerTimeoutMs: number | undefined;
+  maxHoldSeconds?: number;
+}
 
 /** What runs a record, apart from the record. */
 export interface Pipeline {
   fetcher: Fetcher;
   middleware: readonly AnyMiddleware[];
   handler: RecordHandler<never>;
-  handlerTimeoutMs: number | undefined;
+  limits: RunLimits;
+  /** Ends every run. */
+  signal: AbortSignal | undefined;
 }
 
 /** How a record's run ended. `record` is the copy that got the payload. */
@@ -27,38 +35,42 @@ type Step = (record: SQSRecord, next: Next<SQSRecord, unknown>) => unknown;
 
 /**
  * Fetches a record's payload and runs middleware and handler on it. They get a copy, so that the payload
- * can be freed while the batch lives on. Ends as soon as `signal` aborts, and never rejects.
+ * can be freed while the batch lives on. Ends as soon as it is aborted, and never rejects.
  */
 export async function runRecord(
-  claim: Claim,
-  { fetcher, middleware, handler, handlerTimeoutMs }: Pipeline,
-  hostContext: Context | undefined,
-  signal: AbortSignal,
+  original: SQSRecord,
+  { fetcher, middleware, handler, limits, signal }: Pipeline,
+  hostContext: Partial<Context> | undefined,
 ): Promise<Run> {
   const startedAt = performance.now();
-  const original = claim.view.record as SQSRecord;
-  let record = trackCopy(original, { ...original });
+  const message = messageOf(original);
+  let record = copyRecord(original);
+  let isOver = false;
 
-  const work = async (ownSignal: AbortSignal): Promise<unknown> => {
-    const context = contextFor(
-      hostContext,
-      ownSignal,
-      startedAt + (handlerTimeoutMs ?? Number.POSITIVE_INFINITY),
-    );
+  const work = async (context: RecordContext): Promise<unknown> => {
+    // Middleware and the fetch take time, and a record that has been given up meanwhile must not go on.
+    const mayGoOn = (): void => {
+      context.signal.throwIfAborted();
+      const reason = isOver
+        ? new Error('next() was called after its record had ended.')
+        : message.reasonNotToStart();
+      if (reason) throw reason;
+    };
     const toStep =
       (step: AnyMiddleware): Step =>
       (given, next) =>
         step(given as never, (passed = given) => next(trackCopy(given, passed) as SQSRecord), context);
     let fetching: ReturnType<Fetcher['fetch']> | undefined;
     const fetchAndHandle = async (given: SQSRecord): Promise<unknown> => {
-      fetching ??= fetcher.fetch(claim, ownSignal);
+      mayGoOn();
+      fetching ??= fetcher.fetch(original);
       const apply = await fetching;
-      record = trackCopy(given, { ...given });
-      apply?.(viewOfLambdaRecord(record));
+      mayGoOn();
+      record = copyRecord(given);
+      apply?.(record);
       const steps = middleware.filter(({ beforeFetch }) => !beforeFetch).map(toStep);
       return runChain(steps, record, (final) => {
-        // A record that has been given up for failed must not start late.
-        ownSignal.throwIfAborted();
+        mayGoOn();
         return handler(final as never, context);
       });
     };
@@ -66,30 +78,41 @@ export async function runRecord(
   };
 
   try {
-    const reason = (): Error => timedOut(original.messageId, handlerTimeoutMs);
-    const result = await withTimeLimit(handlerTimeoutMs ?? Number.POSITIVE_INFINITY, work, {
-      signal,
-      reason,
-    });
+    const result = await runWithinLimits([message], limits, hostContext, work, signal);
     return { record, result, durationMs: performance.now() - startedAt };
   } catch (error) {
     return { record, error: toError(error), durationMs: performance.now() - startedAt };
   } finally {
-    fetcher.release(claim);
-    closeStreams(claim);
+    isOver = true;
+    message.closeStreams();
   }
 }
 
-export function timedOut(messageId: string, timeoutMs: number | undefined): UnfinishedRecordError {
-  return new UnfinishedRecordError(
-    'OUT_OF_TIME',
-    `Message ${messageId} was not handled within the handlerTimeoutMs of ${timeoutMs}.`,
+/** Runs the user's code on messages, with the host's context, a signal and the earliest of the deadlines. */
+export function runWithinLimits(
+  messages: readonly ReceivedMessage[],
+  { handlerTimeoutMs = Number.POSITIVE_INFINITY, maxHoldSeconds = Number.POSITIVE_INFINITY }: RunLimits,
+  host: Partial<Context> | undefined,
+  work: (context: RecordContext) => Promise<unknown>,
+  hostSignal?: AbortSignal,
+): Promise<unknown> {
+  const limitMs = Math.min(handlerTimeoutMs, maxHoldSeconds * 1000);
+  const leftMs = countdown(
+    limitMs,
+    messages.map(({ waiting }) => waiting),
   );
-}
-
-/** The host's context with a signal, and the earlier of the two deadlines. */
-export function contextFor(host: Context | undefined, signal: AbortSignal, deadline: number): RecordContext {
   const getRemainingTimeInMillis = (): number =>
-    Math.max(0, Math.floor(Math.min(timeLeftMs(host), deadline - performance.now())));
-  return { ...(host as Context), getRemainingTimeInMillis, signal };
+    Math.max(0, Math.floor(Math.min(timeLeftMs(host), leftMs())));
+  const reason = (): Error => {
+    const option =
+      limitMs === handlerTimeoutMs ? `handlerTimeoutMs of ${limitMs}` : `maxHoldSeconds of ${maxHoldSeconds}`;
+    const ids = messages.map(({ id }) => id).join(', ');
+    return new UnfinishedRecordError('OUT_OF_TIME', `Message ${ids} was not handled within the ${option}.`);
+  };
+  for (const message of messages) message.start();
+  const signals = messages.flatMap((message) => (message.isHeldByConsumer ? message.signal : []));
+  return withTimeLimit(leftMs, (signal) => work({ ...(host as Context), getRemainingTimeInMillis, signal }), {
+    signal: [hostSignal, ...signals],
+    reason,
+  });
 }

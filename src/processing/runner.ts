@@ -1,132 +1,119 @@
 import type { Context, SQSRecord } from 'aws-lambda';
-import { isError } from '../base/errors.js';
-import type { Claim } from '../message/claim.js';
+import type { Budget } from '../base/budget.js';
 import { groupBlocked } from '../message/fifo-gate.js';
+import { messageOf } from '../message/tracked-records.js';
 import type { QueueAccess } from '../queue/queue-access.js';
 import { Fetcher } from '../reading/fetcher.js';
-import { downloadTimeMs, sizeLimits } from '../reading/limits.js';
+import { downloadTimeMs } from '../reading/limits.js';
 import { reportFailure } from '../reading/report-failure.js';
+import { afterFailure, type Failure } from './after-failure.js';
 import type { AnyMiddleware, RecordHandler } from './handler.js';
 import type { ProcessingSettings } from './processing-options.js';
-import { type Pipeline, runRecord } from './run-record.js';
-import { Scheduler, type Task } from './scheduler.js';
-import { judge, type Verdict } from './verdict.js';
+import { type Pipeline, type RunLimits, runRecord } from './run-record.js';
+import { Scheduler } from './scheduler.js';
 
 /** What became of a record. `record` has the payload, if it got that far. */
 export type Outcome = { record: SQSRecord; durationMs: number } & (
   | { fate: 'succeeded'; result: unknown; error?: undefined }
-  | (Verdict & { error: Error })
+  | Failure
 );
-
-/** A record that a host hands in. */
-export interface Job {
-  claim: Claim;
-  context: Context | undefined;
-  /** Ends its run. */
-  signal: AbortSignal;
-  /** Called exactly once, unless the job is withdrawn. Must not throw. */
-  onOutcome(outcome: Outcome): void;
-}
 
 /** What differs between Lambda and the consumer. */
 export interface Host {
   queues: QueueAccess;
   /** Ends requests to the dead-letter queue. */
   requestSignal: AbortSignal;
-  /** Gives the memory size. */
-  context?: Context | undefined;
+  /** Ends every run. */
+  signal?: AbortSignal;
+  memory: { budget: Budget; maxPayloadBytes: number };
+  contextOf(record: SQSRecord): Partial<Context> | undefined;
   timeLeftMs(): number;
-  /** Why a record whose turn has come must not start. */
-  reasonNotToStart?(claim: Claim): Error | undefined;
+  reasonNotToStart?(): Error | undefined;
+  /**
+   * Called once for each record that is not withdrawn, and must not throw. A host that keeps the payload
+   * returns a promise, until which it counts against the memory budget.
+   */
+  onOutcome(record: SQSRecord, outcome: Outcome): Promise<void> | undefined;
   /** Fewer records are running or waiting than before. */
   onRoom?(): void;
 }
 
 /** Runs records, for every host: scheduling, fetching ahead, and what follows a failure. */
-export class Runner<Item extends Job = Job> {
+export class Runner {
+  readonly scheduler: Scheduler<SQSRecord>;
   readonly #settings: ProcessingSettings;
   readonly #host: Host;
   readonly #pipeline: Pipeline;
-  readonly #scheduler: Scheduler<Task & { job: Item }>;
 
   constructor(
-    settings: ProcessingSettings,
+    settings: ProcessingSettings & RunLimits,
     middleware: readonly AnyMiddleware[],
     handler: RecordHandler<never>,
     host: Host,
   ) {
+    const { memory, signal } = host;
     const timeMs = (): number => downloadTimeMs(settings, host.timeLeftMs());
-    const fetcher = new Fetcher(settings, sizeLimits(settings, host.context), timeMs);
+    const fetcher = new Fetcher(settings, memory.budget, memory.maxPayloadBytes, timeMs);
     this.#settings = settings;
     this.#host = host;
-    this.#pipeline = { fetcher, middleware, handler, handlerTimeoutMs: settings.handlerTimeoutMs };
-    this.#scheduler = new Scheduler(settings.concurrency, host.onRoom);
+    this.#pipeline = { fetcher, middleware, handler, limits: settings, signal };
+    this.scheduler = new Scheduler(settings.concurrency, {
+      groupOf: (record) => messageOf(record).group,
+      prepare(record) {
+        const isNeeded = !signal?.aborted && !messageOf(record).reasonNotToStart();
+        if (isNeeded && !middleware.some(({ beforeFetch }) => beforeFetch)) fetcher.prefetch(record);
+      },
+      run: (record) => this.#run(record),
+      onRoom: () => host.onRoom?.(),
+    });
   }
 
-  /** How many records could be running at once, were there no limit. */
-  get width(): number {
-    return this.#scheduler.width;
+  /** Takes back the chosen records that have not started. */
+  withdraw(chosen: (record: SQSRecord) => boolean): SQSRecord[] {
+    const records = this.scheduler.takeWaiting(chosen);
+    for (const record of records) this.#pipeline.fetcher.release(record);
+    return records;
   }
 
-  get running(): number {
-    return this.#scheduler.running;
-  }
-
-  add(jobs: readonly Item[]): void {
-    const { fetcher, middleware } = this.#pipeline;
-    const fetchesAhead = !middleware.some(({ beforeFetch }) => beforeFetch);
-    this.#scheduler.add(
-      jobs.map((job) => ({
-        job,
-        group: job.claim.view.group,
-        prepare: () => fetchesAhead && !job.signal.aborted && fetcher.prefetch(job.claim),
-        run: () => this.#run(job),
-      })),
-    );
-  }
-
-  /** Takes back the jobs that have not started. */
-  withdraw(): Item[] {
-    const jobs = this.#scheduler.takeWaiting().map(({ job }) => job);
-    for (const { claim } of jobs) this.#pipeline.fetcher.release(claim);
-    return jobs;
-  }
-
-  async #run(job: Item): Promise<void> {
-    const { claim, context, signal } = job;
-    const reasonNotToStart = this.#host.reasonNotToStart?.(claim);
-    if (reasonNotToStart) return this.#fail(job, this.#unstarted(job, reasonNotToStart));
-    const run = await runRecord(claim, this.#pipeline, context, signal);
-    if (!run.error) return job.onOutcome({ ...run, fate: 'succeeded' });
+  async #run(record: SQSRecord): Promise<void> {
+    const reason = messageOf(record).reasonNotToStart() ?? this.#host.reasonNotToStart?.();
+    if (reason) return this.#fail(record, { record, durationMs: 0, fate: 'failed', error: reason });
+    const run = await runRecord(record, this.#pipeline, this.#host.contextOf(record));
+    if (!run.error) return this.#end(record, { ...run, fate: 'succeeded' });
     const { queues, requestSignal } = this.#host;
-    const wasInterrupted = isError(run.error, 'UnfinishedRecordError') && run.error.code === 'STOPPED';
-    const verdict: Verdict = wasInterrupted
-      ? { fate: 'failed' }
-      : await judge(claim, run.error, this.#settings, queues, requestSignal);
-    return this.#fail(job, { ...run, ...verdict });
+    return this.#fail(record, {
+      ...run,
+      ...(await afterFailure(record, run.error, this.#settings, queues, requestSignal)),
+    });
   }
 
   /** The rest of a FIFO group comes back with the record that failed, and not before it. */
-  async #fail(job: Item, outcome: Outcome & Verdict & { error: Error }): Promise<void> {
-    const { fate, retryAfterSeconds } = outcome;
-    const failures = new Map([[job, outcome]]);
-    for (const { job: follower } of fate === 'failed'
-      ? this.#scheduler.takeFollowers(job.claim.view.group)
-      : []) {
-      const blocked = this.#unstarted(follower, groupBlocked(follower.claim.view.id));
-      failures.set(follower, { ...blocked, retryAfterSeconds });
+  async #fail(record: SQSRecord, outcome: Outcome & Failure): Promise<void> {
+    const { group, hiddenMs, receivedAt } = messageOf(record);
+    // Once the record has been visible, a later receive brings its group afresh, and in order.
+    const follows = (other: SQSRecord): boolean => hiddenMs > 0 || messageOf(other).receivedAt === receivedAt;
+    const failures = new Map([[record, outcome]]);
+    for (const follower of outcome.fate === 'failed' ? this.scheduler.takeFollowers(group, follows) : []) {
+      failures.set(follower, {
+        ...outcome,
+        record: follower,
+        durationMs: 0,
+        error: groupBlocked(follower.messageId),
+      });
     }
     const leftMs = this.#host.timeLeftMs();
     await Promise.all(
-      [...failures].map(([{ claim }, { fate, error }]) =>
-        reportFailure(fate, error, claim, this.#settings, leftMs),
+      [...failures].map(([failed, { fate, error }]) =>
+        reportFailure(fate, error, failed, this.#settings, leftMs),
       ),
     );
-    for (const [failed, itsOutcome] of failures) failed.onOutcome(itsOutcome);
+    for (const [failed, itsOutcome] of failures) this.#end(failed, itsOutcome);
   }
 
-  #unstarted({ claim }: Item, error: Error): Outcome & Verdict & { error: Error } {
-    this.#pipeline.fetcher.release(claim);
-    return { record: claim.view.record as SQSRecord, durationMs: 0, fate: 'failed', error };
+  #end(record: SQSRecord, outcome: Outcome): void {
+    const { fetcher } = this.#pipeline;
+    const kept = this.#host.onOutcome(record, outcome);
+    if (kept) void kept.then(() => fetcher.release(record));
+    else fetcher.release(record);
   }
 }

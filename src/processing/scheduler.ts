@@ -1,36 +1,40 @@
 /** How many records of a running FIFO group are fetched ahead. */
 const LOOKAHEAD = 2;
 
-/** One record's work, as the scheduler sees it. */
-export interface Task {
-  /** Tasks of one group run one after another. `undefined` where order does not matter. */
-  group: string | undefined;
+/** What the scheduler does with its items. */
+export interface Work<Item> {
+  /** Items of one group run one after another. `undefined` where order does not matter. */
+  groupOf?(item: Item): string | undefined;
   /** Its turn is near. May be called more than once. */
-  prepare(): void;
+  prepare?(item: Item): void;
   /** Must not reject. */
-  run(): Promise<void>;
+  run(item: Item): Promise<void>;
+  /** Fewer items could be running than before. */
+  onRoom?(): void;
 }
 
-interface Lane<Item> {
+/** Items that run one after another. */
+interface Sequence<Item> {
   group: string | undefined;
   waiting: Item[];
 }
 
-/** Runs up to `concurrency` tasks at once: FIFO groups side by side, each in order. */
-export class Scheduler<Item extends Task> {
+/** Runs up to `concurrency` items at once: FIFO groups side by side, each in order. */
+export class Scheduler<Item> {
   readonly #concurrency: number;
-  readonly #onLaneEnded: () => void;
-  readonly #byGroup = new Map<string, Lane<Item>>();
-  /** Lanes that wait for a free slot, in order of arrival. */
-  readonly #ready = new Set<Lane<Item>>();
-  readonly #running = new Set<Lane<Item>>();
+  readonly #work: Work<Item>;
+  readonly #byGroup = new Map<string | undefined, Sequence<Item>>();
+  /** Waiting for a free slot, in order of arrival. */
+  readonly #ready = new Set<Sequence<Item>>();
+  readonly #running = new Set<Sequence<Item>>();
+  #paused = false;
 
-  constructor(concurrency: number, onLaneEnded: () => void = () => {}) {
+  constructor(concurrency: number, work: Work<Item>) {
     this.#concurrency = concurrency;
-    this.#onLaneEnded = onLaneEnded;
+    this.#work = work;
   }
 
-  /** How many tasks could be running at once, were there no limit. */
+  /** How many items could be running at once, were there no limit. */
   get width(): number {
     return this.#running.size + this.#ready.size;
   }
@@ -39,55 +43,71 @@ export class Scheduler<Item extends Task> {
     return this.#running.size;
   }
 
-  add(tasks: readonly Item[]): void {
-    for (const task of tasks) {
-      const { group } = task;
-      const known = group === undefined ? undefined : this.#byGroup.get(group);
-      const lane = known ?? { group, waiting: [] };
-      lane.waiting.push(task);
+  add(items: readonly Item[]): void {
+    for (const item of items) {
+      const group = this.#work.groupOf?.(item);
+      const known = this.#byGroup.get(group);
+      const sequence = known ?? { group, waiting: [] };
+      sequence.waiting.push(item);
       if (known) continue;
-      this.#ready.add(lane);
-      if (group !== undefined) this.#byGroup.set(group, lane);
+      this.#ready.add(sequence);
+      if (group !== undefined) this.#byGroup.set(group, sequence);
     }
     this.#advance();
   }
 
-  /** Takes out the tasks that wait behind the running one of a group. */
-  takeFollowers(group: string | undefined): Item[] {
-    return (group === undefined ? undefined : this.#byGroup.get(group))?.waiting.splice(0) ?? [];
+  /** Starts nothing until `resume`. */
+  pause(): void {
+    this.#paused = true;
   }
 
-  /** Takes out every task that has not started. */
-  takeWaiting(): Item[] {
-    const tasks = [...this.#running, ...this.#ready].flatMap(({ waiting }) => waiting.splice(0));
-    for (const { group } of this.#ready) if (group !== undefined) this.#byGroup.delete(group);
-    this.#ready.clear();
-    return tasks;
+  resume(): void {
+    this.#paused = false;
+    this.#advance();
+  }
+
+  /** Takes out the chosen items of those that wait behind the running one of a group. */
+  takeFollowers(group: string | undefined, chosen: (item: Item) => boolean): Item[] {
+    const sequence = this.#byGroup.get(group);
+    if (!sequence) return [];
+    const followers = sequence.waiting.filter(chosen);
+    sequence.waiting = sequence.waiting.filter((item) => !chosen(item));
+    return followers;
+  }
+
+  /** Takes out the chosen items that have not started. Those of a group go together or not at all. */
+  takeWaiting(chosen: (item: Item) => boolean): Item[] {
+    return [...this.#running, ...this.#ready].flatMap((sequence) => {
+      if (!sequence.waiting.every(chosen)) return [];
+      if (this.#ready.delete(sequence)) this.#byGroup.delete(sequence.group);
+      return sequence.waiting.splice(0);
+    });
   }
 
   #advance(): void {
-    for (const lane of this.#ready) {
-      if (this.#running.size === this.#concurrency) break;
-      this.#ready.delete(lane);
-      this.#running.add(lane);
-      void this.#work(lane);
+    for (const sequence of this.#ready) {
+      if (this.#paused || this.#running.size === this.#concurrency) break;
+      this.#ready.delete(sequence);
+      this.#running.add(sequence);
+      void this.#run(sequence);
     }
     let count = 0;
     for (const { waiting } of this.#ready) {
-      if (count++ === this.#concurrency) break;
-      waiting[0]?.prepare();
+      if (this.#paused || count++ === this.#concurrency) break;
+      this.#work.prepare?.(waiting[0] as Item);
     }
   }
 
-  async #work(lane: Lane<Item>): Promise<void> {
-    for (let task = lane.waiting.shift(); task; task = lane.waiting.shift()) {
+  async #run(sequence: Sequence<Item>): Promise<void> {
+    while (!this.#paused && sequence.waiting.length > 0) {
       // In this order, so that the downloads start in the order of need.
-      for (const near of [task, ...lane.waiting.slice(0, LOOKAHEAD)]) near.prepare();
-      await task.run();
+      for (const near of sequence.waiting.slice(0, 1 + LOOKAHEAD)) this.#work.prepare?.(near);
+      await this.#work.run(sequence.waiting.shift() as Item);
     }
-    this.#running.delete(lane);
-    if (lane.group !== undefined) this.#byGroup.delete(lane.group);
+    this.#running.delete(sequence);
+    if (sequence.waiting.length > 0) this.#ready.add(sequence);
+    else this.#byGroup.delete(sequence.group);
     this.#advance();
-    this.#onLaneEnded();
+    this.#work.onRoom?.();
   }
 }

@@ -1,31 +1,36 @@
 import {
   ChangeMessageVisibilityBatchCommand,
   DeleteMessageBatchCommand,
+  GetQueueAttributesCommand,
   type Message,
+  type MessageAttributeValue,
   ReceiveMessageCommand,
   type ReceiveMessageCommandInput,
   SendMessageCommand,
   type SQSClient,
 } from '@aws-sdk/client-sqs';
 import type { SQSRecord } from 'aws-lambda';
-import { isTransient } from '../base/aws-failure.js';
+import { isTransient, wasDeclined } from '../base/aws-failure.js';
 import { describeServiceError, request } from '../base/batch-request.js';
 import { MAX_ENTRIES } from '../base/batcher.js';
 import { inRunsOf, mapConcurrently } from '../base/concurrent.js';
 import { QueueError } from '../base/errors.js';
+import { omit } from '../base/json.js';
 import { MAX_ATTEMPTS, pauseAfter, retry } from '../base/retry.js';
 import { type BatchOutput, batchAnswers } from '../base/service-answers.js';
 import { sleep, withTimeLimit } from '../base/time-limit.js';
-import type { Content } from '../message/view.js';
+import { FAILURE_ATTRIBUTE } from '../pointer/failure-attribute.js';
 import { arnOfQueue } from './address.js';
 import { bypassingPlugin } from './plugin-bypass.js';
-import { askVisibilityTimeout } from './visibility-timeout.js';
+import { withPollSocket } from './poll-sockets.js';
+import { maxReceiveCountOf } from './redrive-policy.js';
 
 export { createSqsClient } from './sqs-client.js';
 
 /** Time for one attempt at a request, beyond any long poll. */
 export const REQUEST_TIME_LIMIT_MS = 10_000;
 const REQUESTS_AT_ONCE = 50;
+const MAX_ATTRIBUTES = 10;
 
 /** A new visibility time-out for one message. */
 export interface VisibilityChange {
@@ -33,10 +38,15 @@ export interface VisibilityChange {
   VisibilityTimeout: number;
 }
 
+interface Content {
+  body: unknown;
+  attributes: Record<string, MessageAttributeValue>;
+}
+
 /** How hard a batch request is tried. */
 interface Effort {
   attempts?: number;
-  timeLimitMs?: number;
+  timeLimitMs?: number | undefined;
 }
 
 /** The requests that handling messages takes. Aborting the signal ends them all. */
@@ -55,8 +65,31 @@ export class Queue {
     return arnOfQueue(this.url, this.#client);
   }
 
-  visibilityTimeoutSeconds(timeLimitMs = REQUEST_TIME_LIMIT_MS, signal = this.#signal): Promise<number> {
-    return askVisibilityTimeout(this.#client, this.url, timeLimitMs, signal);
+  /** How long a receive hides a message, and how many it may have. Each is absent if the answer does not tell. */
+  async receiveRules(
+    timeLimitMs = REQUEST_TIME_LIMIT_MS,
+    signal = this.#signal,
+  ): Promise<{ visibilitySeconds?: number | undefined; maxReceiveCount?: number | undefined }> {
+    const command = new GetQueueAttributesCommand({
+      QueueUrl: this.url,
+      AttributeNames: ['VisibilityTimeout', 'RedrivePolicy'],
+    });
+    const send = (abortSignal: AbortSignal) => this.#client.send(command, { abortSignal });
+    const { VisibilityTimeout, RedrivePolicy } =
+      (await withTimeLimit(timeLimitMs, send, { signal }))?.Attributes ?? {};
+    if (VisibilityTimeout === undefined) return {};
+    return {
+      visibilitySeconds: Number(VisibilityTimeout),
+      maxReceiveCount: maxReceiveCountOf(RedrivePolicy),
+    };
+  }
+
+  withPollSocket<Result>(
+    wantsLong: boolean,
+    signal: AbortSignal,
+    poll: (isLong: boolean) => Promise<Result>,
+  ): Promise<Result> {
+    return withPollSocket(this.#client, wantsLong, signal, poll);
   }
 
   /** Gives up when SQS has not answered `graceMs` after the long poll's end. */
@@ -95,8 +128,25 @@ export class Queue {
     );
   }
 
-  /** Sends a copy of a message as it arrived. */
-  async sendCopy({ messageId, attributes: system }: SQSRecord, { body, attributes }: Content): Promise<void> {
+  /** Sends a copy of a message as it arrived, with its failure in an attribute if there is room for that. */
+  async sendDeadLetter(record: SQSRecord, { body, attributes }: Content, failure: string): Promise<void> {
+    const own = omit(attributes, [FAILURE_ATTRIBUTE]);
+    if (Object.keys(own).length < MAX_ATTRIBUTES) {
+      const marked = { ...own, [FAILURE_ATTRIBUTE]: { DataType: 'String', StringValue: failure } };
+      try {
+        return await this.#sendCopy(record, { body, attributes: marked });
+      } catch (error) {
+        // Only SQS knows whether the attribute makes the message too large for this queue.
+        if (!wasDeclined(error) || isTransient(error)) throw error;
+      }
+    }
+    await this.#sendCopy(record, { body, attributes: own });
+  }
+
+  async #sendCopy(
+    { messageId, attributes: system }: SQSRecord,
+    { body, attributes }: Content,
+  ): Promise<void> {
     const fifo = this.url.endsWith('.fifo');
     const trace = system?.AWSTraceHeader;
     const input = bypassingPlugin({

@@ -1,8 +1,8 @@
 import { mapValues, omit, parseJson } from '../base/json.js';
 import { fromSnsAttribute } from '../message/attributes.js';
-import { progressOf } from '../message/delivery.js';
 import { md5OfAttributes, md5OfText } from '../message/digests.js';
-import type { Content, View } from '../message/view.js';
+import type { Content } from '../message/record-shapes.js';
+import { type TrackedRecord, trackedRecord } from '../message/tracked-records.js';
 import {
   isSnsEnvelope,
   refillBusEvent,
@@ -16,26 +16,27 @@ import type { PayloadText } from '../store/read-text.js';
 
 /** Makes a record what the service would have delivered had it no size limit. */
 export function enrich(
-  view: View,
+  record: object,
   found: Found | undefined,
   payload: PayloadText | undefined,
   unwrapSns: boolean,
 ): void {
-  const progress = progressOf(view.record);
-  let content = view.read();
+  const tracked = trackedRecord(record) as TrackedRecord;
+  const { shape } = tracked.message;
+  let content = shape.read(record);
   // Middleware such as @middy/event-normalizer has been here first, and the handler expects its work.
   const parsed = typeof content.body !== 'string';
-  const unwrap = unwrapSns && view.source === 'sqs' && !progress?.unwrapped;
+  const unwrap = unwrapSns && shape.source === 'sqs' && !tracked.unwrapped;
   let unwrapped = false;
 
-  if (found && payload && view.source === 'eventbridge') {
+  if (found && payload && shape.source === 'eventbridge') {
     content = { ...content, body: toDetail(payload.text, found.pointer.text) };
   } else if (found && payload) {
     const message = found.busEvent
       ? refillBusEvent(found.busEvent, payload.text, found.pointer.text)
       : payload.text;
     const body = parsed ? parseIfStructured(message) : message;
-    const envelope = found.sns && !progress?.unwrapped ? refillSnsEnvelope(found.sns, body) : undefined;
+    const envelope = found.sns && !tracked.unwrapped ? refillSnsEnvelope(found.sns, body) : undefined;
     content = envelope
       ? { ...content, body: parsed || unwrap ? envelope : JSON.stringify(envelope) }
       : { body, attributes: omit(content.attributes, MARKERS) };
@@ -48,16 +49,14 @@ export function enrich(
   if (!payload && !unwrapped) return;
 
   const isPayloadItself =
-    payload && !found?.busEvent && Boolean(found?.sns) === (unwrapped || progress?.unwrapped);
-  view.write({
+    payload && !found?.busEvent && Boolean(found?.sns) === (unwrapped || tracked.unwrapped);
+  shape.write(record, {
     ...content,
-    md5OfBody: view.source === 'sqs' ? bodyDigest(content.body, isPayloadItself ? payload : undefined) : '',
+    md5OfBody: shape.source === 'sqs' ? bodyDigest(content.body, isPayloadItself ? payload : undefined) : '',
     md5OfAttributes: md5OfAttributes(content.attributes),
   });
-  if (progress) {
-    progress.resolved ||= payload !== undefined;
-    progress.unwrapped ||= unwrapped;
-  }
+  tracked.resolved ||= payload !== undefined;
+  tracked.unwrapped ||= unwrapped;
 }
 
 function bodyDigest(body: unknown, payload: PayloadText | undefined): string {

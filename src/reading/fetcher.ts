@@ -1,105 +1,86 @@
-import { withTimeLimit } from '../base/time-limit.js';
-import { type Claim, needsReading, payloadError } from '../message/claim.js';
-import type { SizeLimits } from './limits.js';
+import type { Budget, Lease } from '../base/budget.js';
+import { messageOf } from '../message/tracked-records.js';
 import type { Apply } from './load.js';
-import { type Lease, MemoryBudget } from './memory-budget.js';
-import { isOverBudget } from './read-batch.js';
-import type { ReadSettings } from './read-options.js';
+import { isOverBudget, payloadError } from './payload-error.js';
+import { needsReading, type ReadSettings } from './read-options.js';
 
 interface Download {
   outcome: Promise<Apply | Error>;
   lease: Lease;
   controller: AbortController;
-  /** The size at which the budget turned it down. */
-  refusedBytes: number;
 }
 
-/** Fetches payloads at their turn or just ahead of it, within one memory budget. */
+/** Fetches payloads at their turn or just ahead of it, within a memory budget. */
 export class Fetcher {
   readonly #settings: ReadSettings;
-  readonly #limits: SizeLimits;
+  readonly #budget: Budget;
+  readonly #maxPayloadBytes: number;
   readonly #timeMs: () => number;
-  readonly #budget: MemoryBudget;
-  readonly #ahead = new Map<Claim, Download>();
-  readonly #current = new Map<Claim, Download>();
-  #waitingForRoom = 0;
+  readonly #downloads = new Map<object, Download>();
+  /** Records that are not yet running. They give their memory to those that are, which they may be waiting for. */
+  readonly #ahead = new Set<object>();
 
   /** `timeMs` gives the time for a download that starts now. */
-  constructor(settings: ReadSettings, limits: SizeLimits, timeMs: () => number) {
+  constructor(settings: ReadSettings, budget: Budget, maxPayloadBytes: number, timeMs: () => number) {
     this.#settings = settings;
-    this.#limits = limits;
+    this.#budget = budget;
+    this.#maxPayloadBytes = maxPayloadBytes;
     this.#timeMs = timeMs;
-    this.#budget = new MemoryBudget(limits.batchBytes);
   }
 
-  prefetch(claim: Claim): void {
-    if (!claim.finding?.pointer || this.#settings.lazy || this.#waitingForRoom > 0) return;
-    if (!this.#ahead.has(claim)) this.#ahead.set(claim, this.#start(claim, this.#budget.lease()));
+  prefetch(record: object): void {
+    const { formats, lazy } = this.#settings;
+    if (lazy || this.#budget.isShort || this.#downloads.has(record)) return;
+    if (!messageOf(record).findPointer(formats)?.pointer) return;
+    this.#start(record, this.#budget.lease());
+    this.#ahead.add(record);
+    this.#budget.onShortage.add(this.#giveWay);
   }
 
-  /** The payload of a record whose turn has come. It waits for memory where a prefetch would give up. */
-  async fetch(claim: Claim, signal: AbortSignal): Promise<Apply | undefined> {
-    if (!needsReading(claim, this.#settings)) return undefined;
-    signal.throwIfAborted();
-    let download = this.#ahead.get(claim) ?? this.#start(claim, this.#budget.lease());
-    this.#ahead.delete(claim);
-    for (let refusals = 0; ; refusals++) {
-      this.#current.set(claim, download);
-      const outcome = await download.outcome;
+  /** The payload of a record whose turn has come. It waits for memory where a prefetch gives up. */
+  async fetch(record: object): Promise<Apply | undefined> {
+    const message = messageOf(record);
+    if (!needsReading(message, this.#settings)) return undefined;
+    this.#leaveAhead(record);
+    let download = this.#downloads.get(record) ?? this.#start(record, this.#budget.lease());
+    for (;;) {
+      const { outcome, lease } = download;
+      const { signal } = download.controller;
+      const result = await outcome;
       signal.throwIfAborted();
-      if (typeof outcome === 'function') return outcome;
-      if (!isOverBudget(outcome)) throw outcome;
-      // A compressed payload shows its size only by growing.
-      const bytes = refusals === 0 ? download.refusedBytes : this.#limits.payloadBytes;
-      await this.#waitForRoom(download.lease, bytes, signal, outcome);
-      download = this.#start(claim, download.lease);
+      if (typeof result === 'function') return result;
+      if (!isOverBudget(result)) throw result;
+      await message.waiting.during(lease.waitFor(lease.wanted, signal));
+      signal.throwIfAborted();
+      download = this.#start(record, lease);
     }
   }
 
   /** Ends a record's download, if there is one, and frees its memory. */
-  release(claim: Claim): void {
-    for (const downloads of [this.#ahead, this.#current]) {
-      const download = downloads.get(claim);
-      if (!download) continue;
-      downloads.delete(claim);
-      download.controller.abort();
-      download.lease.shrink(0);
-    }
+  release(record: object): void {
+    const download = this.#downloads.get(record);
+    this.#downloads.delete(record);
+    this.#leaveAhead(record);
+    download?.controller.abort();
+    download?.lease.shrink(0);
   }
 
-  /** Records that are not yet running give way: they may be waiting for this one. */
-  async #waitForRoom(lease: Lease, bytes: number, signal: AbortSignal, refusal: Error): Promise<void> {
-    this.#waitingForRoom++;
-    try {
-      for (const claim of [...this.#ahead.keys()]) this.release(claim);
-      const wait = (limit: AbortSignal): Promise<void> => this.#budget.waitToGrow(lease, bytes, limit);
-      await withTimeLimit(this.#timeMs(), wait, { signal, reason: () => refusal });
-      signal.throwIfAborted();
-    } catch (error) {
-      lease.shrink(0);
-      throw error;
-    } finally {
-      this.#waitingForRoom--;
-    }
+  readonly #giveWay = (): void => {
+    for (const record of this.#ahead) this.release(record);
+  };
+
+  #leaveAhead(record: object): void {
+    if (this.#ahead.delete(record) && this.#ahead.size === 0) this.#budget.onShortage.delete(this.#giveWay);
   }
 
-  #start(claim: Claim, lease: Lease): Download {
+  #start(record: object, lease: Lease): Download {
     const controller = new AbortController();
-    const { signal } = controller;
-    const grow = (bytes: number): boolean => {
-      download.refusedBytes = bytes;
-      return !signal.aborted && lease.grow(bytes);
-    };
-    const limits = {
-      maxPayloadBytes: this.#limits.payloadBytes,
-      lease: { ...lease, grow },
-      timeMs: this.#timeMs(),
-      signal,
-    };
+    const limits = { maxPayloadBytes: this.#maxPayloadBytes, lease, signal: controller.signal };
     const outcome = import('./load.js')
-      .then(({ load }) => load(claim, this.#settings, limits))
-      .catch((error: unknown) => payloadError(claim, error));
-    const download: Download = { outcome, lease, controller, refusedBytes: 0 };
+      .then(({ load }) => load(record, this.#settings, { ...limits, timeMs: this.#timeMs() }))
+      .catch((error: unknown) => payloadError(messageOf(record), this.#settings, error));
+    const download = { outcome, lease, controller };
+    this.#downloads.set(record, download);
     return download;
   }
 }

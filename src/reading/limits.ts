@@ -1,3 +1,5 @@
+import { Budget } from '../base/budget.js';
+import type { ReceivedMessage } from '../message/received-message.js';
 import type { ReadSettings } from './read-options.js';
 
 const MIB = 1024 * 1024;
@@ -12,19 +14,30 @@ export interface Invocation {
   getRemainingTimeInMillis?(): number;
 }
 
-export interface SizeLimits {
-  payloadBytes: number;
-  batchBytes: number;
-}
+type MemoryOptions = { maxPayloadBytes?: number | undefined; maxBatchBytes?: number | undefined };
 
 /** A payload is held as bytes and as text of up to twice that size, hence the third. */
-export function sizeLimits(settings: ReadSettings, invocation: Invocation | undefined): SizeLimits {
+export function sizeLimits(
+  options: MemoryOptions,
+  invocation?: Invocation,
+): { payloadBytes: number; batchBytes: number } {
   const memoryMb = Number(invocation?.memoryLimitInMB || process.env.AWS_LAMBDA_FUNCTION_MEMORY_SIZE);
   const spare = memoryMb * MIB - RUNTIME_BYTES;
   const [payloadDefault, batchDefault] = spare > 0 ? [spare / 4, spare / 3] : [256 * MIB, 512 * MIB];
-  const payloadBytes = Math.floor(settings.maxPayloadBytes ?? payloadDefault);
-  const batchBytes = Math.floor(settings.maxBatchBytes ?? Math.max(batchDefault, payloadBytes));
+  const payloadBytes = Math.floor(options.maxPayloadBytes ?? payloadDefault);
+  const batchBytes = Math.floor(options.maxBatchBytes ?? Math.max(batchDefault, payloadBytes));
   return { payloadBytes: Math.min(payloadBytes, batchBytes, MAX_STRING_BYTES), batchBytes };
+}
+
+/** Outside Lambda many batches are read at once, and share a budget. An invocation has the memory to itself. */
+export function memoryFor(
+  settings: ReadSettings,
+  invocation: Invocation | undefined,
+  message: ReceivedMessage | undefined,
+): { budget: Budget; maxPayloadBytes: number } {
+  const { payloadBytes, batchBytes } = sizeLimits(settings, invocation);
+  const budget = message && !message.isHeldByConsumer ? new Budget(batchBytes) : settings.sharedBudget;
+  return { budget, maxPayloadBytes: Math.min(payloadBytes, budget.total) };
 }
 
 /** Milliseconds until the invocation is cut off; `Infinity` if it never is. */
@@ -37,4 +50,9 @@ export function timeLeftMs(invocation: Invocation | undefined): number {
 export function downloadTimeMs({ downloadTimeoutMs }: ReadSettings, leftMs: number): number {
   if (downloadTimeoutMs !== undefined) return Math.min(downloadTimeoutMs, leftMs * 0.9);
   return Number.isFinite(leftMs) ? leftMs / 2 : 120_000;
+}
+
+/** How long a batch may take to be read, with its waits for memory and sockets. Only a deadline limits that. */
+export function waitingTimeMs({ downloadTimeoutMs }: ReadSettings, leftMs: number): number {
+  return leftMs * (downloadTimeoutMs === undefined ? 0.5 : 0.9);
 }

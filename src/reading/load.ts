@@ -1,108 +1,109 @@
+import type { Lease } from '../base/budget.js';
 import { withTimeLimit } from '../base/time-limit.js';
-import { type Claim, payloadError } from '../message/claim.js';
-import { type PayloadInfo, progressOf } from '../message/delivery.js';
-import type { View } from '../message/view.js';
+import { countdown } from '../base/waiting-time.js';
+import type { PayloadInfo } from '../message/payload.js';
+import { messageOf, trackedRecord } from '../message/tracked-records.js';
 import type { S3Location } from '../pointer/pointer.js';
 import type { Found } from '../pointer/recognise.js';
 import { PayloadFault } from '../store/payload-fault.js';
 import { type Admit, downloadText, type PayloadText, unpackText } from '../store/read-text.js';
 import { enrich } from './enrich.js';
-import type { Lease } from './memory-budget.js';
 import { openLazily } from './open-lazily.js';
+import { overBudget, payloadError } from './payload-error.js';
 import type { ReadSettings } from './read-options.js';
 
 /** What one record may use. */
-export interface DownloadLimits {
+interface DownloadLimits {
   maxPayloadBytes: number;
   lease: Lease;
+  /** Without any wait for a socket. */
   timeMs: number;
-  signal?: AbortSignal;
+  /** As `performance.now()`. That wait, too, ends here. */
+  deadline?: number;
+  signal: AbortSignal | undefined;
 }
 
-/** Writes what was loaded into a record: the claimed one, or a copy of it. */
-export type Apply = (view: View) => void;
+/** Writes what was loaded into the record, or into a tracked copy of it. */
+export type Apply = (record: object) => void;
 
 /** Fetches what a record needs, and leaves the record untouched until the result is applied. */
-export async function load(claim: Claim, settings: ReadSettings, limits: DownloadLimits): Promise<Apply> {
-  const guarded =
-    (found: Found | undefined, payload: PayloadText | undefined): Apply =>
-    (view) => {
-      try {
-        enrich(view, found, payload, settings.unwrapSns);
-      } catch (error) {
-        const reason = `cannot be put into its record (${(error as Error).name}). Check the envelope and the size.`;
-        throw payloadError(claim, new PayloadFault('PAYLOAD_UNDECODABLE', reason, error));
-      }
-    };
+export async function load(record: object, settings: ReadSettings, limits: DownloadLimits): Promise<Apply> {
+  const message = messageOf(record);
+  const found = message.findPointer(settings.formats);
+  let payload: PayloadText | undefined;
   try {
-    const { finding } = claim;
-    if (!finding) return guarded(undefined, undefined);
-    if (!finding.pointer) throw new PayloadFault('POINTER_INVALID', `${finding.problem}.`);
-    return guarded(finding, await fetchPayload(claim, finding, settings, limits));
+    if (found && !found.pointer) throw new PayloadFault('POINTER_INVALID', `${found.problem}.`);
+    payload = found && (await fetchPayload(record, found, settings, limits));
   } catch (error) {
     limits.lease.shrink(0);
-    throw payloadError(claim, error);
+    throw payloadError(message, settings, error);
   }
+  return (target) => {
+    try {
+      enrich(target, found, payload, settings.unwrapSns);
+    } catch (error) {
+      const reason = `cannot be put into its record (${(error as Error).name}). Check the envelope and the size.`;
+      throw payloadError(message, settings, new PayloadFault('PAYLOAD_UNDECODABLE', reason, error));
+    }
+  };
 }
 
 async function fetchPayload(
-  claim: Claim,
+  record: object,
   found: Found,
   settings: ReadSettings,
   limits: DownloadLimits,
 ): Promise<PayloadText | undefined> {
-  const { view, delivery } = claim;
+  const message = messageOf(record);
   const { location, inline, encoding } = found.pointer;
   if (location) checkLocation(location, settings.allowedBuckets);
-  if (progressOf(view.record)?.resolved) return undefined;
+  if (trackedRecord(record)?.resolved) return undefined;
 
-  const fannedOut = view.source !== 'sqs' || found.sns || found.busEvent || found.pointer.shared;
+  const fannedOut = message.shape.source !== 'sqs' || found.sns || found.busEvent || found.pointer.shared;
   const info: PayloadInfo = { format: found.format, ...location, ...(fannedOut && { shared: true }) };
+  const { s3, hedgeAfterMs } = settings;
+  const { timeMs, deadline = Number.POSITIVE_INFINITY } = limits;
+  const { waiting } = message;
+  const ownMs = countdown(timeMs, [waiting]);
   const inTime = <Result>(work: (signal: AbortSignal) => Promise<Result>): Promise<Result> =>
-    withTimeLimit(limits.timeMs, work, { signal: limits.signal });
+    withTimeLimit(() => Math.min(ownMs(), deadline - performance.now()), work, {
+      signal: [limits.signal, message.isHeldByConsumer ? message.signal : undefined],
+    });
 
   if (settings.lazy) {
-    const open = openLazily(claim, found.pointer, info, settings);
+    const open = openLazily(message, found.pointer, info, settings);
     // Only a download can tell a missing key from a missing bucket.
     if (settings.dropMissing) await inTime(async (signal) => (await open(signal)).destroy());
-    delivery.payload = { info, s3: settings.s3 };
-    delivery.open = async () => {
-      // If it cannot be opened and the handler carries on regardless, the payload was never seen.
-      const stream = await open().catch((error: unknown) => {
-        delivery.keep = true;
-        throw error;
-      });
-      delivery.streams = [...(delivery.streams ?? []), stream];
-      return stream;
-    };
+    message.setPayload({
+      info,
+      s3,
+      async open() {
+        // Counted from now: if it cannot be opened and the handler carries on, the payload was never seen.
+        const opening = new AbortController();
+        message.addStream({ readableEnded: false, destroy: () => opening.abort() });
+        const stream = await open(opening.signal);
+        message.addStream(stream);
+        return stream;
+      },
+    });
     return undefined;
   }
 
-  const admit = admission(limits);
-  const { hedgeAfterMs } = settings;
   // Short enough that a retry still fits in the time.
-  const stallTimeoutMs = Math.min(settings.stallTimeoutMs, limits.timeMs / 3);
-  const payload = location
-    ? await inTime(async (signal) =>
-        downloadText(await settings.s3.connect(), location, {
-          encoding,
-          admit,
-          signal,
-          stallTimeoutMs,
-          hedgeAfterMs,
-        }),
-      )
-    : await unpackText(inline, encoding, admit);
-  delivery.payload = {
-    info: { shared: payload.shared, ...info, sizeBytes: payload.sizeBytes },
-    s3: settings.s3,
-  };
+  const stallTimeoutMs = Math.min(settings.stallTimeoutMs, timeMs / 3);
+  const payload = await inTime(async (signal) => {
+    const admit = admission(limits, signal);
+    if (!location) return unpackText(inline, encoding, admit);
+    const download = { encoding, admit, signal, stallTimeoutMs, hedgeAfterMs, waiting };
+    return downloadText(await s3.connect(), location, download);
+  });
+  message.setPayload({ info: { shared: payload.shared, ...info, sizeBytes: payload.sizeBytes }, s3 });
   return payload;
 }
 
 function checkLocation({ bucket, key }: S3Location, allowedBuckets: readonly string[] | undefined): void {
-  // The SDK takes an ARN as a bucket and picks the host from it, and a slash would blur bucket and key.
-  if (!/^[\w.-]+$/.test(bucket) && !(bucket.startsWith('arn:') && !allowedBuckets)) {
+  // The SDK picks the host from an ARN, and in any other name a slash would blur bucket and key.
+  if (!/^([\w.-]+$|arn:)/.test(bucket)) {
     throw new PayloadFault(
       allowedBuckets ? 'BUCKET_NOT_ALLOWED' : 'POINTER_INVALID',
       'does not name a valid bucket. Check the sender.',
@@ -112,7 +113,7 @@ function checkLocation({ bucket, key }: S3Location, allowedBuckets: readonly str
   // S3 takes ".." literally, but a proxy on the way may not.
   const climbs = key.split('/').includes('..');
   const admits = (entry: string): boolean =>
-    !climbs && (entry.includes('/') ? `${bucket}/${key}`.startsWith(entry) : entry === bucket);
+    !climbs && (entry === bucket || (entry.startsWith(`${bucket}/`) && `${bucket}/${key}`.startsWith(entry)));
   if (!allowedBuckets.some(admits)) {
     throw new PayloadFault(
       'BUCKET_NOT_ALLOWED',
@@ -121,22 +122,22 @@ function checkLocation({ bucket, key }: S3Location, allowedBuckets: readonly str
   }
 }
 
-function admission({ maxPayloadBytes, lease }: DownloadLimits): Admit {
+function admission({ maxPayloadBytes, lease }: DownloadLimits, signal: AbortSignal): Admit {
+  let fits = true;
   return (bytes, exact) => {
+    signal.throwIfAborted();
     if (bytes > maxPayloadBytes) {
       throw new PayloadFault(
         'PAYLOAD_TOO_LARGE',
         `is ${exact ? `${bytes} bytes,` : 'once unpacked'} over the limit of ${maxPayloadBytes} bytes. Raise maxPayloadBytes and maxBatchBytes or the function's memory, or set lazy: true and stream it.`,
       );
     }
-    if (!lease.grow(bytes)) {
-      // At once, so that downloads which grow side by side do not all fail.
-      lease.shrink(0);
-      throw new PayloadFault(
-        'MEMORY_BUDGET_EXCEEDED',
-        "does not fit in memory beside the others of its batch. If this is frequent, lower the batch size or raise maxBatchBytes or the function's memory.",
-      );
-    }
-    if (exact) lease.shrink(bytes);
+    // The exact size is asked for in any case, so that the lease knows what to wait for.
+    if (fits || exact) fits = lease.grow(bytes) && fits;
+    // At once, so that downloads which grow side by side do not all fail.
+    if (!fits) lease.shrink(0);
+    else if (exact) lease.shrink(bytes);
+    if (exact && !fits) throw overBudget();
+    return fits;
   };
 }

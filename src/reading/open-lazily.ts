@@ -1,18 +1,22 @@
 import { Readable } from 'node:stream';
-import { type Claim, payloadError } from '../message/claim.js';
-import type { PayloadInfo } from '../message/delivery.js';
+import type { PayloadInfo } from '../message/payload.js';
+import type { ReceivedMessage } from '../message/received-message.js';
 import type { Pointer } from '../pointer/pointer.js';
 import { type Chunks, decompress } from '../store/decompress.js';
 import { openChunks, type PayloadChunks } from '../store/read-stream.js';
+import { payloadError } from './payload-error.js';
 import type { ReadSettings } from './read-options.js';
 
 /** Makes the function that streams a payload. It fills in `info` as the facts arrive. */
 export function openLazily(
-  claim: Claim,
+  message: ReceivedMessage,
   { location, inline, encoding }: Pointer,
   info: PayloadInfo,
   settings: ReadSettings,
-): (signal?: AbortSignal) => Promise<Readable> {
+): (signal: AbortSignal) => Promise<Readable> {
+  const { stallTimeoutMs, hedgeAfterMs } = settings;
+  const timeouts = { stallTimeoutMs, hedgeAfterMs, waiting: message.waiting };
+
   async function* explained(chunks: Chunks): AsyncGenerator<Buffer> {
     let sizeBytes = 0;
     try {
@@ -21,21 +25,21 @@ export function openLazily(
         yield chunk;
       }
     } catch (error) {
-      throw payloadError(claim, error);
+      throw payloadError(message, settings, error);
     }
     info.sizeBytes = sizeBytes;
   }
 
   return async (signal) => {
     const download = new AbortController();
-    signal?.addEventListener('abort', () => download.abort());
+    signal.addEventListener('abort', () => download.abort());
     let opened: PayloadChunks;
     try {
       opened = location
-        ? await openChunks(await settings.s3.connect(), location, encoding, settings, download.signal)
+        ? await openChunks(await settings.s3.connect(), location, encoding, timeouts, download.signal)
         : { chunks: decompress([Buffer.from(inline)], encoding), sizeBytes: undefined, shared: false };
     } catch (error) {
-      throw payloadError(claim, error);
+      throw payloadError(message, settings, error);
     }
     info.shared ||= opened.shared;
     info.sizeBytes ??= opened.sizeBytes;

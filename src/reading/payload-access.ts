@@ -1,13 +1,13 @@
 import type { Readable } from 'node:stream';
 import { ConfigurationError } from '../base/errors.js';
-import { type PayloadInfo, progressOf } from '../message/delivery.js';
-import { viewOf, viewOfBusEvent } from '../message/view.js';
-import { isBusEvent } from '../pointer/envelopes.js';
+import type { PayloadInfo } from '../message/payload.js';
+import { shapeOfRecord } from '../message/record-shapes.js';
+import { trackedRecord } from '../message/tracked-records.js';
 import { recognise } from '../pointer/recognise.js';
 
 /** Where a record's payload came from; `undefined` for an ordinary message. Pass the record, not a copy. */
 export function getPayloadInfo(record: object): PayloadInfo | undefined {
-  const info = progressOf(record)?.delivery.payload?.info;
+  const info = trackedRecord(record)?.message.payload?.info;
   return info && { ...info };
 }
 
@@ -16,12 +16,12 @@ export function getPayloadInfo(record: object): PayloadInfo | undefined {
  * download that breaks is resumed; one that cannot finish ends the stream with an error.
  */
 export async function openPayload(record: object): Promise<Readable> {
-  const progress = progressOf(record);
-  if (progress?.delivery.open && !progress.resolved) return progress.delivery.open();
+  const tracked = trackedRecord(record);
+  const open = tracked?.message.payload?.open;
+  if (open && !tracked?.resolved) return open();
 
-  const view = isBusEvent(record) ? viewOfBusEvent(record) : viewOf(record);
-  const content = view?.read();
-  if (!content || (!progress && recognise(content.body, (name) => content.attributes[name]?.StringValue))) {
+  const content = shapeOfRecord(record)?.read(record);
+  if (!content || (!tracked && recognise(content.body, (name) => content.attributes[name]?.StringValue))) {
     throw new ConfigurationError(
       'openPayload takes a record as this library handed it to the handler, not a copy or a raw message.',
     );

@@ -1,5 +1,6 @@
 import type { S3Client } from '@aws-sdk/client-s3';
 import type { SQSRecord } from 'aws-lambda';
+import { Budget } from '../base/budget.js';
 import { aLogger, createLog, type LargeMessageLogger, type Log } from '../base/logging.js';
 import {
   aBoolean,
@@ -12,9 +13,11 @@ import {
   oneOf,
   type Rules,
 } from '../base/options.js';
+import type { ReceivedMessage } from '../message/received-message.js';
 import { FORMATS, type PointerFormat } from '../pointer/formats.js';
 import type { Formats } from '../pointer/recognise.js';
 import { accessThrough, type S3Access } from '../store/s3-access.js';
+import { sizeLimits } from './limits.js';
 
 /** Options of everything that reads payloads. */
 export interface ReadOptions<Source = SQSRecord> {
@@ -24,7 +27,7 @@ export interface ReadOptions<Source = SQSRecord> {
   deleteSharedPayloads?: boolean;
   /** `'drop'` acknowledges and logs a record whose object S3 reports as `NoSuchKey`. Default `'fail'`. */
   onMissingPayload?: 'fail' | 'drop';
-  /** Entries of `bucket` or `bucket/prefix`. Other pointers fail with no S3 call. Default: any bucket. */
+  /** Entries of `bucket` or `bucket/prefix`, where an access point's ARN can be the bucket. Other pointers fail with no S3 call. Default: any bucket. */
   allowedBuckets?: readonly string[];
   /** The pointer formats to recognise. Default: all. */
   formats?: readonly PointerFormat[];
@@ -36,7 +39,7 @@ export interface ReadOptions<Source = SQSRecord> {
   maxPayloadBytes?: number;
   /** Payload bytes held at once. Default: a third of the function's memory above 64 MiB, else 512 MiB. */
   maxBatchBytes?: number;
-  /** Time for downloads, retries included. Default: half of the time that is left, else 120,000. */
+  /** Time for downloads, with retries and without waits for memory or a socket. Default: half of the time that is left, else 120,000. */
   downloadTimeoutMs?: number;
   /** Retry a download when S3 sends nothing for this long. Default 5,000, or less near a deadline. */
   stallTimeoutMs?: number;
@@ -55,7 +58,7 @@ export const READ_RULES: Rules<ReadOptions> = {
   deleteSharedPayloads: aBoolean,
   onMissingPayload: oneOf(['fail', 'drop']),
   allowedBuckets: listOf(
-    matching(/^[\w.-]+(\/.*)?$/s, '"bucket" or "bucket/prefix", without s3:// or wildcards'),
+    matching(/^([\w.-]+|arn:[\w.:-]+)(\/.*)?$/s, '"bucket" or "bucket/prefix", without s3:// or wildcards'),
   ),
   formats: listOf(oneOf(FORMATS.map(({ name }) => name))),
   unwrapSns: aBoolean,
@@ -84,6 +87,8 @@ export interface ReadSettings {
   downloadTimeoutMs: number | undefined;
   stallTimeoutMs: number;
   hedgeAfterMs: number;
+  /** For messages that a host receives itself. */
+  sharedBudget: Budget;
   s3: S3Access;
   log: Log;
   onError: ((error: Error, record: never) => unknown) | undefined;
@@ -106,8 +111,14 @@ export function readSettings(
     downloadTimeoutMs: options.downloadTimeoutMs,
     stallTimeoutMs: options.stallTimeoutMs ?? 5000,
     hedgeAfterMs: options.hedgeAfterMs ?? 300,
+    sharedBudget: new Budget(sizeLimits(options).batchBytes),
     s3,
     log: createLog(options.logger),
     onError: options.onError,
   };
+}
+
+/** Whether there is anything to do before the handler may see the record. */
+export function needsReading(message: ReceivedMessage, { formats, unwrapSns }: ReadSettings): boolean {
+  return message.findPointer(formats) !== undefined || (unwrapSns && message.shape.source === 'sqs');
 }

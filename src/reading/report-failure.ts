@@ -1,7 +1,7 @@
 import { isError, LargeMessageError, toError } from '../base/errors.js';
 import { originOf } from '../base/logging.js';
 import { withTimeLimit } from '../base/time-limit.js';
-import type { Claim } from '../message/claim.js';
+import { messageOf } from '../message/tracked-records.js';
 import type { ReadSettings } from './read-options.js';
 
 const ON_ERROR_TIME_LIMIT_MS = 1000;
@@ -17,21 +17,22 @@ const HEADLINES = {
 export async function reportFailure(
   fate: keyof typeof HEADLINES,
   error: Error,
-  { view, finding }: Claim,
-  { log, onError }: ReadSettings,
+  record: object,
+  { log, onError, formats }: ReadSettings,
   timeLeftMs: number,
 ): Promise<void> {
-  const record = { messageId: view.id, ...finding?.pointer?.location };
+  const message = messageOf(record);
+  const subject = { messageId: message.id, ...message.findPointer(formats)?.pointer?.location };
   const isRoutine =
     fate === 'dropped' || isError(error, 'UnfinishedRecordError') || isError(error, 'RetryLaterError');
   const cause =
     error instanceof LargeMessageError ? { code: error.code, reason: error.message } : originOf(error);
-  await log(isRoutine ? 'warn' : 'error', HEADLINES[fate], { ...record, ...cause });
+  await log(isRoutine ? 'warn' : 'error', HEADLINES[fate], { ...subject, ...cause });
   if (!onError) return;
   try {
     const ms = Math.max(1, Math.min(ON_ERROR_TIME_LIMIT_MS, timeLeftMs / 4));
-    await withTimeLimit(ms, async () => onError(error, view.record as never));
+    await withTimeLimit(ms, async () => onError(error, record as never));
   } catch (thrown) {
-    await log('warn', 'onError threw or took too long.', { ...record, ...originOf(toError(thrown)) });
+    await log('warn', 'onError threw or took too long.', { ...subject, ...originOf(toError(thrown)) });
   }
 }

@@ -1,14 +1,22 @@
 import type { Readable } from 'node:stream';
 import type { GetObjectCommandInput, GetObjectCommandOutput } from '@aws-sdk/client-s3';
 import { IdleTimer } from '../base/idle-timer.js';
+import { queuedPaths } from '../base/socket-pool.js';
 import { TimeLimitError } from '../base/time-limit.js';
+import type { WaitingTime } from '../base/waiting-time.js';
 import { PayloadFault } from './payload-fault.js';
 import { type S3Connection, SHARED_METADATA } from './s3-access.js';
 
-/** How patient a download is. */
+const QUEUE_CHECK_MS = 50;
+/** For a client whose sockets are never given back. */
+const MAX_SOCKET_WAIT_MS = 900_000;
+
+/** When a download is raced by a second request, and when it is given up. */
 export interface DownloadTimeouts {
   stallTimeoutMs: number;
   hedgeAfterMs: number;
+  /** Is told of the time that the request waits for one of its client's sockets. */
+  waiting: WaitingTime;
 }
 
 /** An object whose headers have arrived. */
@@ -67,7 +75,7 @@ export async function getObject(
 function firstAnswer(
   { client, api }: S3Connection,
   input: GetObjectCommandInput,
-  { stallTimeoutMs, hedgeAfterMs }: DownloadTimeouts,
+  { stallTimeoutMs, hedgeAfterMs, waiting }: DownloadTimeouts,
   signal: AbortSignal,
 ): Promise<Answer> {
   signal.throwIfAborted();
@@ -76,6 +84,9 @@ function firstAnswer(
     const end = (): void => {
       hedge.stop();
       stall.stop();
+      clearInterval(queueCheck);
+      endWait?.();
+      endWait = undefined;
       signal.removeEventListener('abort', cancel);
       for (const request of pending) request.abort();
       pending.clear();
@@ -101,8 +112,29 @@ function firstAnswer(
         if (pending.delete(request) && pending.size === 0) fail(error);
       }
     };
-    const hedge = new IdleTimer(hedgeAfterMs, send);
-    const stall = new IdleTimer(stallTimeoutMs, () => fail(stalled(stallTimeoutMs)));
+    // S3 cannot be slow to answer a request that has not left. With a hedge under way, the first one has.
+    const startedAt = performance.now();
+    let endWait: (() => void) | undefined;
+    const isQueued = (): boolean => {
+      const paths = queuedPaths(client);
+      const queued =
+        pending.size === 1 && (paths.has(`/${input.Key}`) || paths.has(`/${input.Bucket}/${input.Key}`));
+      if (!queued && !endWait) return false;
+      endWait?.();
+      endWait = queued ? waiting.begin() : undefined;
+      hedge.restart();
+      stall.restart();
+      if (performance.now() - startedAt > MAX_SOCKET_WAIT_MS) fail(noSocket());
+      return true;
+    };
+    const queueCheck = setInterval(isQueued, QUEUE_CHECK_MS);
+    const hedge = new IdleTimer(hedgeAfterMs, () => {
+      if (isQueued()) return;
+      // A second request would only join the queue.
+      if (queuedPaths(client).size > 0) hedge.restart();
+      else void send();
+    });
+    const stall = new IdleTimer(stallTimeoutMs, () => isQueued() || fail(stalled(stallTimeoutMs)));
     signal.addEventListener('abort', cancel);
     void send();
   });
@@ -129,4 +161,11 @@ async function* watch(body: Readable, length: number | undefined, stallMs: numbe
 
 function stalled(ms: number): TimeLimitError {
   return new TimeLimitError(`S3 sent nothing for ${Math.round(ms)} ms`);
+}
+
+function noSocket(): PayloadFault {
+  return new PayloadFault(
+    'PAYLOAD_UNAVAILABLE',
+    "found no free socket in 15 minutes. Read or destroy the streams that are open, or raise the S3 client's maxSockets.",
+  );
 }

@@ -19,8 +19,11 @@ export interface PayloadText {
   shared: boolean;
 }
 
-/** Called before a payload grows to `bytes`, with `exact` if that is its final size. Throws to refuse it. */
-export type Admit = (bytes: number, exact: boolean) => void;
+/**
+ * Called before a payload grows to `bytes`, with `exact` if that is its final size. Throws to refuse it. After
+ * `false` the payload is only measured, and must be refused at its final size.
+ */
+export type Admit = (bytes: number, exact: boolean) => boolean;
 
 interface Download extends DownloadTimeouts {
   encoding: Encoding | undefined;
@@ -82,9 +85,10 @@ async function collect(
   for await (const chunk of chunks) {
     if (whole) {
       chunk.copy(whole, sizeBytes);
-    } else {
-      admit(sizeBytes + chunk.length, false);
+    } else if (admit(sizeBytes + chunk.length, false)) {
       pieces.push(chunk);
+    } else {
+      pieces.length = 0;
     }
     sizeBytes += chunk.length;
     hash.update(chunk);

@@ -2,7 +2,8 @@ import { unescape as percentDecode } from 'node:querystring';
 import type { SQSRecord } from 'aws-lambda';
 import { isError, NonRetryableError, RetryLaterError, toError } from '../base/errors.js';
 import { checkValue } from '../base/options.js';
-import { type Backoff, receiveCountOf } from '../processing/backoff.js';
+import { messageOf } from '../message/tracked-records.js';
+import type { Backoff } from '../processing/backoff.js';
 import type { RecordHandler } from '../processing/handler.js';
 import { readWebhook, type Webhook } from './message.js';
 import { post, type Reply } from './post.js';
@@ -20,7 +21,7 @@ export function deliverer(options: WebhookHandlerOptions, backoff: Backoff): Rec
   return async (record: SQSRecord, { signal }): Promise<void> => {
     const webhook = readWebhook(record);
     const { url, body } = webhook;
-    const attempt = webhook.firstAttempt + receiveCountOf(record) - 1;
+    const attempt = webhook.firstAttempt + messageOf(record).receiveCount - 1;
     const headers = await headersFor(webhook, attempt, options);
 
     let reply: Reply | undefined;

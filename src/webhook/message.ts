@@ -32,7 +32,11 @@ export function readWebhook(record: TypedRecord<unknown>): Webhook {
   if (!isObject(json)) throw invalidBody(record, 'is not a JSON object with "url" and "payload"');
   const { url: givenUrl, eventType, payload } = json;
   const attempt = json.attempt ?? 1;
-  const id = json.id ?? record.messageId;
+  const source = (name: string): string | undefined =>
+    typeof record.body === 'string' ? sourceOfField(record.body, name) : undefined;
+  // Parsing has rounded a long number, and subscribers would take two webhooks with one id for one.
+  const isRounded = Number.isInteger(json.id) && !Number.isSafeInteger(json.id);
+  const id = isRounded ? source('id') : (json.id ?? record.messageId);
   const url = typeof givenUrl === 'string' && URL.canParse(givenUrl) ? new URL(givenUrl) : undefined;
 
   if (!url || !/^https?:$/.test(url.protocol)) throw invalidBody(record, 'has no http or https URL in "url"');
@@ -47,7 +51,7 @@ export function readWebhook(record: TypedRecord<unknown>): Webhook {
   if (!/^[\w:-]{1,256}$/.test(typeof id === 'string' || typeof id === 'number' ? String(id) : '')) {
     throw invalidBody(record, 'has an "id" that is not up to 256 letters, digits, "_", ":" and "-"');
   }
-  const text = typeof record.body === 'string' ? sourceOfPayload(record.body) : JSON.stringify(payload);
+  const text = source('payload') ?? JSON.stringify(payload);
   return {
     url,
     givenUrl: givenUrl as string,
@@ -59,10 +63,10 @@ export function readWebhook(record: TypedRecord<unknown>): Webhook {
 }
 
 /**
- * The text of `payload` in a valid JSON object. Parsing and writing it again would round long numbers, so
+ * The text of a field of a valid JSON object. Parsing and writing it again would round long numbers, so
  * it is cut out instead. As in JSON.parse, the last of two such fields counts.
  */
-function sourceOfPayload(json: string): string {
+function sourceOfField(json: string, field: string): string {
   const structure = /["{}[\],:]/g;
   let depth = 0;
   let name = '';
@@ -74,7 +78,7 @@ function sourceOfPayload(json: string): string {
       structure.lastIndex = endOfString(json, index);
       if (depth === 1) name = json.slice(index, structure.lastIndex);
     } else if (depth === 1 && token === ':') {
-      start = JSON.parse(name) === 'payload' ? index + 1 : -1;
+      start = JSON.parse(name) === field ? index + 1 : -1;
     } else if (depth === 1 && (token === ',' || token === '}') && start >= 0) {
       source = json.slice(start, index).trim();
     }

@@ -248,7 +248,11 @@ describe('NonRetryableError', () => {
       const dead = await aws.queue({ fifo });
       expect(await run(processorWith({ deadLetterQueueUrl: dead.url }), Records, fatal)).toEqual(failures());
       const [copy] = (await dead.event(1)).Records;
-      expect([copy.body, copy.messageAttributes]).toEqual([Records[0].body, Records[0].messageAttributes]);
+      const failure = { 'sqs-large-message.failure': expect.anything() };
+      expect([copy.body, copy.messageAttributes]).toEqual([
+        Records[0].body,
+        { ...Records[0].messageAttributes, ...failure },
+      ]);
       expect(await aws.keys()).toHaveLength(1);
     },
   );

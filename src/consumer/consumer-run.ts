@@ -1,0 +1,207 @@
+import type { SQSRecord } from 'aws-lambda';
+import { deferred } from '../base/deferred.js';
+import { describeError, QueueError, UnfinishedRecordError } from '../base/errors.js';
+import { sharedController } from '../base/signals.js';
+import { withTimeLimit } from '../base/time-limit.js';
+import { messageOf } from '../message/tracked-records.js';
+import type { AnyMiddleware, RecordHandler } from '../processing/handler.js';
+import type { Outcome } from '../processing/runner.js';
+import type { ConsumerSettings } from './consumer-options.js';
+import { eventWorker } from './event-worker.js';
+import { type Emitter, errorEventFor } from './events.js';
+import { InFlightMessages } from './in-flight-messages.js';
+import { Poller } from './poller.js';
+import { mayGiveBackUntried, openSourceQueue } from './source-queue.js';
+import { recordWorker, type Worker, type WorkerHooks } from './worker.js';
+
+/** After the time limit of `stop`, for the last acknowledgements. */
+const LAST_REQUESTS_MS = 1000;
+
+/** A consumer's life from one `start` to its `stop`. */
+export class ConsumerRun {
+  readonly #settings: ConsumerSettings;
+  readonly #events: Emitter;
+  readonly #requests = sharedController();
+  readonly #poller: Poller;
+  readonly #worker: Worker;
+  readonly #ended = deferred();
+  /** To be given back once no poll of ours is open, as that would only take them again. */
+  readonly #untried: SQSRecord[] = [];
+  #inFlight: InFlightMessages | undefined;
+  /** `'aborting'` follows the time limit of `stop`. */
+  #phase: 'running' | 'paused' | 'stopping' | 'aborting' = 'running';
+  #hasExpiredInBuffer = false;
+
+  constructor(settings: ConsumerSettings, middleware: readonly AnyMiddleware[], events: Emitter) {
+    const { handler, eventHandler, queueUrl } = settings;
+    const hooks: WorkerHooks = {
+      requestSignal: this.#requests.signal,
+      onOutcome: (record, outcome) => this.#settle(record, outcome),
+      onRoom: () => this.#poller.fill(),
+    };
+    this.#settings = settings;
+    this.#events = events;
+    this.#worker = eventHandler
+      ? eventWorker(eventHandler, settings, hooks)
+      : recordWorker(handler as RecordHandler<never>, middleware, settings, hooks);
+    this.#poller = new Poller({
+      nextSize: (requested) => this.#nextSize(requested),
+      poll: (size, isLong, signal) => this.#poll(size, isLong, signal),
+      onError: (cause) =>
+        this.#report(
+          new QueueError(`Could not receive from ${queueUrl} (${describeError(cause)}).`, { cause }),
+        ),
+      onIdle: () => this.#review(),
+    });
+    settings.clients.retain();
+  }
+
+  get running(): number {
+    return this.#worker.scheduler.running;
+  }
+
+  get held(): number {
+    return this.#inFlight?.records.size ?? 0;
+  }
+
+  resume(): void {
+    this.#phase = 'running';
+    this.#worker.scheduler.resume();
+    this.#poller.fill();
+  }
+
+  /** Open polls are left to end by themselves. */
+  pause(): void {
+    this.#phase = 'paused';
+    this.#worker.scheduler.pause();
+    this.#review();
+  }
+
+  async stop(timeoutMs: number): Promise<void> {
+    this.#phase = 'stopping';
+    this.#poller.close();
+    this.#take([]);
+    // Where receives are counted, a poll that was cut off could use up a message's last one.
+    const source = this.#inFlight?.source;
+    if (!source || source.maxReceiveCount === Number.POSITIVE_INFINITY) void this.#poller.cutOff();
+    try {
+      await withTimeLimit(timeoutMs, () => this.#ended.promise);
+    } catch {
+      this.#phase = 'aborting';
+      this.#take([]);
+      for (const message of this.#inFlight?.records.keys() ?? []) {
+        const reason = `Message ${message.id} was still running when the time limit of stop() ended.`;
+        message.abort(new UnfinishedRecordError('STOPPED', reason));
+      }
+      await this.#poller.cutOff();
+      await withTimeLimit(LAST_REQUESTS_MS, () => this.#ended.promise).catch(() => {});
+    }
+    this.#requests.abort();
+    this.#settings.clients.release();
+  }
+
+  #nextSize(requested: number): number {
+    const { concurrency, batchSize, handler, extendVisibility, sharedBudget } = this.#settings;
+    const inFlight = this.#inFlight;
+    // More than handlers and FIFO groups can hold. It is reached only when acknowledgements fall behind.
+    const isBehind =
+      this.held >= 2 * (concurrency + batchSize) * batchSize ||
+      (inFlight?.unsettledBytes ?? 0) > sharedBudget.total;
+    if (this.#phase !== 'running' || isBehind) return 0;
+    const room = this.#worker.room() - requested;
+    // One receive is held ahead, so that no handler waits for SQS, unless waiting can cost a message.
+    const mayWait = extendVisibility && inFlight?.source.maxReceiveCount !== 1 && !inFlight?.onLastReceive;
+    if (handler && mayWait) return room >= 0 ? batchSize : 0;
+    return Math.min(room, this.#hasExpiredInBuffer ? 1 : batchSize);
+  }
+
+  async #poll(size: number, isLong: boolean, signal: AbortSignal): Promise<number | undefined> {
+    const { waitTimeSeconds, requestTimeoutMs } = this.#settings;
+    const inFlight = this.#inFlight;
+    if (!inFlight) {
+      const source = await openSourceQueue(this.#settings, this.#requests.signal, signal);
+      this.#inFlight = new InFlightMessages(source, this.#settings, {
+        isPaused: () => this.#phase !== 'running',
+        onError: (error, record) => this.#report(error, record),
+      });
+      return undefined;
+    }
+    const { queue, visibilitySeconds } = inFlight.source;
+    const received = await queue.withPollSocket(isLong, signal, async (mayBeLong) => {
+      const WaitTimeSeconds = mayBeLong ? waitTimeSeconds : Math.min(1, waitTimeSeconds);
+      const input = { MaxNumberOfMessages: size, WaitTimeSeconds, VisibilityTimeout: visibilitySeconds };
+      return this.#phase === 'running' ? queue.receive(input, requestTimeoutMs, signal) : undefined;
+    });
+    if (!received) return undefined;
+    const records = inFlight.add(received);
+    for (const record of records) this.#events.emit('messageReceived', { record });
+    this.#events.emit('pollEnded', { count: records.length });
+    this.#take(records);
+    return records.length;
+  }
+
+  /** A consumer that is stopping sets aside what may go back untried, and still runs the rest while it has time. */
+  #take(records: SQSRecord[]): void {
+    const { scheduler } = this.#worker;
+    const isStopping = this.#phase === 'stopping' || this.#phase === 'aborting';
+    if (isStopping) scheduler.pause();
+    if (records.length > 0) this.#worker.take(records);
+    if (!isStopping) return;
+    this.#setAside();
+    scheduler.resume();
+    this.#review();
+  }
+
+  #setAside(): void {
+    const mayGo = (record: SQSRecord): boolean =>
+      this.#phase === 'aborting' || mayGiveBackUntried(messageOf(record));
+    this.#untried.push(...this.#worker.withdraw(mayGo));
+  }
+
+  /** Only a listener of `messageProcessed` needs the payload after its handler. */
+  #settle(original: SQSRecord, outcome: Outcome): Promise<void> | undefined {
+    const inFlight = this.#inFlight as InFlightMessages;
+    if (outcome.fate === 'succeeded') {
+      const isListenedTo = this.#events.hasListener('messageProcessed');
+      const reported = this.#acknowledge(
+        original,
+        isListenedTo ? outcome.record : original,
+        outcome.durationMs,
+      );
+      return isListenedTo ? reported : undefined;
+    }
+    const { record, error, fate, retryAfterSeconds } = outcome;
+    const hasExpired = messageOf(original).state === 'expired';
+    // Unextended, a FIFO group that takes longer than its visibility timeout would expire on every delivery.
+    this.#hasExpiredInBuffer ||= hasExpired && !this.#settings.extendVisibility;
+    const event = hasExpired ? undefined : errorEventFor(error);
+    if (event) this.#events.emit(event, { record, error });
+    this.#events.emit('messageFailed', { record, error, fate });
+    void (
+      fate === 'failed' ? inFlight.giveBack(original, retryAfterSeconds) : inFlight.acknowledge(original)
+    ).then(this.#review);
+    return undefined;
+  }
+
+  async #acknowledge(original: SQSRecord, record: SQSRecord, durationMs: number): Promise<void> {
+    if (await this.#inFlight?.acknowledge(original))
+      this.#events.emit('messageProcessed', { record, durationMs });
+    this.#review();
+  }
+
+  readonly #review = (): void => {
+    this.#poller.fill();
+    if (this.#phase === 'running' || !this.#poller.isIdle) return;
+    if (this.#phase === 'paused') this.#setAside();
+    for (const record of this.#untried.splice(0)) void this.#inFlight?.giveBack(record, 0).then(this.#review);
+    if (this.#phase !== 'paused' && this.held === 0) this.#ended.resolve();
+  };
+
+  #report(error: QueueError, record?: SQSRecord): void {
+    void this.#settings.log('warn', 'A request to SQS failed.', {
+      messageId: record?.messageId,
+      reason: error.message,
+    });
+    this.#events.emit('connectionError', { error, ...(record && { record }) });
+  }
+}

@@ -1,0 +1,25 @@
+import type { QueueError } from '../base/errors.js';
+import type { PayloadLedger } from '../message/payload-ledger.js';
+import type { ReceivedMessage } from '../message/received-message.js';
+import type { Queue } from '../queue/queue.js';
+
+/**
+ * Deletes messages that are done, and then the payloads that may go. Gives an error for each message whose
+ * deletion SQS did not confirm; that one can be deleted again. Never rejects.
+ */
+export async function deleteMessages(
+  queue: Queue,
+  messages: readonly ReceivedMessage[],
+  ledger: PayloadLedger,
+  timeLimitMs?: number,
+): Promise<(QueueError | undefined)[]> {
+  for (const message of messages) message.succeed();
+  const errors = await queue.delete(
+    messages.map(({ receiptHandle }) => receiptHandle),
+    { timeLimitMs },
+  );
+  const deleted = messages.filter((_, index) => !errors[index]);
+  for (const message of deleted) message.acknowledge();
+  await ledger.deletePayloads(deleted);
+  return errors;
+}

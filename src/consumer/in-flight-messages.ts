@@ -1,0 +1,113 @@
+import type { Message } from '@aws-sdk/client-sqs';
+import type { SQSRecord } from 'aws-lambda';
+import { Batcher } from '../base/batcher.js';
+import type { QueueError } from '../base/errors.js';
+import { toLambdaRecord } from '../message/lambda-record.js';
+import { PayloadLedger } from '../message/payload-ledger.js';
+import type { ReceivedMessage } from '../message/received-message.js';
+import { messageOf, takeRecords } from '../message/tracked-records.js';
+import type { VisibilityChange } from '../queue/queue.js';
+import { toVisibilitySeconds } from '../queue/visibility.js';
+import type { ConsumerSettings } from './consumer-options.js';
+import { deleteMessages } from './delete-messages.js';
+import type { SourceQueue } from './source-queue.js';
+import { VisibilityExtender } from './visibility-extender.js';
+
+const PACKING = { concurrency: 40, lingerMs: 5 };
+
+interface Hooks {
+  isPaused(): boolean;
+  onError(error: QueueError, record: SQSRecord | undefined): void;
+}
+
+/** Keeps a consumer's messages hidden, until each is acknowledged or returned to the queue. */
+export class InFlightMessages {
+  /** Each with its record as it arrived. */
+  readonly records = new Map<ReceivedMessage, SQSRecord>();
+  readonly source: SourceQueue;
+  /** The length of the bodies that are held only because SQS has not answered yet. */
+  unsettledBytes = 0;
+  /** How many would be dead-lettered if they went back. */
+  onLastReceive = 0;
+  readonly #settings: ConsumerSettings;
+  readonly #hooks: Hooks;
+  readonly #extender: VisibilityExtender;
+  readonly #ledger: PayloadLedger;
+  readonly #deletions: Batcher<ReceivedMessage, QueueError | undefined>;
+  readonly #returns: Batcher<VisibilityChange, QueueError | undefined>;
+
+  constructor(source: SourceQueue, settings: ConsumerSettings, hooks: Hooks) {
+    const { queue, visibilitySeconds } = source;
+    const effort = { timeLimitMs: settings.requestTimeoutMs };
+    this.source = source;
+    this.#settings = settings;
+    this.#hooks = hooks;
+    this.#extender = new VisibilityExtender(queue, visibilitySeconds, {
+      ...effort,
+      isWanted: ({ state }) => settings.extendVisibility || (state === 'received' && hooks.isPaused()),
+      onError: (error, message) => hooks.onError(error, this.records.get(message)),
+    });
+    this.#ledger = new PayloadLedger(settings);
+    this.#returns = new Batcher({ ...PACKING, send: (changes) => queue.changeVisibility(changes, effort) });
+    this.#deletions = new Batcher({
+      ...PACKING,
+      send: (messages) => deleteMessages(queue, messages, this.#ledger, effort.timeLimitMs),
+    });
+  }
+
+  /** Takes what one receive has just brought. */
+  add(received: readonly Message[]): SQSRecord[] {
+    const { queue, arn, visibilitySeconds, maxReceiveCount } = this.source;
+    const records = received.map((message) => toLambdaRecord(message, arn));
+    const receive = {
+      queueUrl: queue.url,
+      receivedAt: performance.now(),
+      visibilitySeconds,
+      maxReceiveCount,
+    };
+    this.#ledger.add(takeRecords(records, this.#settings, receive));
+    for (const record of records) {
+      const message = messageOf(record);
+      this.records.set(message, record);
+      this.#extender.add(message);
+      if (message.isOnLastReceive) this.onLastReceive++;
+    }
+    return records;
+  }
+
+  /** Deletes the message, and then its payload. Tells whether SQS confirmed. */
+  acknowledge(record: SQSRecord): Promise<boolean> {
+    messageOf(record).succeed();
+    return this.#settle(record, (message) => this.#deletions.add(message));
+  }
+
+  /** Lets the message come back after a delay, or when its visibility timeout ends. */
+  giveBack(record: SQSRecord, delaySeconds: number | undefined): Promise<boolean> {
+    messageOf(record).end('returned');
+    return this.#settle(record, async ({ hiddenMs, receivedAt, receiptHandle }) => {
+      if (delaySeconds === undefined) return undefined;
+      // Another consumer may have one that has been visible, and its timeout must not be cut short.
+      if (hiddenMs === 0 && delaySeconds < this.source.visibilitySeconds) return undefined;
+      // A long poll may have waited 20 s before it brought the message, which the slack covers.
+      const VisibilityTimeout = toVisibilitySeconds(delaySeconds, performance.now() - receivedAt);
+      return this.#returns.add({ ReceiptHandle: receiptHandle, VisibilityTimeout });
+    });
+  }
+
+  async #settle(
+    record: SQSRecord,
+    request: (message: ReceivedMessage) => Promise<QueueError | undefined>,
+  ): Promise<boolean> {
+    const message = messageOf(record);
+    const bytes = (message.original.body as string).length;
+    this.unsettledBytes += bytes;
+    await this.#extender.remove(message);
+    const error = await request(message);
+    message.end('returned');
+    this.unsettledBytes -= bytes;
+    this.records.delete(message);
+    if (message.isOnLastReceive) this.onLastReceive--;
+    if (error) this.#hooks.onError(error, record);
+    return !error;
+  }
+}

@@ -1,0 +1,44 @@
+import type { ReceivedMessage } from '../message/received-message.js';
+import type { Queue } from '../queue/queue.js';
+import type { ConsumerSettings } from './consumer-options.js';
+
+const FALLBACK_VISIBILITY_SECONDS = 30;
+
+/** The queue that is consumed, and what had to be asked about it. */
+export interface SourceQueue {
+  queue: Queue;
+  arn: string;
+  visibilitySeconds: number;
+  /** `Infinity` without a redrive policy, and absent if the queue could not be asked. */
+  maxReceiveCount: number | undefined;
+}
+
+export async function openSourceQueue(
+  { clients, queueUrl, visibilityTimeoutSeconds, requestTimeoutMs }: ConsumerSettings,
+  requestSignal: AbortSignal,
+  signal: AbortSignal,
+): Promise<SourceQueue> {
+  const queue = await clients.queues.open(queueUrl, requestSignal);
+  const rules = await queue.receiveRules(requestTimeoutMs, signal).catch((error: Error) => {
+    // The role may lack sqs:GetQueueAttributes. A queue that does not exist yet is asked again.
+    if (!/AccessDenied/.test(error.name) && visibilityTimeoutSeconds === undefined) throw error;
+  });
+  const seconds = visibilityTimeoutSeconds ?? rules?.visibilitySeconds ?? FALLBACK_VISIBILITY_SECONDS;
+  // No message can be held for 0 seconds.
+  return {
+    queue,
+    arn: await queue.arn(),
+    visibilitySeconds: Math.max(1, seconds),
+    maxReceiveCount: rules?.maxReceiveCount,
+  };
+}
+
+/**
+ * Whether a message may go back to the queue untried. That uses up one of its receives, so it is done only on
+ * its first, and never on its last: however often consumers pause and stop, a message loses one at most.
+ */
+export function mayGiveBackUntried(message: ReceivedMessage): boolean {
+  const maxReceiveCount = message.receive?.maxReceiveCount ?? 1;
+  if (message.hiddenMs === 0 || maxReceiveCount === Number.POSITIVE_INFINITY) return true;
+  return message.receiveCount === 1 && maxReceiveCount > 1;
+}

@@ -1,0 +1,96 @@
+import type { SQSRecord } from 'aws-lambda';
+import { groupBy } from '../base/concurrent.js';
+import { ConfigurationError, describeError, QueueError } from '../base/errors.js';
+import { deleteMessages } from '../consumer/delete-messages.js';
+import { VisibilityExtender } from '../consumer/visibility-extender.js';
+import { toLambdaRecord } from '../message/lambda-record.js';
+import { PayloadLedger } from '../message/payload-ledger.js';
+import { messageOf, takeRecords } from '../message/tracked-records.js';
+import type { Queue } from '../queue/queue.js';
+import { readBatch } from '../reading/read-batch.js';
+import type { ReadSettings } from '../reading/read-options.js';
+
+/** Options of `RetryLadder.receive`. */
+export interface ReceiveOptions {
+  /** The most messages to return, up to 10. Default 10. */
+  batchSize?: number;
+  /** How long to wait for the first one, up to 20. Default 20. */
+  waitTimeSeconds?: number;
+}
+
+/** Receiving and acknowledging by hand. */
+export class LadderReceiver {
+  readonly #settings: ReadSettings;
+  readonly #ledger: PayloadLedger;
+  readonly #queueOf = new WeakMap<SQSRecord, Queue>();
+
+  constructor(settings: ReadSettings) {
+    this.#settings = settings;
+    this.#ledger = new PayloadLedger(settings);
+  }
+
+  async receive(queue: Queue, options: ReceiveOptions): Promise<SQSRecord[]> {
+    const { records, seconds } = await poll(queue, options);
+    // A level without a wait never hides its messages, so for it there is no lapse to watch for.
+    const visibilitySeconds = seconds || Number.POSITIVE_INFINITY;
+    const receive = { queueUrl: queue.url, receivedAt: performance.now(), visibilitySeconds };
+    const messages = [...takeRecords(records, this.#settings, receive)];
+    this.#ledger.add(messages);
+
+    const extender = new VisibilityExtender(queue, visibilitySeconds);
+    for (const message of messages) extender.add(message);
+    const { ready, dropped, release } = await readBatch(records, this.#settings);
+    release();
+    await Promise.all(messages.map((message) => extender.remove(message)));
+    // One that is not deleted comes back and is dropped again.
+    await deleteMessages(queue, [...dropped.keys()].map(messageOf), this.#ledger);
+    for (const record of ready) {
+      messageOf(record).handOver();
+      if (!seconds) messageOf(record).changeVisibility(0);
+      this.#queueOf.set(record, queue);
+    }
+    return ready;
+  }
+
+  async acknowledge(records: readonly SQSRecord[]): Promise<void> {
+    if (!records.every((record) => this.#queueOf.has(record))) {
+      throw new ConfigurationError(
+        "RetryLadder: acknowledge takes the records that this ladder's receive returned, not copies.",
+      );
+    }
+    const failures: { id: string; error: QueueError }[] = [];
+    for (const members of groupBy(records, (record) => this.#queueOf.get(record)?.url).values()) {
+      const messages = members.map(messageOf);
+      const errors = await deleteMessages(
+        this.#queueOf.get(members[0] as SQSRecord) as Queue,
+        messages,
+        this.#ledger,
+      );
+      failures.push(
+        ...messages.flatMap(({ id }, index) => (errors[index] ? { id, error: errors[index] } : [])),
+      );
+    }
+    const cause = failures[0]?.error;
+    if (!cause) return;
+    const ids = failures.map(({ id }) => id).join(', ');
+    throw new QueueError(`Messages ${ids} were not acknowledged and will come back. ${cause.message}`, {
+      cause,
+    });
+  }
+}
+
+async function poll(
+  queue: Queue,
+  { batchSize = 10, waitTimeSeconds = 20 }: ReceiveOptions,
+): Promise<{ records: SQSRecord[]; seconds: number }> {
+  try {
+    const [arn, { visibilitySeconds = 0 }] = await Promise.all([queue.arn(), queue.receiveRules()]);
+    const messages = await queue.receive({
+      MaxNumberOfMessages: batchSize,
+      WaitTimeSeconds: waitTimeSeconds,
+    });
+    return { records: messages.map((message) => toLambdaRecord(message, arn)), seconds: visibilitySeconds };
+  } catch (cause) {
+    throw new QueueError(`Could not receive from ${queue.url} (${describeError(cause)}).`, { cause });
+  }
+}

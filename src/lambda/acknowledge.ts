@@ -1,0 +1,55 @@
+import { FifoGate } from '../message/fifo-gate.js';
+import { PayloadLedger } from '../message/payload-ledger.js';
+import type { ReceivedMessage } from '../message/received-message.js';
+import { type Invocation, timeLeftMs } from '../reading/limits.js';
+import type { ReadSettings } from '../reading/read-options.js';
+import { DELETE_TIME_LIMIT_MS } from '../store/delete-objects.js';
+
+/** An invocation that timed out after deleting would bring back messages whose payloads are gone. */
+const MIN_TIME_LEFT_MS = 500;
+
+/** The messages of one invocation, in order, and those of them that this entry point owns. */
+export interface InvocationMessages {
+  all: readonly ReceivedMessage[];
+  owned: ReadonlySet<ReceivedMessage>;
+}
+
+/** Ends the messages of an invocation that fails as a whole. */
+export function returnAll({ all, owned }: InvocationMessages): void {
+  for (const message of all) message.closeStreams();
+  for (const message of owned) message.end('returned');
+}
+
+/** Ends each message as Lambda is about to, and deletes the payloads that may go. Never rejects. */
+export async function acknowledge(
+  messages: InvocationMessages,
+  failedIds: ReadonlySet<string>,
+  invocation: Invocation | undefined,
+  settings: ReadSettings,
+): Promise<void> {
+  const { all, owned } = messages;
+  const gate = new FifoGate();
+  for (const message of all) {
+    if (failedIds.has(message.id)) gate.fail(message.group);
+    // Whether a FIFO message behind a failed one comes back is not documented, so its payload stays.
+    else if (owned.has(message) && !gate.blocks(message.group)) {
+      message.succeed();
+      message.acknowledge();
+    }
+  }
+  returnAll(messages);
+
+  const count = [...owned].filter(
+    (message) => message.mayDeletePayload() && message.payload?.info.key,
+  ).length;
+  if (count === 0) return;
+  const leftMs = timeLeftMs(invocation);
+  if (leftMs < MIN_TIME_LEFT_MS) {
+    return settings.log('warn', 'Payloads were kept because the invocation is nearly out of time.', {
+      count,
+    });
+  }
+  const ledger = new PayloadLedger(settings);
+  ledger.add(all);
+  await ledger.deletePayloads([...owned], Math.min(DELETE_TIME_LIMIT_MS, leftMs - MIN_TIME_LEFT_MS / 2));
+}

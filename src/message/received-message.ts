@@ -1,0 +1,232 @@
+import type { Readable } from 'node:stream';
+import { UnfinishedRecordError } from '../base/errors.js';
+import { sharedController } from '../base/signals.js';
+import { WaitingTime } from '../base/waiting-time.js';
+import { type Finding, type Formats, recognise, recogniseInBusEvent } from '../pointer/recognise.js';
+import { wasForwardedSince } from './forwarded-payloads.js';
+import type { Payload } from './payload.js';
+import type { Content, RecordShape } from './record-shapes.js';
+
+type FinalState = 'acknowledged' | 'returned' | 'expired' | 'dead-lettered' | 'forwarded';
+type State = 'received' | 'running' | 'succeeded' | FinalState;
+
+type PayloadStream = Pick<Readable, 'readableEnded'> & { destroy(): unknown };
+
+/** What a host that calls ReceiveMessage itself knows of the call. Lambda tells none of it. */
+export interface ReceiveDetails {
+  queueUrl: string;
+  /** As `performance.now()`, and the same for all messages of one receive. */
+  receivedAt: number;
+  visibilitySeconds: number;
+  /** Of the queue's redrive policy: `Infinity` without one, absent if it is not known. */
+  maxReceiveCount?: number | undefined;
+}
+
+/**
+ * One delivery of a message, whatever the host, and the only writer of its state. Stacked entry points share
+ * it. It does not hold its record, so that it never keeps a payload's text in memory.
+ *
+ *     received → running → succeeded → acknowledged        only here may the payload be deleted
+ *         └─────────┴──────────┴─────→ returned | expired | dead-lettered | forwarded
+ */
+export class ReceivedMessage {
+  readonly id: string;
+  /** The message group, on a FIFO queue only. */
+  readonly group: string | undefined;
+  readonly receiptHandle: string;
+  readonly receiveCount: number;
+  readonly receivedAt: number;
+  readonly shape: RecordShape;
+  /** The message as it arrived. */
+  readonly original: Content;
+  /** Absent in Lambda. */
+  readonly receive: ReceiveDetails | undefined;
+  /** Time spent waiting for memory, a socket or a lock, which no time limit of the message counts. */
+  readonly waiting = new WaitingTime();
+  #state: State = 'received';
+  #hiddenUntil: number;
+  #handedOver = false;
+  #payload: Payload | undefined;
+  #keep = false;
+  #keepShared = false;
+  #retryAfterSeconds: number | undefined;
+  #controller: AbortController | undefined;
+  readonly #findings = new Map<Formats, Finding>();
+  readonly #streams: PayloadStream[] = [];
+  readonly #onEnd: (() => void)[] = [];
+
+  constructor(record: object, shape: RecordShape, receive?: ReceiveDetails, original = shape.read(record)) {
+    const { id, receiptHandle = '', queue = receive?.queueUrl, system } = shape.metadata(record);
+    // A group id alone proves nothing: fair queues, which keep no order, have them too.
+    const isFifo = queue ? queue.endsWith('.fifo') : system?.SequenceNumber !== undefined;
+    this.id = id;
+    this.group = isFifo ? (system?.MessageGroupId ?? '') : undefined;
+    this.receiptHandle = receiptHandle;
+    this.receiveCount = Number(system?.ApproximateReceiveCount) || 1;
+    this.receivedAt = receive?.receivedAt ?? performance.now();
+    this.shape = shape;
+    this.original = original;
+    this.receive = receive;
+    this.#hiddenUntil = this.receivedAt + (receive?.visibilitySeconds ?? Number.POSITIVE_INFINITY) * 1000;
+  }
+
+  get state(): State {
+    return this.#state;
+  }
+
+  get hasEnded(): boolean {
+    return this.#state !== 'received' && this.#state !== 'running' && this.#state !== 'succeeded';
+  }
+
+  /** Whether a consumer keeps it hidden and will end it, so that it can wait and needs no clean-up by others. */
+  get isHeldByConsumer(): boolean {
+    return this.receive !== undefined && !this.#handedOver;
+  }
+
+  /** Whether SQS is known to dead-letter it unless this delivery succeeds. */
+  get isOnLastReceive(): boolean {
+    return this.receiveCount >= (this.receive?.maxReceiveCount ?? Number.POSITIVE_INFINITY);
+  }
+
+  /** Aborts when the host gives the message up while work on it is under way. */
+  get signal(): AbortSignal {
+    this.#controller ??= sharedController();
+    return this.#controller.signal;
+  }
+
+  get payload(): Payload | undefined {
+    return this.#payload;
+  }
+
+  /** The back-off that an entry point inside a consumer has asked for. */
+  get retryAfterSeconds(): number | undefined {
+    return this.#retryAfterSeconds;
+  }
+
+  /** How much longer it stays hidden. Once that has been 0, it stays 0: another consumer may have it. */
+  get hiddenMs(): number {
+    return Math.max(0, this.#hiddenUntil - performance.now());
+  }
+
+  /** Why no work on it may start now. */
+  reasonNotToStart(): Error | undefined {
+    if (this.#handedOver || this.#state === 'succeeded' || this.#state === 'acknowledged') return undefined;
+    if (this.#controller?.signal.aborted) return this.signal.reason;
+    if (this.hiddenMs === 0) this.end('expired');
+    if (!this.hasEnded) return undefined;
+    const why =
+      this.#state === 'expired'
+        ? 'its visibility timeout has ended, and another consumer may have it. Raise the timeout if this is frequent'
+        : `it has been ${this.#state}`;
+    return new UnfinishedRecordError('OUT_OF_TIME', `Message ${this.id} was not started because ${why}.`);
+  }
+
+  /** Whether the message needs its payload no longer, and no option or other subscriber keeps it. */
+  mayDeletePayload(): boolean {
+    return this.#state === 'acknowledged' && !this.#keep && !(this.#keepShared && this.#payload?.info.shared);
+  }
+
+  /** Whether the object's metadata, which has not been seen, could still keep it. */
+  get mayBeShared(): boolean {
+    return this.#keepShared && this.#payload?.info.shared === undefined;
+  }
+
+  /** Looks in the message as it arrived: a payload that looks like a pointer is the user's text. */
+  findPointer(formats: Formats): Finding {
+    if (this.#findings.has(formats)) return this.#findings.get(formats);
+    const { body, attributes } = this.original;
+    const attribute = (name: string): string | undefined =>
+      attributes[name] && (attributes[name].StringValue ?? '');
+    const finding =
+      this.shape.source === 'eventbridge'
+        ? recogniseInBusEvent({ detail: body }, formats)
+        : recognise(body, attribute, formats, this.shape.source === 'sns');
+    this.#findings.set(formats, finding);
+    return finding;
+  }
+
+  start(): void {
+    if (this.#state === 'received') this.#state = 'running';
+  }
+
+  /** The user's code has it now, and decides when to work on it and when to acknowledge it. */
+  handOver(): void {
+    this.start();
+    this.#handedOver = true;
+  }
+
+  succeed(): void {
+    this.closeStreams();
+    if (!this.hasEnded) this.#state = 'succeeded';
+  }
+
+  /** Its deletion is confirmed. Once a message has been visible, SQS confirms one that it may not carry out. */
+  acknowledge(): void {
+    if (this.#state !== 'succeeded') this.end('returned');
+    else if (wasForwardedSince(this.#payload?.info, this.receivedAt)) this.end('forwarded');
+    else this.#finish(this.hiddenMs > 0 ? 'acknowledged' : 'expired');
+  }
+
+  /** Ends its life with its payload kept. Only the first end counts. */
+  end(state: Exclude<FinalState, 'acknowledged'>): void {
+    this.#finish(state);
+  }
+
+  /** Gives it up, and stops whatever still runs on it. One that has succeeded is left to be acknowledged. */
+  abort(reason: Error): void {
+    if (this.#state === 'succeeded' || this.#state === 'acknowledged') return;
+    this.#controller ??= sharedController();
+    this.#controller.abort(reason);
+    this.end('returned');
+  }
+
+  onEnd(listener: () => void): void {
+    if (this.hasEnded) listener();
+    else this.#onEnd.push(listener);
+  }
+
+  /**
+   * Notes a change of visibility that is about to be sent, and returns the function that confirms it. A shorter
+   * timeout counts at once, because SQS may act and its answer be lost. A longer one counts only if it is
+   * confirmed before the old one has ended.
+   */
+  changeVisibility(seconds: number): () => void {
+    const until = performance.now() + seconds * 1000;
+    this.#hiddenUntil = Math.min(this.#hiddenUntil, until);
+    return () => {
+      if (this.hiddenMs > 0) this.#hiddenUntil = until;
+    };
+  }
+
+  retryAfter(seconds: number): void {
+    this.#retryAfterSeconds = seconds;
+  }
+
+  setPayload(payload: Payload | undefined): void {
+    this.#payload = payload;
+  }
+
+  /** There is no way back, so where stacked entry points disagree, the one that keeps wins. */
+  keepPayload(when: 'always' | 'if shared' = 'always'): void {
+    if (when === 'always') this.#keep = true;
+    else this.#keepShared = true;
+  }
+
+  addStream(stream: PayloadStream): void {
+    this.#streams.push(stream);
+  }
+
+  /** Releases the sockets of its streams. A payload that was opened and never read to its end stays. */
+  closeStreams(): void {
+    if (this.#streams.length > 0 && !this.#streams.some(({ readableEnded }) => readableEnded))
+      this.#keep = true;
+    for (const stream of this.#streams) stream.destroy();
+  }
+
+  #finish(state: FinalState): void {
+    this.closeStreams();
+    if (this.hasEnded) return;
+    this.#state = state;
+    for (const listener of this.#onEnd.splice(0)) listener();
+  }
+}

@@ -1,0 +1,117 @@
+import type { Message } from '@aws-sdk/client-sqs';
+import type { SNSEventRecord, SQSRecord } from 'aws-lambda';
+import { isObject, mapValues } from '../base/json.js';
+import { type BusEvent, isBusEvent } from '../pointer/envelopes.js';
+import { type Attributes, fromLambdaAttribute, fromSnsAttribute, toLambdaAttribute } from './attributes.js';
+
+/** What a sender put in a message. The body is text unless other middleware has parsed it. */
+export interface Content {
+  body: unknown;
+  attributes: Attributes;
+}
+
+/** Content to write into a record, with the digests that go with it. */
+export interface Replacement extends Content {
+  md5OfBody: string;
+  md5OfAttributes: string | undefined;
+}
+
+/** What the service says about a delivery. */
+export interface Metadata {
+  id: string;
+  receiptHandle?: string | undefined;
+  /** The queue's ARN or URL. */
+  queue?: string | undefined;
+  system?: { MessageGroupId?: string; SequenceNumber?: string; ApproximateReceiveCount?: string } | undefined;
+}
+
+/** How to read and write the records of one shape. */
+export interface RecordShape<Shaped extends object = object> {
+  source: 'sqs' | 'sns' | 'eventbridge';
+  metadata(record: Shaped): Metadata;
+  read(record: Shaped): Content;
+  write(record: Shaped, replacement: Replacement): void;
+}
+
+export const LAMBDA_RECORD: RecordShape<SQSRecord> = {
+  source: 'sqs',
+  metadata: ({ messageId, receiptHandle, eventSourceARN, attributes }) => ({
+    id: messageId ?? '',
+    receiptHandle,
+    queue: eventSourceARN,
+    system: attributes,
+  }),
+  read: ({ body, messageAttributes }) => ({
+    body,
+    attributes: mapValues(messageAttributes ?? {}, fromLambdaAttribute),
+  }),
+  write(record, { body, attributes, md5OfBody, md5OfAttributes }) {
+    const before = record.messageAttributes ?? {};
+    const entries = Object.entries(attributes).map(([name, value]) => [
+      name,
+      Object.hasOwn(before, name) ? before[name] : toLambdaAttribute(value),
+    ]);
+    Object.assign(record, { body, md5OfBody, messageAttributes: Object.fromEntries(entries) });
+    setOrDelete(record, 'md5OfMessageAttributes', md5OfAttributes);
+  },
+};
+
+export const SDK_MESSAGE: RecordShape<Message & { eventSourceARN?: string }> = {
+  source: 'sqs',
+  metadata: ({ MessageId, ReceiptHandle, eventSourceARN, Attributes }) => ({
+    id: MessageId ?? '',
+    receiptHandle: ReceiptHandle,
+    queue: eventSourceARN,
+    system: Attributes,
+  }),
+  read: ({ Body, MessageAttributes }) => ({ body: Body, attributes: MessageAttributes ?? {} }),
+  write(message, { body, attributes, md5OfBody, md5OfAttributes }) {
+    Object.assign(message, { Body: body, MD5OfBody: md5OfBody });
+    setOrDelete(message, 'MessageAttributes', md5OfAttributes ? attributes : undefined);
+    setOrDelete(message, 'MD5OfMessageAttributes', md5OfAttributes);
+  },
+};
+
+const SNS_RECORD: RecordShape<SNSEventRecord> = {
+  source: 'sns',
+  metadata: ({ Sns }) => ({ id: Sns.MessageId }),
+  read: ({ Sns }) => ({
+    body: Sns.Message,
+    attributes: mapValues(Sns.MessageAttributes ?? {}, fromSnsAttribute),
+  }),
+  write({ Sns }, { body, attributes }) {
+    const kept = Object.entries(Sns.MessageAttributes ?? {}).filter(([name]) =>
+      Object.hasOwn(attributes, name),
+    );
+    Object.assign(Sns, { Message: body, MessageAttributes: Object.fromEntries(kept) });
+  },
+};
+
+const BUS_EVENT: RecordShape<BusEvent> = {
+  source: 'eventbridge',
+  metadata: ({ id }) => ({ id: String(id) }),
+  read: ({ detail }) => ({ body: detail, attributes: {} }),
+  write(event, { body }) {
+    event.detail = body;
+  },
+};
+
+/** The shape of an SQS or SNS record or an EventBridge event; `undefined` for anything else. */
+export function shapeOfRecord(record: unknown): RecordShape | undefined {
+  if (isBusEvent(record)) return BUS_EVENT;
+  if (!isObject(record)) return undefined;
+  if (isObject(record.Sns) && 'Message' in record.Sns) return SNS_RECORD;
+  if ((record.eventSource ?? 'aws:sqs') !== 'aws:sqs') return undefined;
+  // An event that was typed by hand may lack the id, and must not hand its pointer over as the body.
+  if ((typeof record.messageId === 'string' || record.eventSource) && 'body' in record) return LAMBDA_RECORD;
+  return typeof record.MessageId === 'string' && 'Body' in record ? SDK_MESSAGE : undefined;
+}
+
+function setOrDelete<Target, Name extends keyof Target>(
+  target: Target,
+  name: Name,
+  value: Target[Name],
+): void {
+  if (value === undefined) delete target[name];
+  else target[name] = value;
+}

@@ -1,0 +1,71 @@
+import type { SQSRecord } from 'aws-lambda';
+import { describeError, isError, type NonRetryableError, toError } from '../base/errors.js';
+import { originOf } from '../base/logging.js';
+import { messageOf } from '../message/tracked-records.js';
+import { writeFailure } from '../pointer/failure-attribute.js';
+import type { QueueAccess } from '../queue/queue-access.js';
+import { isDropped } from '../reading/payload-error.js';
+import type { ProcessingSettings } from './processing-options.js';
+
+/** What becomes of a record that did not succeed. All but `failed` are deleted from their queue. */
+export interface Failure {
+  fate: 'failed' | 'dropped' | 'dead-lettered';
+  error: Error;
+  /** When it should come back. Absent: when its visibility timeout ends. */
+  retryAfterSeconds?: number | undefined;
+}
+
+/** Decides, and sends the message to the dead-letter queue if that is the decision. Never rejects. */
+export async function afterFailure(
+  record: SQSRecord,
+  error: Error,
+  settings: ProcessingSettings,
+  queues: QueueAccess,
+  signal: AbortSignal,
+): Promise<Failure> {
+  const message = messageOf(record);
+  const { deadLetterQueueUrl, log } = settings;
+  // Its host has given it up, or found that another consumer may have it.
+  if (message.hasEnded && message.isHeldByConsumer) return { fate: 'failed', error };
+  if (isDropped(error, message, settings)) return { fate: 'dropped', error };
+  if (isError(error, 'RetryLaterError'))
+    return { fate: 'failed', error, retryAfterSeconds: error.delaySeconds };
+  if (isError(error, 'NonRetryableError') && deadLetterQueueUrl) {
+    // A send that seems to fail may have arrived.
+    message.keepPayload();
+    try {
+      const queue = await queues.open(deadLetterQueueUrl, signal);
+      await queue.sendDeadLetter(record, message.original, failureOf(record, error));
+      message.end('dead-lettered');
+      return { fate: 'dead-lettered', error };
+    } catch (thrown) {
+      const fields = { messageId: record.messageId, reason: describeError(thrown) };
+      await log('error', 'A record could not be sent to the dead-letter queue.', fields);
+    }
+  }
+  return { fate: 'failed', error, retryAfterSeconds: await delayFor(record, error, settings) };
+}
+
+function failureOf({ eventSourceARN, messageId }: SQSRecord, { code, message }: NonRetryableError): string {
+  return writeFailure({ source: eventSourceARN, messageId, code, reason: message });
+}
+
+async function delayFor(
+  record: SQSRecord,
+  error: Error,
+  { backoff, log }: ProcessingSettings,
+): Promise<number | undefined> {
+  if (!backoff) return undefined;
+  let fields: Record<string, unknown> = {};
+  try {
+    const seconds = backoff(messageOf(record).receiveCount, record, error);
+    if (typeof seconds === 'number' && seconds >= 0) return seconds;
+  } catch (thrown) {
+    fields = originOf(toError(thrown));
+  }
+  await log('warn', 'backoff threw, or gave no number of 0 or more. The visibility time-out applies.', {
+    messageId: record.messageId,
+    ...fields,
+  });
+  return undefined;
+}

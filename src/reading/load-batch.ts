@@ -1,0 +1,112 @@
+import { Budget, type Lease } from '../base/budget.js';
+import { mapConcurrently } from '../base/concurrent.js';
+import { toError } from '../base/errors.js';
+import { withTimeLimit } from '../base/time-limit.js';
+import { FifoGate } from '../message/fifo-gate.js';
+import { messageOf } from '../message/tracked-records.js';
+import { type Apply, load } from './load.js';
+import { isOverBudget, overBudget, payloadError } from './payload-error.js';
+import type { ReadSettings } from './read-options.js';
+
+/** What the downloads of one batch may use. */
+export interface BatchLimits {
+  budget: Budget;
+  maxPayloadBytes: number;
+  concurrency: number;
+  /** For all downloads together, without their waiting. */
+  timeMs: number;
+  /** As `performance.now()`. Waiting, too, ends here. */
+  deadline: number;
+  signal: AbortSignal | undefined;
+}
+
+interface Download {
+  record: object;
+  lease: Lease;
+  /** The memory that it has, or needs. */
+  bytes: number;
+  outcome?: Apply | Error;
+}
+
+/**
+ * Fetches a batch's payloads side by side. Where they do not all fit in the budget, the earliest are taken,
+ * and it waits for the memory that other batches hold. Call `release` when the bodies are no longer in use.
+ */
+export async function loadBatch(
+  records: readonly object[],
+  settings: ReadSettings,
+  limits: BatchLimits,
+): Promise<{ outcomes: Map<object, Apply | Error | undefined>; release(): void }> {
+  const { budget, maxPayloadBytes, concurrency, deadline, signal } = limits;
+  const downloads = records.map((record): Download => ({ record, lease: budget.lease(), bytes: 0 }));
+  const reserved = budget.lease();
+  const leases = [reserved, ...downloads.map(({ lease }) => lease)];
+
+  const loadAll = (some: readonly Download[], from?: Budget): Promise<unknown> => {
+    const end = performance.now() + limits.timeMs;
+    return mapConcurrently(some, concurrency, async (download) => {
+      const lease = from?.lease() ?? download.lease;
+      const own = { maxPayloadBytes, lease, timeMs: end - performance.now(), deadline, signal };
+      download.outcome = await load(download.record, settings, own).catch(toError);
+      download.bytes = typeof download.outcome === 'function' || isRefused(download) ? lease.wanted : 0;
+    });
+  };
+  const refuse = (download: Download): void => {
+    download.lease.shrink(0);
+    if (download.bytes > 0)
+      download.outcome = payloadError(messageOf(download.record), settings, overBudget());
+  };
+
+  await loadAll(downloads);
+  if (downloads.some(isRefused)) {
+    const chosen = earliestThatFit(downloads, budget.total);
+    for (const download of downloads) if (!chosen.has(download)) refuse(download);
+    const missing = (): Download[] => [...chosen].filter(isRefused);
+    // Two batches that each kept a part while they waited could wait for each other.
+    if (!reserved.grow(bytesOf(missing()))) chosen.forEach(refuse);
+    const bytes = bytesOf(missing());
+    const wait = (limit: AbortSignal): Promise<void> => reserved.waitFor(bytes, limit);
+    const hasRoom =
+      reserved.grow(bytes) ||
+      (await withTimeLimit(deadline - performance.now(), wait, { signal }).then(
+        () => true,
+        () => false,
+      ));
+    if (hasRoom) await loadAll(missing(), new Budget(bytes));
+  }
+  return {
+    outcomes: new Map(downloads.map(({ record, outcome }) => [record, outcome])),
+    release: releaser(leases),
+  };
+}
+
+/** In a FIFO group, nothing behind a record that does not fit is of use. */
+function earliestThatFit(downloads: readonly Download[], totalBytes: number): Set<Download> {
+  const chosen = new Set<Download>();
+  const gate = new FifoGate();
+  let freeBytes = totalBytes;
+  for (const download of downloads) {
+    const { group } = messageOf(download.record);
+    if (download.bytes > freeBytes) gate.fail(group);
+    else if (!gate.blocks(group)) {
+      chosen.add(download);
+      freeBytes -= download.bytes;
+    }
+  }
+  return chosen;
+}
+
+function isRefused({ outcome }: Download): boolean {
+  return isOverBudget(outcome);
+}
+
+function bytesOf(downloads: readonly Download[]): number {
+  return downloads.reduce((sum, { bytes }) => sum + bytes, 0);
+}
+
+/** A function of its own, so that it keeps no payload alive. */
+function releaser(leases: readonly Lease[]): () => void {
+  return () => {
+    for (const lease of leases) lease.shrink(0);
+  };
+}

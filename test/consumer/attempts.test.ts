@@ -1,0 +1,136 @@
+import { randomUUID } from 'node:crypto';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { describe, expect, test } from '@jest/globals';
+import { RetryLadder } from 'sqs-large-message/ladder';
+import { useAws } from '../support/aws.js';
+import { useConsumers } from '../support/consuming.js';
+import { faults } from '../support/fault-proxy.js';
+import { until } from '../support/records.js';
+
+const aws = useAws();
+const { queueWith, consumerOn, stopLater } = useConsumers(aws);
+const numbers = (count) => Array.from({ length: count }, (_, n) => `${n}`);
+const openPolls = () => aws.proxy.calls('ReceiveMessage').filter(({ response }) => !response.writableEnded);
+const countOf = ({ attributes }) => Number(attributes.ApproximateReceiveCount);
+const styles = {
+  handler: (handle) => ({ handler: handle }),
+  eventHandler: (handle) => ({
+    async eventHandler({ Records }) {
+      for (const record of Records) await handle(record);
+    },
+  }),
+};
+
+async function queueWithLimit(maxReceiveCount, bodies, attributes = {}) {
+  const dead = await aws.queue({ fifo: attributes.fifo });
+  const RedrivePolicy = { deadLetterTargetArn: dead.arn, maxReceiveCount };
+  return { dead, queue: await queueWith(bodies, { offload: false, RedrivePolicy, ...attributes }) };
+}
+
+describe.each(Object.entries(styles))('with %s', (_, style) => {
+  test('a message that arrives during a pause after a burst loses one receive at most', async () => {
+    const { queue, dead } = await queueWithLimit(5, numbers(300));
+    const seen = [];
+    const options = { concurrency: 100, waitTimeSeconds: 3, ...style((record) => seen.push(record)) };
+    const { consumer } = consumerOn(queue, options);
+    consumer.start();
+    await until(() => consumer.counters.processed === 300);
+    consumer.pause();
+    await queue.send(['late']);
+    await until(() => openPolls().length === 0);
+    await sleep(500);
+    expect([seen.length, consumer.counters.received <= 301]).toEqual([300, true]);
+    consumer.resume();
+    await until(() => consumer.counters.processed === 301);
+    expect([countOf(seen.at(-1)) <= 2, await dead.depth()]).toEqual([true, 0]);
+  });
+
+  test.each([[true], [false]])(
+    'a paused consumer keeps a message on its last receive hidden (extendVisibility: %s)',
+    async (extendVisibility) => {
+      const { queue, dead } = await queueWithLimit(1, [], { VisibilityTimeout: 3 });
+      const options = { extendVisibility, waitTimeSeconds: 10, ...style(() => {}) };
+      const { consumer } = consumerOn(queue, options);
+      consumer.start();
+      await until(() => openPolls().length === 1);
+      consumer.pause();
+      await queue.send(['a']);
+      await until(() => consumer.counters.received === 1);
+      await sleep(3500);
+      expect(consumer.counters).toMatchObject({ processed: 0, held: 1 });
+      consumer.resume();
+      await until(() => consumer.counters.processed === 1);
+      expect([consumer.counters.received, await dead.depth()]).toEqual([1, 0]);
+    },
+  );
+
+  test('a message on its last receive that reaches an open poll during stop is handled', async () => {
+    const { queue, dead } = await queueWithLimit(1, []);
+    const { consumer } = consumerOn(queue, { waitTimeSeconds: 10, ...style(() => {}) });
+    consumer.start();
+    await until(() => openPolls().length === 1);
+    const stopped = consumer.stop();
+    await sleep(500);
+    await queue.send(['a']);
+    await stopped;
+    expect([consumer.counters.processed, await queue.depth(), await dead.depth()]).toEqual([1, 0, 0]);
+  });
+});
+
+test.each([[false], [true]])(
+  'any number of restarts costs a buffered message one receive (FIFO: %s)',
+  async (fifo) => {
+    const bodies = numbers(8).map((n) => `a${n}`);
+    const { queue, dead } = await queueWithLimit(3, bodies, { fifo });
+    const seen = [];
+    const handler = (record) => seen.push(record) && until(() => consumer.status === 'stopping');
+    const { consumer } = consumerOn(queue, { concurrency: 1, batchSize: 10, handler });
+    for (let round = 0; round < 8 && seen.length < 8; round++) {
+      consumer.start();
+      await until(async () => consumer.counters.running === 1 || (await queue.depth()) === 0);
+      await consumer.stop();
+    }
+    const handled = seen.map(({ body }) => body);
+    expect(fifo ? handled : handled.sort()).toEqual(bodies);
+    expect([Math.max(...seen.map(countOf)), await dead.depth()]).toEqual([2, 0]);
+  },
+);
+
+test('a paused consumer gives back what can spare a receive, for others to take', async () => {
+  const { queue } = await queueWithLimit(5, ['a', 'b']);
+  const { consumer } = consumerOn(queue, { concurrency: 1, handler: () => new Promise(() => {}) });
+  consumer.start();
+  await until(() => consumer.counters.held === 2);
+  consumer.pause();
+  expect(await queue.receive(1)).toMatchObject([{ Attributes: { ApproximateReceiveCount: '2' } }]);
+});
+
+test('a consumer that may not read the redrive policy gives nothing back untried', async () => {
+  const { queue } = await queueWithLimit(1, ['a', 'b']);
+  aws.proxy.on('GetQueueAttributes', faults.error(403, 'AccessDenied'));
+  const handler = () => until(() => consumer.status === 'stopping');
+  const { consumer } = consumerOn(queue, { concurrency: 1, handler });
+  consumer.start();
+  await until(() => consumer.counters.held === 2);
+  await consumer.stop();
+  expect([consumer.counters.processed, await queue.depth()]).toEqual([2, 0]);
+});
+
+test.each([[false], [true]])('a clean stop of a ladder moves nothing down (FIFO: %s)', async (fifo) => {
+  const ladder = new RetryLadder(aws.sending({ name: `l-${randomUUID()}`, fifo }));
+  await ladder.create([{ visibilityTimeoutSeconds: 30 }, { visibilityTimeoutSeconds: 30 }]);
+  await ladder.sendBatch(
+    numbers(30).map((body) => ({ body, ...(fifo && { MessageGroupId: 'g', MessageDeduplicationId: body }) })),
+  );
+  let isStopping = false;
+  const handler = () => until(() => isStopping);
+  const first = stopLater(await ladder.consume({ handler, waitTimeSeconds: 1 }));
+  await until(() => first.counters['level-0'].running > 0);
+  await sleep(300);
+  isStopping = true;
+  await first.stop();
+  const second = stopLater(await ladder.consume({ handler, waitTimeSeconds: 1 }));
+  const total = (level) => first.counters[level].processed + second.counters[level].processed;
+  await until(() => total('level-0') + total('level-1') === 30);
+  expect(total('level-1')).toBe(0);
+});

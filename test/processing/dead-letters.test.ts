@@ -1,0 +1,43 @@
+import { readFileSync } from 'node:fs';
+import { processPartialResponse } from '@aws-lambda-powertools/batch';
+import { expect, test } from '@jest/globals';
+import { NonRetryableError } from 'sqs-large-message';
+import { LargeMessageProcessor } from 'sqs-large-message/batch';
+import { useAws } from '../support/aws.js';
+import { attribute, failures, sqsRecord } from '../support/records.js';
+
+const NAME = 'sqs-large-message.failure';
+const aws = useAws();
+
+async function deadLetter(record, reason, attributes) {
+  const dead = await aws.queue(attributes);
+  const processor = new LargeMessageProcessor(aws.processing({ deadLetterQueueUrl: dead.url }));
+  const handle = () => Promise.reject(new NonRetryableError(reason));
+  expect(await processPartialResponse({ Records: [record] }, handle, processor)).toEqual(failures());
+  return (await dead.receive(1))[0];
+}
+
+test('a dead letter names its source queue, id, code and reason, as in the fixture', async () => {
+  const messageAttributes = { [NAME]: attribute('from an earlier failure') };
+  const copy = await deadLetter(sqsRecord('a', { id: 'first', messageAttributes }), 'No such customer.');
+  expect(copy).toMatchObject(JSON.parse(readFileSync('test/stored/dead-letter.json', 'utf8')));
+});
+
+test('a long reason, with characters that SQS refuses, is cut and escaped', async () => {
+  const reason = `\0\uFFFF\uD800${'x'.repeat(9000)}`;
+  const { MessageAttributes } = await deadLetter(sqsRecord('a'), reason);
+  expect(JSON.parse(MessageAttributes[NAME].StringValue).reason).toBe(reason.slice(0, 500));
+});
+
+test('a message with ten attributes is dead-lettered without it', async () => {
+  const names = [...'abcdefghij'];
+  const messageAttributes = Object.fromEntries(names.map((name) => [name, attribute(name)]));
+  const copy = await deadLetter(sqsRecord('a', { messageAttributes }), 'why');
+  expect(Object.keys(copy.MessageAttributes).sort()).toEqual(names);
+});
+
+test('a message at the size limit is dead-lettered without it', async () => {
+  const Body = 'a'.repeat(1024 * 1024);
+  const copy = await deadLetter(sqsRecord(Body), 'why');
+  expect([copy.Body === Body, copy.MessageAttributes?.[NAME]]).toEqual([true, undefined]);
+});
