@@ -8,7 +8,7 @@ import { LAMBDA_RULES, lambdaSettings, type SqsLargeMessageOptions } from './lam
 
 /** Options of `enrichedMessageFromS3`. */
 export interface EnrichedMessageOptions
-  extends Omit<SqsLargeMessageOptions, 'reportBatchItemFailures' | 'throwOnFullBatchFailure'> {
+  extends Omit<SqsLargeMessageOptions, 'reportBatchItemFailures' | 'throwOnFullBatchFailure' | 'preload'> {
   /** The Lambda context, which gives the deadline and the memory size. Default: no deadline. */
   context?: Context;
 }
@@ -31,10 +31,10 @@ export async function enrichedMessageFromS3<Event = SQSEvent, Result = unknown>(
   options: EnrichedMessageOptions = {},
 ): Promise<Awaited<Result>> {
   checkValue(`${OWNER}: the second argument`, work, aFunction);
-  const rules = omit(LAMBDA_RULES, ['reportBatchItemFailures', 'throwOnFullBatchFailure']);
+  const rules = omit(LAMBDA_RULES, ['reportBatchItemFailures', 'throwOnFullBatchFailure', 'preload']);
   checkOptions(OWNER, options, { ...rules, context: anObject });
   const { context, ...reading } = options;
-  const settings = lambdaSettings(OWNER, { ...reading, reportBatchItemFailures: false });
+  const settings = lambdaSettings(OWNER, { ...reading, reportBatchItemFailures: false, preload: false });
 
   const copy = (record: unknown): unknown => trackCopy(record as object, structuredClone(record));
   const copies = shapeOf(event) ? (recordsOf(event)?.map(copy) ?? copy(event)) : event;

@@ -1,4 +1,5 @@
 import { aBoolean, aCount, checkOptions, type Rules } from '../base/options.js';
+import { preloadInLambda } from '../reading/preload.js';
 import { DEFAULT_DOWNLOADS } from '../reading/read-batch.js';
 import { READ_RULES, type ReadOptions, type ReadSettings, readSettings } from '../reading/read-options.js';
 
@@ -13,6 +14,8 @@ export interface SqsLargeMessageOptions extends ReadOptions {
   throwOnFullBatchFailure?: boolean;
   /** Downloads at once. Default 50. */
   concurrency?: number;
+  /** Load the S3 client during Lambda's init phase. `false` waits for the first pointer. Default `true` inside Lambda. */
+  preload?: boolean;
 }
 
 export const LAMBDA_RULES: Rules<SqsLargeMessageOptions> = {
@@ -20,6 +23,7 @@ export const LAMBDA_RULES: Rules<SqsLargeMessageOptions> = {
   reportBatchItemFailures: aBoolean,
   throwOnFullBatchFailure: aBoolean,
   concurrency: aCount,
+  preload: aBoolean,
 };
 
 export interface LambdaSettings extends ReadSettings {
@@ -30,8 +34,10 @@ export interface LambdaSettings extends ReadSettings {
 
 export function lambdaSettings(owner: string, options: SqsLargeMessageOptions = {}): LambdaSettings {
   checkOptions(owner, options, LAMBDA_RULES);
+  const reading = readSettings(options);
+  preloadInLambda(reading, options.preload);
   return {
-    ...readSettings(options),
+    ...reading,
     reportBatchItemFailures: options.reportBatchItemFailures ?? true,
     throwOnFullBatchFailure: options.throwOnFullBatchFailure ?? true,
     concurrency: options.concurrency ?? DEFAULT_DOWNLOADS,

@@ -15,6 +15,7 @@ import {
 import { type Outcome, Runner } from '../processing/runner.js';
 import { QueueAccess } from '../queue/queue-access.js';
 import { memoryFor, timeLeftMs } from '../reading/limits.js';
+import { preloadInLambda } from '../reading/preload.js';
 import { acknowledge, returnAll } from './acknowledge.js';
 import { applyDelays } from './apply-delays.js';
 
@@ -29,12 +30,15 @@ export interface RecordBatchOptions extends ProcessingOptions {
   minRecordTimeMs?: number;
   /** Set `false` if the event source mapping lacks `ReportBatchItemFailures`: any failure then throws. Default `true`. */
   reportBatchItemFailures?: boolean;
+  /** Load the S3 client during Lambda's init phase. `false` waits for the first pointer. Default `true` inside Lambda. */
+  preload?: boolean;
 }
 
 export const RECORD_BATCH_RULES: Rules<RecordBatchOptions> = {
   ...PROCESSING_RULES,
   minRecordTimeMs: aDurationMs,
   reportBatchItemFailures: aBoolean,
+  preload: aBoolean,
 };
 
 export interface RecordBatchSettings extends ProcessingSettings {
@@ -46,7 +50,9 @@ export interface RecordBatchSettings extends ProcessingSettings {
 export function recordBatchSettings(options: RecordBatchOptions): RecordBatchSettings {
   const { minRecordTimeMs, reportBatchItemFailures = true, sqsClient } = options;
   const queues = new QueueAccess(sqsClient);
-  return { ...processingSettings(options), minRecordTimeMs, reportBatchItemFailures, queues };
+  const processing = processingSettings(options);
+  preloadInLambda(processing, options.preload);
+  return { ...processing, minRecordTimeMs, reportBatchItemFailures, queues };
 }
 
 /** Throws for any other event, which would otherwise be acknowledged as if it had been handled. */
