@@ -22,9 +22,9 @@ const process = (Records, handle, options) =>
   });
 
 /** A handler of several records that notes the most payload bytes that were in use at once. */
-function measuring(ms = 50) {
+function measuring(usualMs = 50) {
   const use = { now: 0, most: 0, order: [] };
-  const handle = async (records) => {
+  const handle = async (records, ms = usualMs) => {
     const bytes = records.reduce((sum, { body }) => sum + body.length, 0);
     use.order.push(...records.map(({ body }) => body.trim()));
     use.now += bytes;
@@ -42,7 +42,9 @@ describe('waiting for memory', () => {
     const put = compressed ? { ContentEncoding: 'gzip' } : {};
     Records.splice(20, 0, await aws.largeRecord('large', compressed ? gzipSync(text) : text, { put }));
     const { use, handle } = measuring();
-    expect(await process(Records, (record) => handle([record]), { maxBatchBytes: 1000 })).toEqual(failures());
+    // Uneven times, so that the small ones never happen to leave half of the budget free.
+    const unevenly = (record) => handle([record], 100 + ((use.order.length * 37) % 100));
+    expect(await process(Records, unevenly, { maxBatchBytes: 1000 })).toEqual(failures());
     expect([use.order.indexOf('large') < 60, use.most <= 1000]).toEqual([true, true]);
   });
 

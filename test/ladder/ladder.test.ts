@@ -27,7 +27,7 @@ test.each([[false], [true]])(
     const ladder = ladderWith({ fifo });
     const made = await ladder.create(levels(1, 2));
     const changed = [
-      { visibilityTimeoutSeconds: 5, maxReceiveCount: 3, attributes: { MessageRetentionPeriod: '600' } },
+      { visibilityTimeoutSeconds: 5, maxReceiveCount: 3, attributes: { DelaySeconds: '7' } },
       ...levels(2),
     ];
     expect([await ladder.create(levels(1, 2)), await ladder.create(changed), await ladder.list()]).toEqual([
@@ -37,7 +37,7 @@ test.each([[false], [true]])(
     ]);
     const [first, last] = await Promise.all(made.map(attributesOf));
     expect(made[1].name).toMatch(fifo ? /-level-1\.fifo$/ : /-level-1$/);
-    expect(first).toMatchObject({ VisibilityTimeout: '5', MessageRetentionPeriod: '600' });
+    expect(first).toMatchObject({ VisibilityTimeout: '5', DelaySeconds: '7' });
     expect(JSON.parse(first.RedrivePolicy)).toEqual({
       deadLetterTargetArn: last.QueueArn,
       maxReceiveCount: 3,
@@ -65,8 +65,7 @@ test.each([[false], [true]])(
   'a payload survives every level, and goes when it is acknowledged (FIFO: %s)',
   async (fifo) => {
     const ladder = ladderWith({ fifo });
-    // Emulators disagree on whether the receive count starts again on each level.
-    await ladder.create([...levels(1), { visibilityTimeoutSeconds: 1, maxReceiveCount: 3 }, ...levels(30)]);
+    await ladder.create(levels(1, 1, 30));
     await ladder.send({ body: { large }, ...(fifo && { MessageGroupId: 'g' }) });
     const visited = new Set();
     const handler = async ({ body, eventSourceARN }) => {
