@@ -1,0 +1,32 @@
+import { dirname, join, sep } from 'node:path';
+import { fileURLToPath } from 'node:url';
+
+/** Whether this process is a Lambda function's, which has a whole core only until its init phase ends. */
+export function isInLambda(): boolean {
+  return Boolean(process.env.AWS_LAMBDA_INITIALIZATION_TYPE);
+}
+
+/**
+ * Loads a package, in Lambda before the event loop's next turn. `importIt` gives the same exports through an
+ * `import()`, which bundlers follow.
+ *
+ * Bundles and the CommonJS build turn `import()` into a call that is over by then. Node's own reads files in the
+ * background, and Lambda's runtime client would end the init phase without waiting for it.
+ */
+export async function loadPackage<Exports>(name: string, importIt: () => Promise<Exports>): Promise<Exports> {
+  const load = isInLambda() ? requireOfEsmBuild() : undefined;
+  return load ? load(name) : await importIt();
+}
+
+/** Absent in a bundle, which has its own copy of each package and must not load the runtime's as well. */
+function requireOfEsmBuild(): NodeJS.Require | undefined {
+  try {
+    const file = fileURLToPath(import.meta.url);
+    // Not imported, because some bundlers rewrite or refuse what they see of createRequire.
+    const load = process.getBuiltinModule('node:module').createRequire(file);
+    const build = join(dirname(load.resolve('sqs-large-message/package.json')), 'dist', 'esm');
+    return file.startsWith(build + sep) ? load : undefined;
+  } catch {
+    return undefined;
+  }
+}
