@@ -7,8 +7,14 @@ import { endpoint } from '../work.ts';
 
 const sqs = new SQSClient({ endpoint });
 
-export const sqsProducer: Send = (queueUrl, bodies) =>
-  Producer.create({ queueUrl, sqs }).send(bodies.map((body, index) => ({ id: String(index), body })));
+export const sqsProducer: Send = (queueUrl, bodies, groups) =>
+  Producer.create({ queueUrl, sqs }).send(
+    bodies.map((body, index) => ({
+      id: String(index),
+      body,
+      ...(groups && { groupId: `${index % groups}` }),
+    })),
+  );
 
 export const squiss: Consume = (queueUrl, handle) => {
   const consumer = new Squiss({ queueUrl, SQS: new SQS({ endpoint }), maxInFlight: 100 });
