@@ -10,11 +10,6 @@ function createMd5(): Hash | undefined {
   }
 }
 
-/** Whether this host can compute MD5. */
-export function hasMd5(): boolean {
-  return createMd5() !== undefined;
-}
-
 /** The digest that SQS reports for a body. It is empty on a host without MD5. */
 export function md5OfText(text: string | Uint8Array): string {
   return createMd5()?.update(text).digest('hex') ?? '';

@@ -3,6 +3,7 @@ import type { SNSEventRecord, SQSRecord } from 'aws-lambda';
 import { isObject, mapValues } from '../base/json.js';
 import { type BusEvent, isBusEvent } from '../pointer/envelopes.js';
 import { type Attributes, fromLambdaAttribute, fromSnsAttribute, toLambdaAttribute } from './attributes.js';
+import { defineBodyDigest } from './body-digest.js';
 
 /** What a sender put in a message. The body is text unless other middleware has parsed it. */
 export interface Content {
@@ -12,7 +13,8 @@ export interface Content {
 
 /** Content to write into a record, with the digests that go with it. */
 export interface Replacement extends Content {
-  md5OfBody: string;
+  /** The text whose MD5 is the body's digest. */
+  bodyText: string;
   md5OfAttributes: string | undefined;
 }
 
@@ -45,13 +47,14 @@ export const LAMBDA_RECORD: RecordShape<SQSRecord> = {
     body,
     attributes: mapValues(messageAttributes ?? {}, fromLambdaAttribute),
   }),
-  write(record, { body, attributes, md5OfBody, md5OfAttributes }) {
+  write(record, { body, attributes, bodyText, md5OfAttributes }) {
     const before = record.messageAttributes ?? {};
     const entries = Object.entries(attributes).map(([name, value]) => [
       name,
       Object.hasOwn(before, name) ? before[name] : toLambdaAttribute(value),
     ]);
-    Object.assign(record, { body, md5OfBody, messageAttributes: Object.fromEntries(entries) });
+    Object.assign(record, { body, messageAttributes: Object.fromEntries(entries) });
+    defineBodyDigest(record, 'md5OfBody', bodyText);
     setOrDelete(record, 'md5OfMessageAttributes', md5OfAttributes);
   },
 };
@@ -65,9 +68,10 @@ export const SDK_MESSAGE: RecordShape<Message & { eventSourceARN?: string }> = {
     system: Attributes,
   }),
   read: ({ Body, MessageAttributes }) => ({ body: Body, attributes: MessageAttributes ?? {} }),
-  write(message, { body, attributes, md5OfBody, md5OfAttributes }) {
-    Object.assign(message, { Body: body, MD5OfBody: md5OfBody });
-    setOrDelete(message, 'MessageAttributes', md5OfAttributes ? attributes : undefined);
+  write(message, { body, attributes, bodyText, md5OfAttributes }) {
+    Object.assign(message, { Body: body });
+    defineBodyDigest(message, 'MD5OfBody', bodyText);
+    setOrDelete(message, 'MessageAttributes', Object.keys(attributes).length > 0 ? attributes : undefined);
     setOrDelete(message, 'MD5OfMessageAttributes', md5OfAttributes);
   },
 };

@@ -1,4 +1,5 @@
 import { processWide } from '../base/process-wide.js';
+import { copyWithoutHashing } from './body-digest.js';
 import { type ReceiveDetails, ReceivedMessage } from './received-message.js';
 import { type RecordShape, shapeOfRecord } from './record-shapes.js';
 
@@ -43,7 +44,7 @@ export function trackCopy<Copy>(source: object, copy: Copy): Copy {
 
 /** A tracked copy that can be enriched, and dropped, while the record stays as it is. */
 export function copyRecord<Shaped extends object>(record: Shaped): Shaped {
-  return trackCopy(record, { ...record });
+  return trackCopy(record, copyWithoutHashing(record));
 }
 
 /**

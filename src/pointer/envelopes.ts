@@ -1,4 +1,5 @@
 import { isObject, omit, parseJson } from '../base/json.js';
+import { type FieldSources, joinFields, sourcesOfFields } from '../base/json-source.js';
 import { MARKERS } from './formats.js';
 
 /** A message attribute as SNS writes it. A binary value is base64. */
@@ -49,7 +50,13 @@ export function toDetail(payload: string, isText: boolean | undefined): unknown 
 }
 
 /** The event's JSON with this payload as `detail`. JSON goes in as text, so that long numbers stay exact. */
-export function refillBusEvent(event: BusEvent, payload: string, isText: boolean | undefined): string {
+export function refillBusEvent(
+  event: BusEvent,
+  payload: string,
+  isText: boolean | undefined,
+  sources: FieldSources = sourcesOfFields(JSON.stringify(event)),
+): string {
   const detail = isText || parseJson(payload) === undefined ? JSON.stringify(payload) : payload;
-  return `${JSON.stringify(omit(event, ['detail'])).slice(0, -1)},"detail":${detail}}`;
+  const others = [...sources].filter(([name]) => name !== 'detail');
+  return `{${joinFields(others)},"detail":${detail}}`;
 }

@@ -1,6 +1,7 @@
 import { parseJson } from '../base/json.js';
+import { type FieldSources, sourcesOfFields } from '../base/json-source.js';
 import { type BusEvent, isBusEvent, isSnsEnvelope, type SnsEnvelope } from './envelopes.js';
-import { own } from './formats/own.js';
+import { fieldsBeside, own } from './formats/own.js';
 import { FORMATS, MARKERS, type PointerFormat } from './formats.js';
 import type { Format, Pointer } from './pointer.js';
 
@@ -8,8 +9,12 @@ import type { Format, Pointer } from './pointer.js';
 export interface Found {
   format: PointerFormat;
   pointer: Pointer;
+  /** The other fields of the object that holds a pointer of this library's format. */
+  beside?: FieldSources;
   sns?: SnsEnvelope;
   busEvent?: BusEvent;
+  /** The event's fields as they were written, if it came as text. */
+  busEventSources?: FieldSources;
   problem?: undefined;
 }
 
@@ -47,7 +52,12 @@ export function recognise(
         problem: `holds a pointer of format ${format.name} that this release cannot read. Upgrade the reader`,
       };
     }
-    if (pointer) return { format: format.name, pointer };
+    if (pointer)
+      return {
+        format: format.name,
+        pointer,
+        ...(format === own && { beside: fieldsBeside({ text, json }) }),
+      };
   }
 
   const marker = formats.flatMap((format) => format.markers).find(isMarker);
@@ -60,14 +70,15 @@ export function recognise(
     const inner = recognise(json.Message, (name) => json.MessageAttributes?.[name]?.Value, formats, true);
     return inner?.pointer ? { ...inner, sns: json } : inner;
   }
-  return isBusEvent(json) ? recogniseInBusEvent(json, formats) : undefined;
+  return isBusEvent(json) ? recogniseInBusEvent(json, formats, text) : undefined;
 }
 
 /** Only this library's format is an object that can stand as a `detail`; any other is the user's data. */
-export function recogniseInBusEvent(busEvent: BusEvent, formats: Formats): Finding {
+export function recogniseInBusEvent(busEvent: BusEvent, formats: Formats, text?: string): Finding {
   if (!formats.includes(own) || typeof busEvent.detail !== 'object' || isBusEvent(busEvent.detail)) {
     return undefined;
   }
-  const inner = recognise(busEvent.detail, noAttributes, [own], true);
-  return inner?.pointer ? { ...inner, busEvent } : inner;
+  const busEventSources = text === undefined ? undefined : sourcesOfFields(text);
+  const inner = recognise(busEventSources?.get('detail') ?? busEvent.detail, noAttributes, [own], true);
+  return inner?.pointer ? { ...inner, busEvent, busEventSources } : inner;
 }

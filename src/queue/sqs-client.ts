@@ -1,6 +1,5 @@
 import { SQSClient } from '@aws-sdk/client-sqs';
 import { endpointFromEnvironment, widePool } from '../base/aws-client.js';
-import { hasMd5 } from '../message/digests.js';
 
 /** A default client. */
 export function createSqsClient(region: string | undefined): SQSClient {
@@ -10,9 +9,8 @@ export function createSqsClient(region: string | undefined): SQSClient {
     // The SDK would prefer the queue URL's host to a configured, FIPS or dual-stack endpoint.
     useQueueUrlAsEndpoint: false,
     requestHandler: widePool(),
-    // The SDK's check would throw after each message was queued.
-    ...(!hasMd5() && { md5: false }),
   });
+  if (!canCheckMd5(client)) client.config.md5 = false;
   client.middlewareStack?.add(
     (next) => async (args) => {
       const url = await ownHostOf((args.input as { QueueUrl?: string }).QueueUrl, client);
@@ -25,6 +23,16 @@ export function createSqsClient(region: string | undefined): SQSClient {
     { name: 'queueUrlHost', step: 'build', priority: 'high' },
   );
   return client;
+}
+
+/** On a FIPS host, the check of older releases of the SDK would throw after each message was queued. */
+function canCheckMd5({ config }: SQSClient): boolean {
+  try {
+    if (config?.md5) new config.md5();
+    return true;
+  } catch {
+    return false;
+  }
 }
 
 /** A queue URL that names a host of its own, such as a VPC endpoint or an emulator, where no endpoint is configured. */

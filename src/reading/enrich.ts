@@ -1,6 +1,6 @@
 import { mapValues, omit, parseJson } from '../base/json.js';
 import { fromSnsAttribute } from '../message/attributes.js';
-import { md5OfAttributes, md5OfText } from '../message/digests.js';
+import { md5OfAttributes } from '../message/digests.js';
 import type { Content } from '../message/record-shapes.js';
 import { type TrackedRecord, trackedRecord } from '../message/tracked-records.js';
 import {
@@ -10,6 +10,7 @@ import {
   type SnsEnvelope,
   toDetail,
 } from '../pointer/envelopes.js';
+import { withAddedFields } from '../pointer/formats/own.js';
 import { MARKERS } from '../pointer/formats.js';
 import type { Found } from '../pointer/recognise.js';
 import type { PayloadText } from '../store/read-text.js';
@@ -28,13 +29,14 @@ export function enrich(
   const parsed = typeof content.body !== 'string';
   const unwrap = unwrapSns && shape.source === 'sqs' && !tracked.unwrapped;
   let unwrapped = false;
+  const text = found?.pointer.text ? payload?.text : payload && withAddedFields(payload.text, found?.beside);
 
-  if (found && payload && shape.source === 'eventbridge') {
-    content = { ...content, body: toDetail(payload.text, found.pointer.text) };
-  } else if (found && payload) {
+  if (found && text !== undefined && shape.source === 'eventbridge') {
+    content = { ...content, body: toDetail(text, found.pointer.text) };
+  } else if (found && text !== undefined) {
     const message = found.busEvent
-      ? refillBusEvent(found.busEvent, payload.text, found.pointer.text)
-      : payload.text;
+      ? refillBusEvent(found.busEvent, text, found.pointer.text, found.busEventSources)
+      : text;
     const body = parsed ? parseIfStructured(message) : message;
     const envelope = found.sns && !tracked.unwrapped ? refillSnsEnvelope(found.sns, body) : undefined;
     content = envelope
@@ -52,16 +54,15 @@ export function enrich(
     payload && !found?.busEvent && Boolean(found?.sns) === (unwrapped || tracked.unwrapped);
   shape.write(record, {
     ...content,
-    md5OfBody: shape.source === 'sqs' ? bodyDigest(content.body, isPayloadItself ? payload : undefined) : '',
+    bodyText: shape.source === 'sqs' ? textOf(isPayloadItself ? text : content.body) : '',
     md5OfAttributes: md5OfAttributes(content.attributes),
   });
   tracked.resolved ||= payload !== undefined;
   tracked.unwrapped ||= unwrapped;
 }
 
-function bodyDigest(body: unknown, payload: PayloadText | undefined): string {
-  if (payload) return payload.md5 ?? md5OfText(payload.text);
-  return md5OfText(typeof body === 'string' ? body : JSON.stringify(body));
+function textOf(body: unknown): string {
+  return typeof body === 'string' ? body : JSON.stringify(body);
 }
 
 function snsEnvelopeIn(body: unknown): SnsEnvelope | undefined {

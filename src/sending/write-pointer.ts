@@ -1,4 +1,5 @@
 import { isObject, parseJson } from '../base/json.js';
+import { sourcesOfFields } from '../base/json-source.js';
 import { LEGACY_SIZE_MARKER, SIZE_MARKER, writeAwsPointer } from '../pointer/formats/aws.js';
 import { writeBigPayloadPointer } from '../pointer/formats/big-payload.js';
 import { writeOwnPointer } from '../pointer/formats/own.js';
@@ -64,15 +65,22 @@ export function ownEntry(
   }
   const isDetail = service === 'EventBridge';
   const json = keepFields || isDetail ? jsonObjectIn(body) : undefined;
-  const kept = Object.entries(json ?? {}).filter(([name]) => keepFields?.includes(name));
+  const kept =
+    keepFields && json
+      ? [...sourcesOfFields(textOf(body))].filter(([name]) => keepFields.includes(name))
+      : [];
   const text = isDetail && !json && body.kind === 'text' && !body.wasJson;
   const pointer: Pointer = { ...place, encoding: compress ? 'gzip' : undefined, text };
   // JSON.stringify leaves these two as they are, and SQS forbids them.
-  const escaped = writeOwnPointer(pointer, Object.fromEntries(kept)).replace(
+  const escaped = writeOwnPointer(pointer, new Map(kept)).replace(
     /[\uFFFE\uFFFF]/g,
     (character) => `\\u${character.charCodeAt(0).toString(16)}`,
   );
   return { body: escaped, fields };
+}
+
+function textOf(body: Body): string {
+  return body.kind === 'text' ? body.text : body.kind === 'bytes' ? body.bytes.toString() : '';
 }
 
 const parsed = new WeakMap<Body, Record<string, unknown> | undefined>();
@@ -82,7 +90,7 @@ export function jsonObjectIn(body: Body): Record<string, unknown> | undefined {
   if (body.kind === 'stream') return undefined;
   if (!parsed.has(body)) {
     const start = body.kind === 'text' ? body.text : body.bytes.toString('latin1', 0, 1024);
-    const json = /^\s*\{/.test(start) && parseJson(body.kind === 'text' ? body.text : body.bytes.toString());
+    const json = /^\s*\{/.test(start) && parseJson(textOf(body));
     parsed.set(body, isObject(json) ? json : undefined);
   }
   return parsed.get(body);

@@ -5,9 +5,45 @@ import { PayloadFault } from './payload-fault.js';
 
 export type Chunks = AsyncIterable<Buffer> | Iterable<Buffer>;
 
+const GZIP_START = [0x1f, 0x8b];
+
 /** Unpacks only as fast as it is read, so that a reader can refuse a payload before it has grown. */
 export function decompress(chunks: Chunks, encoding: Encoding | undefined): Chunks {
   return encoding ? inflate(chunks, encoding) : chunks;
+}
+
+/**
+ * Unpacks an object by what the response holds. Some stores unpack gzip as they serve it, and others drop the
+ * header, so where only the pointer says gzip, the first bytes decide.
+ */
+export function decompressResponse(chunks: Chunks, gzipped: boolean, declared: Encoding | undefined): Chunks {
+  const body = gzipped ? inflate(chunks, 'gzip') : chunks;
+  if (declared !== 'gzip') return decompress(body, declared);
+  return gzipped ? body : inflateIfGzip(body);
+}
+
+async function* inflateIfGzip(chunks: Chunks): AsyncGenerator<Buffer> {
+  const source = (async function* (): AsyncGenerator<Buffer, void> {
+    yield* chunks;
+  })();
+  let head = Buffer.alloc(0);
+  async function* whole(): AsyncGenerator<Buffer> {
+    yield head;
+    yield* source;
+  }
+  try {
+    while (head.length < GZIP_START.length) {
+      const { value } = await source.next();
+      if (!value) break;
+      head = Buffer.concat([head, value]);
+    }
+    // An object that ends within these bytes is gzip that was cut short.
+    const isGzip = head.subarray(0, GZIP_START.length).every((byte, index) => byte === GZIP_START[index]);
+    yield* isGzip ? inflate(whole(), 'gzip') : whole();
+  } finally {
+    // Not awaited: it would wait for a read that may be pending.
+    source.return().catch(() => {});
+  }
 }
 
 async function* inflate(chunks: Chunks, encoding: Encoding): AsyncGenerator<Buffer> {

@@ -1,7 +1,7 @@
 import { MAX_ATTEMPTS, pauseAfter, retry } from '../base/retry.js';
 import { sleep } from '../base/time-limit.js';
 import type { Encoding, S3Location } from '../pointer/pointer.js';
-import { type Chunks, decompress } from './decompress.js';
+import { type Chunks, decompressResponse } from './decompress.js';
 import { type DownloadTimeouts, getObject, type OpenObject } from './get-object.js';
 import { mayDownloadAgain, PayloadFault } from './payload-fault.js';
 import type { S3Connection } from './s3-access.js';
@@ -62,10 +62,9 @@ export async function openChunks(
     }
   }
 
-  const encoding = declaredEncoding ?? (first.gzipped ? 'gzip' : undefined);
   return {
-    chunks: decompress(resuming(), encoding),
-    sizeBytes: encoding ? undefined : ContentLength,
+    chunks: decompressResponse(resuming(), first.gzipped, declaredEncoding),
+    sizeBytes: declaredEncoding || first.gzipped ? undefined : ContentLength,
     shared: first.shared,
   };
 }

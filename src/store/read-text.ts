@@ -1,8 +1,7 @@
-import { createHash } from 'node:crypto';
 import { retry } from '../base/retry.js';
 import type { Encoding, S3Location } from '../pointer/pointer.js';
 import { decodeText } from './decode-text.js';
-import { type Chunks, decompress } from './decompress.js';
+import { type Chunks, decompress, decompressResponse } from './decompress.js';
 import { type DownloadTimeouts, getObject } from './get-object.js';
 import { mayDownloadAgain } from './payload-fault.js';
 import type { S3Connection } from './s3-access.js';
@@ -14,8 +13,6 @@ const RELEASE_FROM_BYTES = 8 * 1024 * 1024;
 export interface PayloadText {
   text: string;
   sizeBytes: number;
-  /** The MD5 of the text, if it could be taken while the bytes arrived. */
-  md5: string | undefined;
   shared: boolean;
 }
 
@@ -46,11 +43,10 @@ export function downloadText(
     );
     try {
       const { ContentLength, ContentType } = object.headers;
-      const encoding = download.encoding ?? (object.gzipped ? 'gzip' : undefined);
-      const chunks = decompress(object.chunks, encoding);
+      const chunks = decompressResponse(object.chunks, object.gzipped, download.encoding);
       const payload = await collect(
         chunks,
-        encoding ? undefined : ContentLength,
+        download.encoding || object.gzipped ? undefined : ContentLength,
         ContentType,
         download.admit,
       );
@@ -80,7 +76,6 @@ async function collect(
   if (length !== undefined) admit(length, true);
   const whole = length === undefined ? undefined : Buffer.allocUnsafeSlow(length);
   const pieces: Buffer[] = [];
-  const hash = createHash('md5');
   let sizeBytes = 0;
   for await (const chunk of chunks) {
     if (whole) {
@@ -91,12 +86,11 @@ async function collect(
       pieces.length = 0;
     }
     sizeBytes += chunk.length;
-    hash.update(chunk);
   }
   admit(sizeBytes, true);
-  const { text, verbatim } = decodeText(whole ?? Buffer.concat(pieces.splice(0)), contentType);
+  const { text } = decodeText(whole ?? Buffer.concat(pieces.splice(0)), contentType);
   if (whole && sizeBytes >= RELEASE_FROM_BYTES) release(whole);
-  return { text, sizeBytes, md5: verbatim ? hash.digest('hex') : undefined, shared: false };
+  return { text, sizeBytes, shared: false };
 }
 
 /** Frees the bytes now, before the handler needs the memory. Node 20 has no way to, and waits for a collection. */

@@ -1,4 +1,5 @@
 import { isObject } from '../base/json.js';
+import { sourcesOfFields } from '../base/json-source.js';
 import type { TypedRecord } from '../processing/handler.js';
 import { invalidBody, jsonBodyOf } from '../processing/parse.js';
 
@@ -32,11 +33,10 @@ export function readWebhook(record: TypedRecord<unknown>): Webhook {
   if (!isObject(json)) throw invalidBody(record, 'is not a JSON object with "url" and "payload"');
   const { url: givenUrl, eventType, payload } = json;
   const attempt = json.attempt ?? 1;
-  const source = (name: string): string | undefined =>
-    typeof record.body === 'string' ? sourceOfField(record.body, name) : undefined;
+  const sources = typeof record.body === 'string' ? sourcesOfFields(record.body) : undefined;
   // Parsing has rounded a long number, and subscribers would take two webhooks with one id for one.
   const isRounded = Number.isInteger(json.id) && !Number.isSafeInteger(json.id);
-  const id = isRounded ? source('id') : (json.id ?? record.messageId);
+  const id = isRounded ? sources?.get('id') : (json.id ?? record.messageId);
   const url = typeof givenUrl === 'string' && URL.canParse(givenUrl) ? new URL(givenUrl) : undefined;
 
   if (!url || !/^https?:$/.test(url.protocol)) throw invalidBody(record, 'has no http or https URL in "url"');
@@ -51,7 +51,7 @@ export function readWebhook(record: TypedRecord<unknown>): Webhook {
   if (!/^[\w:-]{1,256}$/.test(typeof id === 'string' || typeof id === 'number' ? String(id) : '')) {
     throw invalidBody(record, 'has an "id" that is not up to 256 letters, digits, "_", ":" and "-"');
   }
-  const text = source('payload') ?? JSON.stringify(payload);
+  const text = sources?.get('payload') ?? JSON.stringify(payload);
   return {
     url,
     givenUrl: givenUrl as string,
@@ -60,36 +60,4 @@ export function readWebhook(record: TypedRecord<unknown>): Webhook {
     firstAttempt: attempt as number,
     id: String(id),
   };
-}
-
-/**
- * The text of a field of a valid JSON object. Parsing and writing it again would round long numbers, so
- * it is cut out instead. As in JSON.parse, the last of two such fields counts.
- */
-function sourceOfField(json: string, field: string): string {
-  const structure = /["{}[\],:]/g;
-  let depth = 0;
-  let name = '';
-  let start = -1;
-  let source = '';
-  for (let match = structure.exec(json); match; match = structure.exec(json)) {
-    const { 0: token, index } = match;
-    if (token === '"') {
-      structure.lastIndex = endOfString(json, index);
-      if (depth === 1) name = json.slice(index, structure.lastIndex);
-    } else if (depth === 1 && token === ':') {
-      start = JSON.parse(name) === field ? index + 1 : -1;
-    } else if (depth === 1 && (token === ',' || token === '}') && start >= 0) {
-      source = json.slice(start, index).trim();
-    }
-    if (token === '{' || token === '[') depth++;
-    if (token === '}' || token === ']') depth--;
-  }
-  return source;
-}
-
-function endOfString(json: string, opening: number): number {
-  let index = opening + 1;
-  while (json[index] !== '"') index += json[index] === '\\' ? 2 : 1;
-  return index + 1;
 }

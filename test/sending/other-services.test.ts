@@ -1,5 +1,8 @@
+import { buffer } from 'node:stream/consumers';
+import { gunzipSync } from 'node:zlib';
 import { SendMessageCommand } from '@aws-sdk/client-sqs';
 import { describe, expect, test } from '@jest/globals';
+import { openPayload } from 'sqs-large-message';
 import { EventBridgeProducer } from 'sqs-large-message/eventbridge';
 import { useAws } from '../support/aws.js';
 import { eventBus } from '../support/event-bus.js';
@@ -66,4 +69,35 @@ test("an event goes inline only if it fits a default topic in EventBridge's enve
   expect((await send(252 * KIB, { bucket })).payload).toBeUndefined();
   expect((await send(256 * KIB, { bucket, thresholdBytes: 256 * KIB })).payload).toBeUndefined();
   expect((await send(256 * KIB)).ok).toBe(true);
+});
+
+describe.each([[false], [true]])('a compressed payload, read with lazy: %s,', (lazy) => {
+  const body = 'é'.repeat(100 * KIB);
+  async function readThrough(change) {
+    const { queue, producer } = await withProducer(aws, { compress: true, alwaysOffload: true });
+    await producer.send({ body });
+    aws.proxy.on('GetObject', async (call) => {
+      const answer = await call.forward();
+      call.reply({ headers: { 'content-type': answer.headers['content-type'] }, body: change(answer.body) });
+    });
+    let text: unknown;
+    const respond = async ({ Records: [record] }) => {
+      text = lazy
+        ? await openPayload(record)
+            .then(buffer)
+            .then(String, ({ code }) => code)
+        : record.body;
+    };
+    const { codes } = await read(aws, (await queue.event(1)).Records, { lazy }, { respond });
+    return codes[0] ?? text;
+  }
+
+  test('arrives from a store that unpacks it', async () => expect(await readThrough(gunzipSync)).toBe(body));
+
+  test('arrives from a store that drops Content-Encoding', async () =>
+    expect(await readThrough((bytes) => bytes)).toBe(body));
+
+  test.each([[0], [1], [50]])('fails if only %i bytes of it are there', async (length) =>
+    expect(await readThrough((bytes) => bytes.subarray(0, length))).toBe('PAYLOAD_UNDECODABLE'),
+  );
 });

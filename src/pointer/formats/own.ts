@@ -1,5 +1,6 @@
-import { hasOnly, isObject, isText } from '../../base/json.js';
-import { type Format, type Pointer, pointerTo } from '../pointer.js';
+import { hasOnly, isObject, isText, parseJson } from '../../base/json.js';
+import { type FieldSources, joinFields, sourcesOfFields } from '../../base/json-source.js';
+import { type Candidate, type Format, type Pointer, pointerTo } from '../pointer.js';
 
 const OWN_FIELD = 'sqs-large-message';
 const VERSION = 1;
@@ -26,11 +27,32 @@ export const own: Format<'sqs-large-message'> = {
   },
 };
 
-export function writeOwnPointer(pointer: Pointer, keptFields: Record<string, unknown>): string {
+/** The fields beside a pointer of this format: those that the sender kept, and any that were added on the way. */
+export function fieldsBeside({ text, json }: Pick<Candidate, 'text' | 'json'>): FieldSources | undefined {
+  if (!isObject(json) || hasOnly(json, [OWN_FIELD])) return undefined;
+  const fields = sourcesOfFields(text ?? JSON.stringify(json));
+  fields.delete(OWN_FIELD);
+  return fields;
+}
+
+/** The payload with the fields that were added beside its pointer. Its own text stays, so that long numbers stay exact. */
+export function withAddedFields(payload: string, beside: FieldSources | undefined): string {
+  if (!beside || !/^\s*\{/.test(payload)) return payload;
+  // Kept fields are found in the text, which saves parsing a large payload.
+  if ([...beside].every((field) => payload.includes(joinFields([field])))) return payload;
+  const object = parseJson(payload);
+  if (!isObject(object)) return payload;
+  // dd-trace replaces the field of an earlier hop. Of two fields with one name, parsers take the last.
+  const added = [...beside].filter(([name]) => name === '_datadog' || !Object.hasOwn(object, name));
+  if (added.length === 0) return payload;
+  const separator = Object.keys(object).length > 0 ? ',' : '';
+  return `${payload.slice(0, payload.lastIndexOf('}'))}${separator}${joinFields(added)}}`;
+}
+
+/** The JSON of a pointer, with the kept fields before it. */
+export function writeOwnPointer(pointer: Pointer, keptFields: FieldSources = new Map()): string {
   const { location, inline, encoding, text } = pointer;
   const data = inline && Buffer.from(inline).toString('base64');
-  return JSON.stringify({
-    ...keptFields,
-    [OWN_FIELD]: { v: VERSION, ...location, encoding, text: text || undefined, data },
-  });
+  const own = JSON.stringify({ v: VERSION, ...location, encoding, text: text || undefined, data });
+  return `{${joinFields(new Map(keptFields).set(OWN_FIELD, own))}}`;
 }
