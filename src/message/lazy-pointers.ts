@@ -1,11 +1,10 @@
 import { createHash } from 'node:crypto';
 import { BoundedMap } from '../base/bounded-map.js';
+import { processWide } from '../base/process-wide.js';
 import { type Pointer, uriOf } from '../pointer/pointer.js';
 
 /** About as many messages as SQS lets one queue have in flight. */
 const MAX_POINTERS = 120_000;
-// Registered, so that the ESM and CommonJS builds agree on it.
-const KEY = Symbol.for('sqs-large-message.lazy-pointers');
 
 /** Notes a pointer that the user's code gets unresolved, and may send on. */
 export function rememberLazyPointer(pointer: Pointer): void {
@@ -21,9 +20,7 @@ export function wasReceivedLazily(pointer: Pointer | undefined): boolean {
 }
 
 function remembered(): Map<string, true> {
-  const shared = globalThis as { [KEY]?: Map<string, true> };
-  shared[KEY] ??= new BoundedMap(MAX_POINTERS);
-  return shared[KEY];
+  return processWide('lazy-pointers.1', () => new BoundedMap<string, true>(MAX_POINTERS));
 }
 
 function idOf({ location, inline }: Pointer): string {

@@ -92,13 +92,13 @@ function interceptorsFor(options: LargeMessagePluginOptions): Record<string, Int
     return sender;
   };
   return {
-    SendMessageCommand(input: SendMessageCommandInput, send) {
+    SendMessageCommand(input: SendMessageCommandInput, send, signal) {
       keepIfPointer(input);
-      return senderTo(input.QueueUrl).send(input, send);
+      return senderTo(input.QueueUrl).send(input, send, signal);
     },
-    SendMessageBatchCommand(input: SendMessageBatchCommandInput, send) {
+    SendMessageBatchCommand(input: SendMessageBatchCommandInput, send, signal) {
       input.Entries?.forEach(keepIfPointer);
-      return senderTo(input.QueueUrl).sendBatch(input, send);
+      return senderTo(input.QueueUrl).sendBatch(input, send, signal);
     },
     ReceiveMessageCommand: (input, send, signal) => receiver.receive(input, send, signal),
     async DeleteMessageCommand(input: DeleteMessageCommandInput, send) {

@@ -1,6 +1,7 @@
 import type { Lease } from '../base/budget.js';
 import { withTimeLimit } from '../base/time-limit.js';
 import { countdown } from '../base/waiting-time.js';
+import { rememberLazyPointer } from '../message/lazy-pointers.js';
 import type { PayloadInfo } from '../message/payload.js';
 import { messageOf, trackedRecord } from '../message/tracked-records.js';
 import type { S3Location } from '../pointer/pointer.js';
@@ -71,6 +72,7 @@ async function fetchPayload(
     });
 
   if (settings.lazy) {
+    rememberLazyPointer(found.pointer);
     const open = openLazily(message, found.pointer, info, settings);
     // Only a download can tell a missing key from a missing bucket.
     if (settings.dropMissing) await inTime(async (signal) => (await open(signal)).destroy());

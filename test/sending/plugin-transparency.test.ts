@@ -1,12 +1,19 @@
-import { SendMessageBatchCommand, SendMessageCommand, SQSClient } from '@aws-sdk/client-sqs';
+import {
+  DeleteMessageCommand,
+  ReceiveMessageCommand,
+  SendMessageBatchCommand,
+  SendMessageCommand,
+  SQSClient,
+} from '@aws-sdk/client-sqs';
 import { describe, expect, test } from '@jest/globals';
 import * as fc from 'fast-check';
-import { largeMessagePlugin } from 'sqs-large-message/sqs';
+import { largeMessagePlugin, SqsProducer } from 'sqs-large-message/sqs';
 import { clientConfig } from '../../scripts/emulator.js';
 import { useAws } from '../support/aws.js';
+import { faults } from '../support/fault-proxy.js';
 import { anyText, check } from '../support/property.js';
 import { readQueue } from '../support/reading.js';
-import { awsPointer, MIB, md5 } from '../support/records.js';
+import { awsPointer, MIB, md5, rejection, textOf, until } from '../support/records.js';
 import { attributes, withPlugin } from './set-up.js';
 
 const aws = useAws();
@@ -116,4 +123,54 @@ test('text that only looks like a pointer arrives as that text', async () => {
   const { queue, call } = await withPlugin(aws);
   await call(SendMessageCommand, { MessageBody: awsPointer(aws.bucket, 'other') });
   expect(await readQueue(aws, queue, 1)).toEqual([awsPointer(aws.bucket, 'other')]);
+});
+
+describe('a message that was received with lazy', () => {
+  async function receivedLazily(options, body) {
+    const { call } = await withPlugin(aws, { lazy: true, ...options });
+    await call(SendMessageCommand, { MessageBody: body });
+    const [message] = (await call(ReceiveMessageCommand, { MessageAttributeNames: ['All'] })).Messages;
+    return { call, message, next: await aws.queue() };
+  }
+
+  test.each([
+    ["AWS's format", {}, large],
+    ['compress, inline', { compress: true }, large],
+    ['compress, stored', { compress: true }, textOf(4 * MIB)],
+    ['keepFields', { keepFields: ['n'] }, JSON.stringify({ n: 1, large })],
+    ['sns-sqs-big-payload', { format: 'sns-sqs-big-payload', alwaysOffload: true }, large],
+  ])('is forwarded as it is, singly and in a batch: %s', async (_, options, body) => {
+    const { call, message, next } = await receivedLazily(options, body);
+    const entry = { MessageBody: message.Body, MessageAttributes: message.MessageAttributes };
+    await call(SendMessageCommand, { QueueUrl: next.url, ...entry });
+    await call(SendMessageBatchCommand, { QueueUrl: next.url, Entries: [{ Id: 'a', ...entry }] });
+    await call(DeleteMessageCommand, { ReceiptHandle: message.ReceiptHandle });
+    expect((await readQueue(aws, next, 2)).map(md5)).toEqual([md5(body), md5(body)]);
+  });
+
+  test('is refused by a producer, which would send the pointer as text', async () => {
+    const { message, next } = await receivedLazily({ compress: true }, large);
+    const producer = new SqsProducer(aws.sending({ queueUrl: next.url }));
+    await expect(producer.send({ body: message.Body })).rejects.toThrow('SendMessageCommand');
+  });
+});
+
+test.each([
+  ['a send', ({ call }, options) => call(SendMessageCommand, { MessageBody: large }, options)],
+  ['a batch', ({ sendAll }, options) => sendAll([large, 'small'], options)],
+  [
+    'an upload in parts',
+    ({ call }, options) => call(SendMessageCommand, { MessageBody: large.repeat(5) }, options),
+  ],
+])("the caller's abort signal ends %s whose upload hangs, and leaves nothing", async (_, send) => {
+  const plugin = await withPlugin(aws);
+  const when = ({ operation }) => /PutObject|UploadPart/.test(operation);
+  aws.proxy.on('*', faults.hang, { when, times: 1 });
+  const controller = new AbortController();
+  const failed = rejection(send(plugin, { abortSignal: controller.signal }));
+  await until(() => aws.proxy.calls().some(when));
+  controller.abort();
+  expect(await failed).toMatchObject({ name: 'AbortError' });
+  await until(() => aws.proxy.openRequests() === 0);
+  expect([await plugin.queue.depth(), await aws.keys()]).toEqual([0, []]);
 });
