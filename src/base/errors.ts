@@ -1,11 +1,21 @@
+import { shareInstances } from './process-wide.js';
+
 /** The base of every error that this library throws. */
 export abstract class LargeMessageError extends Error {
+  static {
+    shareInstances(LargeMessageError, 'LargeMessageError');
+  }
+
   /** Stays the same from release to release, unlike `message`. */
   abstract readonly code: string;
 }
 
 /** An option is misspelt or has a wrong value, or the library was called in a way that cannot work. */
 export class ConfigurationError extends LargeMessageError {
+  static {
+    shareInstances(ConfigurationError, 'ConfigurationError');
+  }
+
   override readonly name = 'ConfigurationError';
   readonly code = 'INVALID_CONFIGURATION';
 }
@@ -30,6 +40,10 @@ interface PayloadErrorDetails extends ErrorOptions {
 
 /** A message's payload could not be read. */
 export class FailedProcessingLargePayloadError extends LargeMessageError {
+  static {
+    shareInstances(FailedProcessingLargePayloadError, 'FailedProcessingLargePayloadError');
+  }
+
   override readonly name = 'FailedProcessingLargePayloadError';
   readonly code: PayloadErrorCode;
   /** The message that holds the pointer. */
@@ -50,6 +64,10 @@ export class FailedProcessingLargePayloadError extends LargeMessageError {
 
 /** A record was not run, or not run to its end. It returns to the queue. */
 export class UnfinishedRecordError extends LargeMessageError {
+  static {
+    shareInstances(UnfinishedRecordError, 'UnfinishedRecordError');
+  }
+
   override readonly name = 'UnfinishedRecordError';
   readonly code: 'GROUP_BLOCKED' | 'OUT_OF_TIME' | 'STOPPED';
 
@@ -61,6 +79,10 @@ export class UnfinishedRecordError extends LargeMessageError {
 
 /** Throw it from a record handler to send the message to `deadLetterQueueUrl`. Its message is logged. */
 export class NonRetryableError extends LargeMessageError {
+  static {
+    shareInstances(NonRetryableError, 'NonRetryableError');
+  }
+
   override readonly name = 'NonRetryableError';
   /** `BODY_INVALID` when the body failed parsing or validation. */
   readonly code: 'NON_RETRYABLE' | 'BODY_INVALID';
@@ -76,6 +98,10 @@ export class NonRetryableError extends LargeMessageError {
 
 /** Throw it from a record handler to get the message again after a delay of your choice. */
 export class RetryLaterError extends LargeMessageError {
+  static {
+    shareInstances(RetryLaterError, 'RetryLaterError');
+  }
+
   override readonly name = 'RetryLaterError';
   readonly code = 'RETRY_LATER';
   /** Cut down, when applied, to what is left of SQS's 12 hours. */
@@ -94,12 +120,20 @@ export class RetryLaterError extends LargeMessageError {
 
 /** A request to SQS, other than a send, failed. */
 export class QueueError extends LargeMessageError {
+  static {
+    shareInstances(QueueError, 'QueueError');
+  }
+
   override readonly name = 'QueueError';
   readonly code = 'QUEUE_REQUEST_FAILED';
 }
 
 /** A message was not sent, or is not known to have been. */
 export class SendError extends LargeMessageError {
+  static {
+    shareInstances(SendError, 'SendError');
+  }
+
   override readonly name = 'SendError';
   /** Only after `OUTCOME_UNKNOWN` may the message have arrived. */
   readonly code:
@@ -131,11 +165,14 @@ export function isError<Name extends keyof ErrorsByName>(
   return (error as Error | undefined)?.name === name;
 }
 
+/** Stands for a thrown value that is not an error, which is its `cause`. */
+export class ThrownValueError extends Error {}
+
 /** Gives anything that was thrown the shape of an error. */
 export function toError(thrown: unknown): Error {
   return typeof (thrown as Error | undefined)?.message === 'string'
     ? (thrown as Error)
-    : new Error('A value that is not an Error was thrown; see `cause`.', { cause: thrown });
+    : new ThrownValueError('A value that is not an Error was thrown; see `cause`.', { cause: thrown });
 }
 
 /** One line about an error from AWS or the network. */

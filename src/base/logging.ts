@@ -16,6 +16,7 @@ export type Log = (
 ) => Promise<void>;
 
 let defaultLogger: Promise<LargeMessageLogger> | undefined;
+const defaultLogs = new WeakSet<Log>();
 
 function loadDefaultLogger(): Promise<LargeMessageLogger> {
   defaultLogger ??= import('@aws-lambda-powertools/logger').then(
@@ -24,8 +25,14 @@ function loadDefaultLogger(): Promise<LargeMessageLogger> {
   return defaultLogger;
 }
 
+/** Starts loading the default logger. If that fails, lines go to the console. */
+export function preloadDefaultLogger(): void {
+  loadDefaultLogger().catch(() => {});
+}
+
 export function createLog(logger: LargeMessageLogger | undefined): Log {
-  return async (level, message, fields = {}) => {
+  const log: Log = async (level, message, given = {}) => {
+    const fields = logger ? given : { ...requestIdField(runtimeRequestId()), ...given };
     try {
       (logger ?? (await loadDefaultLogger()))[level](message, fields);
     } catch {
@@ -33,14 +40,29 @@ export function createLog(logger: LargeMessageLogger | undefined): Log {
       console[level](message, fields);
     }
   };
+  if (!logger) defaultLogs.add(log);
+  return log;
 }
 
-/**
- * Log fields for an error from the user's code: its name and where it was thrown. Its message is left out
- * because it can quote the payload, as those of `JSON.parse` do.
- */
-export function originOf(error: Error): Record<string, unknown> {
-  const stack = String(error.stack);
-  const frames = stack.slice(stack.indexOf(error.message) + error.message.length).match(/(?<=^ {4})at .*/gm);
-  return { errorName: error.name, errorStack: frames ?? [] };
+/** The settings for one invocation, whose request id the default logger adds. A user's logger has its own way to. */
+export function forInvocation<Settings extends { log: Log }>(settings: Settings, context: unknown): Settings {
+  const { log } = settings;
+  const id = (context as { awsRequestId?: string } | undefined)?.awsRequestId;
+  if (!id || !defaultLogs.has(log)) return settings;
+  return {
+    ...settings,
+    log: (level, message, fields) => log(level, message, { ...requestIdField(id), ...fields }),
+  };
+}
+
+/** Under the name that Powertools Logger gives it. */
+function requestIdField(id: string | undefined): Record<string, unknown> {
+  return id ? { function_request_id: id } : {};
+}
+
+/** For code that is given no context, such as a producer. Lambda's runtime client gives `-` outside an invocation. */
+function runtimeRequestId(): string | undefined {
+  const { awslambda } = globalThis as { awslambda?: { InvokeStore?: { getRequestId?(): string } } };
+  const id = awslambda?.InvokeStore?.getRequestId?.();
+  return id === '-' ? undefined : id;
 }

@@ -1,10 +1,8 @@
 import { EventEmitter } from 'node:events';
-import { Budget } from '../base/budget.js';
 import { ConfigurationError } from '../base/errors.js';
 import { omit } from '../base/json.js';
-import { createLog, type Log } from '../base/logging.js';
 import { aString, checkOptions, checkValue, pickOptions } from '../base/options.js';
-import { sizeLimits } from '../reading/limits.js';
+import { type ReadSettings, readSettings } from '../reading/read-options.js';
 import {
   Clients,
   CONSUMER_RULES,
@@ -14,6 +12,7 @@ import {
   stopTimeoutMs,
 } from './consumer-options.js';
 import { type ConsumerCounters, type ConsumerEvents, emitSafely } from './events.js';
+import type { ConsumerHealth } from './health.js';
 import { SqsConsumer } from './sqs-consumer.js';
 
 /** Options of `ConsumerGroup`: the defaults of its members. */
@@ -23,8 +22,7 @@ export type ConsumerGroupOptions = Omit<SqsConsumerOptions, 'queueUrl' | 'handle
 export class ConsumerGroup extends EventEmitter<ConsumerEvents<{ name: string }>> {
   readonly #defaults: ConsumerGroupOptions;
   readonly #clients: Clients;
-  readonly #budget: Budget;
-  readonly #log: Log;
+  readonly #settings: ReadSettings;
   readonly #members = new Map<string, SqsConsumer<never, never>>();
 
   constructor(options: ConsumerGroupOptions = {}) {
@@ -32,8 +30,7 @@ export class ConsumerGroup extends EventEmitter<ConsumerEvents<{ name: string }>
     checkOptions('ConsumerGroup', options, omit(CONSUMER_RULES, ['queueUrl', 'handler', 'eventHandler']));
     this.#defaults = { ...options };
     this.#clients = new Clients(options);
-    this.#budget = new Budget(sizeLimits(options).batchBytes);
-    this.#log = createLog(options.logger);
+    this.#settings = readSettings(options, this.#clients.s3);
   }
 
   /** Adds a consumer and returns it, for its middleware and its own events. It runs from the next `start`. */
@@ -48,9 +45,10 @@ export class ConsumerGroup extends EventEmitter<ConsumerEvents<{ name: string }>
     };
     memberships.set(merged, {
       clients: options.s3Client || options.sqsClient ? undefined : this.#clients,
-      budget: options.maxBatchBytes || options.maxPayloadBytes ? undefined : this.#budget,
+      budget: options.maxBatchBytes || options.maxPayloadBytes ? undefined : this.#settings.sharedBudget,
       group: this as EventEmitter,
-      repeat: (event, details) => emitSafely(this as EventEmitter, event, { ...details, name }, this.#log),
+      repeat: (event, details) =>
+        emitSafely(this as EventEmitter, event, { ...details, name }, this.#settings),
     });
     const consumer = new SqsConsumer<Handled>(merged);
     this.#members.set(name, consumer as SqsConsumer<never, never>);
@@ -68,6 +66,11 @@ export class ConsumerGroup extends EventEmitter<ConsumerEvents<{ name: string }>
   /** Each member's counters, by name. */
   get counters(): Record<string, ConsumerCounters> {
     return Object.fromEntries([...this.#members].map(([name, { counters }]) => [name, counters]));
+  }
+
+  /** Each member's health, by name. */
+  get health(): Record<string, ConsumerHealth> {
+    return Object.fromEntries([...this.#members].map(([name, { health }]) => [name, health]));
   }
 
   /** Starts every member that is not running. */

@@ -1,6 +1,6 @@
 import type { SQSRecord } from 'aws-lambda';
 import { deferred } from '../base/deferred.js';
-import { describeError, QueueError, UnfinishedRecordError } from '../base/errors.js';
+import { type QueueError, UnfinishedRecordError } from '../base/errors.js';
 import { sharedController } from '../base/signals.js';
 import { withTimeLimit } from '../base/time-limit.js';
 import { messageOf } from '../message/tracked-records.js';
@@ -9,6 +9,7 @@ import type { Outcome } from '../processing/runner.js';
 import type { ConsumerSettings } from './consumer-options.js';
 import { eventWorker } from './event-worker.js';
 import { type Emitter, errorEventFor } from './events.js';
+import { ReceiveHealth } from './health.js';
 import { InFlightMessages } from './in-flight-messages.js';
 import { Poller } from './poller.js';
 import { mayGiveBackUntried, openSourceQueue } from './source-queue.js';
@@ -19,6 +20,7 @@ const LAST_REQUESTS_MS = 1000;
 
 /** A consumer's life from one `start` to its `stop`. */
 export class ConsumerRun {
+  readonly health = new ReceiveHealth();
   readonly #settings: ConsumerSettings;
   readonly #events: Emitter;
   readonly #requests = sharedController();
@@ -47,10 +49,7 @@ export class ConsumerRun {
     this.#poller = new Poller({
       nextSize: (requested) => this.#nextSize(requested),
       poll: (size, isLong, signal) => this.#poll(size, isLong, signal),
-      onError: (cause) =>
-        this.#report(
-          new QueueError(`Could not receive from ${queueUrl} (${describeError(cause)}).`, { cause }),
-        ),
+      onError: (cause) => this.#report(this.health.failed(queueUrl, cause)),
       onIdle: () => this.#review(),
     });
     settings.clients.retain();
@@ -133,6 +132,7 @@ export class ConsumerRun {
       return this.#phase === 'running' ? queue.receive(input, requestTimeoutMs, signal) : undefined;
     });
     if (!received) return undefined;
+    this.health.answered();
     const records = inFlight.add(received);
     for (const record of records) this.#events.emit('messageReceived', { record });
     this.#events.emit('pollEnded', { count: records.length });
@@ -198,10 +198,10 @@ export class ConsumerRun {
   };
 
   #report(error: QueueError, record?: SQSRecord): void {
-    void this.#settings.log('warn', 'A request to SQS failed.', {
-      messageId: record?.messageId,
-      reason: error.message,
-    });
+    const fields = { messageId: record?.messageId, reason: error.message };
+    if (record || this.health.snapshot.healthy)
+      void this.#settings.log('warn', 'A request to SQS failed.', fields);
+    else void this.#settings.log('error', 'The consumer cannot receive messages. It keeps trying.', fields);
     this.#events.emit('connectionError', { error, ...(record && { record }) });
   }
 }

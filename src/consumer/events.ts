@@ -1,7 +1,8 @@
 import type { EventEmitter } from 'node:events';
 import type { SQSRecord } from 'aws-lambda';
-import { isError, type QueueError, toError } from '../base/errors.js';
-import { type Log, originOf } from '../base/logging.js';
+import { errorFields } from '../base/error-fields.js';
+import { isError, type QueueError } from '../base/errors.js';
+import type { ReadSettings } from '../reading/read-options.js';
 
 /** A record and why it did not succeed. */
 export interface RecordFailure {
@@ -57,9 +58,14 @@ export interface ConsumerCounters {
 }
 
 /** Like `emit`, but a listener that throws or rejects is logged, and the others are still called. */
-export function emitSafely(emitter: EventEmitter, name: EventName, details: object, log: Log): void {
+export function emitSafely(
+  emitter: EventEmitter,
+  name: EventName,
+  details: object,
+  { log, logErrorMessages }: ReadSettings,
+): void {
   const report = (error: unknown): Promise<void> =>
-    log('warn', 'An event listener threw.', { event: name, ...originOf(toError(error)) });
+    log('warn', 'An event listener threw.', { event: name, ...errorFields(error, logErrorMessages) });
   for (const listener of emitter.rawListeners(name)) {
     (async () => listener.call(emitter, details))().catch(report);
   }

@@ -19,6 +19,7 @@ import {
   type EventName,
   emitSafely,
 } from './events.js';
+import type { ConsumerHealth } from './health.js';
 
 const COUNTER_OF_FATE = { failed: 'failed', dropped: 'dropped', 'dead-lettered': 'deadLettered' } as const;
 
@@ -49,6 +50,11 @@ export class SqsConsumer<Handled = string, Body = string> extends EventEmitter<C
   /** A snapshot. */
   get counters(): ConsumerCounters {
     return { ...this.#totals, running: this.#run?.running ?? 0, held: this.#run?.held ?? 0 };
+  }
+
+  /** A snapshot, for a liveness probe. */
+  get health(): ConsumerHealth {
+    return this.#run?.health.snapshot ?? { healthy: false };
   }
 
   /** Adds middleware, which runs in order around `handler`. */
@@ -110,7 +116,7 @@ export class SqsConsumer<Handled = string, Body = string> extends EventEmitter<C
     if (name === 'messageProcessed') this.#totals.processed++;
     if (name === 'messageFailed')
       this.#totals[COUNTER_OF_FATE[(details as ConsumerEventDetails[typeof name]).fate]]++;
-    emitSafely(this as EventEmitter, name, details, this.#settings.log);
+    emitSafely(this as EventEmitter, name, details, this.#settings);
     this.#membership?.repeat(name, details);
   }
 }

@@ -1,3 +1,4 @@
+import { forInvocation } from '../base/logging.js';
 import { messageOf, takeRecords } from '../message/tracked-records.js';
 import type { Invocation } from '../reading/limits.js';
 import { readBatch } from '../reading/read-batch.js';
@@ -26,8 +27,9 @@ export interface Batch {
 export async function openBatch(
   event: unknown,
   invocation: Invocation | undefined,
-  settings: LambdaSettings,
+  handlerSettings: LambdaSettings,
 ): Promise<Batch | undefined> {
+  const settings = forInvocation(handlerSettings, invocation);
   const shape = shapeOf(event);
   if (!shape) return undefined;
   const records = shape.messageRecords;

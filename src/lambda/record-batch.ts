@@ -1,6 +1,7 @@
 import type { Context, SQSRecord } from 'aws-lambda';
 import { deferred } from '../base/deferred.js';
 import { ConfigurationError, UnfinishedRecordError } from '../base/errors.js';
+import { forInvocation } from '../base/logging.js';
 import { aBoolean, aDurationMs, type Rules } from '../base/options.js';
 import { sharedController } from '../base/signals.js';
 import { LAMBDA_RECORD, shapeOfRecord } from '../message/record-shapes.js';
@@ -72,8 +73,9 @@ export async function runRecords(
   handler: RecordHandler<never>,
   middleware: readonly AnyMiddleware[],
   context: Context | undefined,
-  settings: RecordBatchSettings,
+  handlerSettings: RecordBatchSettings,
 ): Promise<RecordResult[]> {
+  const settings = forInvocation(handlerSettings, context);
   if (given.length === 0) return [];
   const startedAt = performance.now();
   const messages = { owned: takeRecords(given, settings), all: given.map(messageOf) };

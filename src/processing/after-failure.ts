@@ -1,6 +1,6 @@
 import type { SQSRecord } from 'aws-lambda';
-import { describeError, isError, type NonRetryableError, toError } from '../base/errors.js';
-import { originOf } from '../base/logging.js';
+import { errorFields, safeText } from '../base/error-fields.js';
+import { describeError, isError, type NonRetryableError } from '../base/errors.js';
 import { messageOf } from '../message/tracked-records.js';
 import { writeFailure } from '../pointer/failure-attribute.js';
 import type { QueueAccess } from '../queue/queue-access.js';
@@ -47,13 +47,13 @@ export async function afterFailure(
 }
 
 function failureOf({ eventSourceARN, messageId }: SQSRecord, { code, message }: NonRetryableError): string {
-  return writeFailure({ source: eventSourceARN, messageId, code, reason: message });
+  return writeFailure({ source: eventSourceARN, messageId, code, reason: safeText(message) });
 }
 
 async function delayFor(
   record: SQSRecord,
   error: Error,
-  { backoff, log }: ProcessingSettings,
+  { backoff, log, logErrorMessages }: ProcessingSettings,
 ): Promise<number | undefined> {
   if (!backoff) return undefined;
   let fields: Record<string, unknown> = {};
@@ -61,7 +61,7 @@ async function delayFor(
     const seconds = backoff(messageOf(record).receiveCount, record, error);
     if (typeof seconds === 'number' && seconds >= 0) return seconds;
   } catch (thrown) {
-    fields = originOf(toError(thrown));
+    fields = errorFields(thrown, logErrorMessages);
   }
   await log('warn', 'backoff threw, or gave no number of 0 or more. The visibility time-out applies.', {
     messageId: record.messageId,

@@ -49,6 +49,8 @@ export interface ReadOptions<Source = SQSRecord> {
   s3Client?: S3Client;
   /** Default: a Powertools Logger, loaded on first use. */
   logger?: LargeMessageLogger;
+  /** Log the message and causes of what your code throws. `false` logs only its name and stack. Default `true`. */
+  logErrorMessages?: boolean;
   /** Called for each record that fails or is dropped, and awaited for up to a second. What it throws is logged. */
   onError?(error: Error, record: Source): unknown;
 }
@@ -70,6 +72,7 @@ export const READ_RULES: Rules<ReadOptions> = {
   hedgeAfterMs: aDurationMs,
   s3Client: aClient,
   logger: aLogger,
+  logErrorMessages: aBoolean,
   onError: aFunction,
 };
 
@@ -91,6 +94,7 @@ export interface ReadSettings {
   sharedBudget: Budget;
   s3: S3Access;
   log: Log;
+  logErrorMessages: boolean;
   onError: ((error: Error, record: never) => unknown) | undefined;
 }
 
@@ -114,6 +118,7 @@ export function readSettings(
     sharedBudget: new Budget(sizeLimits(options).batchBytes),
     s3,
     log: createLog(options.logger),
+    logErrorMessages: options.logErrorMessages ?? true,
     onError: options.onError,
   };
 }

@@ -1,5 +1,5 @@
-import { isError, LargeMessageError, toError } from '../base/errors.js';
-import { originOf } from '../base/logging.js';
+import { errorFields } from '../base/error-fields.js';
+import { isError } from '../base/errors.js';
 import { withTimeLimit } from '../base/time-limit.js';
 import { messageOf } from '../message/tracked-records.js';
 import type { ReadSettings } from './read-options.js';
@@ -18,21 +18,25 @@ export async function reportFailure(
   fate: keyof typeof HEADLINES,
   error: Error,
   record: object,
-  { log, onError, formats }: ReadSettings,
+  { log, onError, formats, logErrorMessages }: ReadSettings,
   timeLeftMs: number,
 ): Promise<void> {
   const message = messageOf(record);
   const subject = { messageId: message.id, ...message.findPointer(formats)?.pointer?.location };
   const isRoutine =
     fate === 'dropped' || isError(error, 'UnfinishedRecordError') || isError(error, 'RetryLaterError');
-  const cause =
-    error instanceof LargeMessageError ? { code: error.code, reason: error.message } : originOf(error);
-  await log(isRoutine ? 'warn' : 'error', HEADLINES[fate], { ...subject, ...cause });
+  await log(isRoutine ? 'warn' : 'error', HEADLINES[fate], {
+    ...subject,
+    ...errorFields(error, logErrorMessages),
+  });
   if (!onError) return;
   try {
     const ms = Math.max(1, Math.min(ON_ERROR_TIME_LIMIT_MS, timeLeftMs / 4));
     await withTimeLimit(ms, async () => onError(error, record as never));
   } catch (thrown) {
-    await log('warn', 'onError threw or took too long.', { ...subject, ...originOf(toError(thrown)) });
+    await log('warn', 'onError threw or took too long.', {
+      ...subject,
+      ...errorFields(thrown, logErrorMessages),
+    });
   }
 }

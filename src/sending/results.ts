@@ -1,6 +1,7 @@
 import { isDigestUnavailable } from '../base/aws-failure.js';
 import { describeServiceError, type FailedAttempt } from '../base/batch-request.js';
 import { LargeMessageError, SendError } from '../base/errors.js';
+import { shareInstances } from '../base/process-wide.js';
 import { remedyFor } from '../base/unsent-request.js';
 
 /** What to do with a received message that still holds its pointer. */
@@ -46,6 +47,10 @@ export function sendFailure<Input>(index: number, input: Input, error: Error): S
 
 /** Some messages of a batch or a stream were not sent. */
 export class BatchSendError<Input = unknown> extends LargeMessageError {
+  static {
+    shareInstances(BatchSendError, 'BatchSendError');
+  }
+
   override readonly name = 'BatchSendError';
   readonly code = 'BATCH_SEND_FAILED';
   /** How many messages were taken. A stream's source may hold more, from this index on. */

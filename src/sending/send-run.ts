@@ -1,6 +1,6 @@
 import { MAX_ENTRIES } from '../base/batcher.js';
+import { errorFields } from '../base/error-fields.js';
 import { ConfigurationError, SendError, toError } from '../base/errors.js';
-import { originOf } from '../base/logging.js';
 import { type Next, runChain } from '../base/middleware-chain.js';
 import { BatchSender, type SendSettings } from './batch-sender.js';
 import { bodyOf, estimatedBytes, guardStream } from './body.js';
@@ -115,7 +115,7 @@ export class SendRun<Message> {
       await this.#settings.offloader.log(
         'warn',
         'Middleware threw after its message was sent.',
-        originOf(toError(error)),
+        errorFields(error, false),
       );
     } finally {
       over = true;

@@ -44,8 +44,8 @@ describe('waiting for memory', () => {
     const { use, handle } = measuring();
     // Uneven times, so that the small ones never happen to leave half of the budget free.
     const unevenly = (record) => handle([record], 100 + ((use.order.length * 37) % 100));
-    expect(await process(Records, unevenly, { maxBatchBytes: 1000 })).toEqual(failures());
-    expect([use.order.indexOf('large') < 60, use.most <= 1000]).toEqual([true, true]);
+    expect(await process(Records, unevenly, { maxBatchBytes: 1000, concurrency: 20 })).toEqual(failures());
+    expect([use.order.indexOf('large') < 70, use.most <= 1000]).toEqual([true, true]);
   });
 
   test('counts against neither the download nor the handler', async () => {

@@ -26,7 +26,7 @@ test('a dead letter names its source queue, id, code and reason, as in the fixtu
 test('a long reason, with characters that SQS refuses, is cut and escaped', async () => {
   const reason = `\0\uFFFF\uD800${'x'.repeat(9000)}`;
   const { MessageAttributes } = await deadLetter(sqsRecord('a'), reason);
-  expect(JSON.parse(MessageAttributes[NAME].StringValue).reason).toBe(reason.slice(0, 500));
+  expect(JSON.parse(MessageAttributes[NAME].StringValue).reason).toBe(reason.slice(0, 500).toWellFormed());
 });
 
 test('a message with ten attributes is dead-lettered without it', async () => {

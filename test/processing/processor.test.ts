@@ -37,10 +37,14 @@ async function received(bodies, MessageAttributes, fifo = false) {
 test('runs each record on its payload, reports failures, and deletes only at the end', async () => {
   const Records = [...(await large(['ok', 'bad', 'last'])), aws.pointerRecord('gone')];
   const seen = [];
-  const response = await run(processorWith({ concurrency: 1 }), Records, async (record, context) => {
-    seen.push([record.body, getPayloadInfo(record).key, (await aws.keys()).length, context.functionName]);
-    if (record.body === 'bad') throw new Error('quotes the secret payload');
-  });
+  const response = await run(
+    processorWith({ concurrency: 1, logErrorMessages: false }),
+    Records,
+    async (record, context) => {
+      seen.push([record.body, getPayloadInfo(record).key, (await aws.keys()).length, context.functionName]);
+      if (record.body === 'bad') throw new Error('quotes the secret payload');
+    },
+  );
   expect(response).toEqual(failures('bad', 'gone'));
   expect(seen).toEqual(['ok', 'bad', 'last'].map((id) => [id, id, 3, 'test']));
   expect(await aws.keys()).toEqual(['bad']);

@@ -1,0 +1,67 @@
+import { inspect } from 'node:util';
+import { isError, LargeMessageError, ThrownValueError, toError } from './errors.js';
+
+const MAX_MESSAGE_LENGTH = 1000;
+const MAX_CAUSES = 5;
+/** V8 quotes up to 40 characters of the text that it could not parse. A user's error may repeat that message. */
+const JSON_EXCERPT = /Unexpected token '.{1,2}', (\.\.\.)?".{0,60}"(\.\.\.)? is not valid JSON/gs;
+
+/**
+ * Log fields for what the user's code threw: its name, where it was thrown and, with `withMessages`, its
+ * message and its causes. Those may quote a payload, but the library adds no payload text of its own.
+ */
+export function errorFields(thrown: unknown, withMessages: boolean): Record<string, unknown> {
+  const error = toError(thrown);
+  const causes = withMessages ? causesOf(error) : [];
+  const errorCauses = causes.length > 0 && { errorCauses: causes };
+  if (error instanceof LargeMessageError)
+    return { code: error.code, reason: safeText(error.message), ...errorCauses };
+  const stack = String(error.stack);
+  const frames = stack.slice(stack.indexOf(error.message) + error.message.length).match(/(?<=^ {4})at .*/gm);
+  if (withMessages && error instanceof ThrownValueError) return { errorValue: describe(error.cause) };
+  const errorMessage = withMessages && { errorMessage: safeText(error.message) };
+  return { errorName: error.name, ...errorMessage, errorStack: frames ?? [], ...errorCauses };
+}
+
+/** A message at a length that suits a log, without the excerpt that `JSON.parse` quotes. */
+export function safeText(message: string): string {
+  const text = message
+    .slice(0, 2 * MAX_MESSAGE_LENGTH)
+    .replace(JSON_EXCERPT, 'Unexpected token: the text is not valid JSON');
+  return text.length > MAX_MESSAGE_LENGTH ? `${text.slice(0, MAX_MESSAGE_LENGTH).toWellFormed()}…` : text;
+}
+
+/** Nearest first, with the members of an `AggregateError`, which is how Node reports a refused connection. */
+function causesOf(error: Error): string[] {
+  const found = new Set<unknown>([error]);
+  for (const each of found) {
+    if (found.size > MAX_CAUSES) break;
+    if (typeof each !== 'object' || each === null || mayQuoteBody(each)) continue;
+    const { cause, errors } = each as { cause?: unknown; errors?: unknown };
+    const members = Array.isArray(errors) ? errors.slice(0, MAX_CAUSES) : [];
+    for (const inner of [cause, ...members]) if (inner !== undefined) found.add(inner);
+  }
+  return [...found].slice(1, 1 + MAX_CAUSES).map(describe);
+}
+
+/** The causes of these come from a schema or a decoder that this library ran on the body. */
+function mayQuoteBody(error: unknown): boolean {
+  return (
+    isError(error, 'FailedProcessingLargePayloadError') ||
+    (isError(error, 'NonRetryableError') && error.code === 'BODY_INVALID')
+  );
+}
+
+function describe(value: unknown): string {
+  if (typeof value === 'string') return safeText(value);
+  const { name, message, code } = (value ?? {}) as Partial<NodeJS.ErrnoException>;
+  if (typeof message === 'string') return safeText(`${name ?? 'Error'}: ${message || (code ?? '')}`);
+  return safeText(
+    inspect(value, {
+      depth: 1,
+      maxArrayLength: 10,
+      maxStringLength: 200,
+      breakLength: Number.POSITIVE_INFINITY,
+    }),
+  );
+}

@@ -1,0 +1,66 @@
+import { describeError, QueueError, toError } from '../base/errors.js';
+import { isSetupError, remedyFor } from '../base/unsent-request.js';
+
+/** How long receives may fail, for a cause that can pass, before the consumer counts as unhealthy. */
+const MAX_FAILING_MS = 60_000;
+
+/** Faults that SQS names, and that no retry mends. */
+const REMEDIES: readonly (readonly [name: RegExp, remedy: string])[] = [
+  [
+    /QueueDoesNotExist|NonExistentQueue|InvalidAddress/,
+    'Create the queue, or check queueUrl and the region.',
+  ],
+  [
+    /^Kms(?!Throttled)|^KMS\.(?!Throttl)/,
+    "Check that the queue's KMS key is enabled, and allow the role kms:Decrypt on it.",
+  ],
+  [
+    /AccessDenied/,
+    'Allow the role sqs:ReceiveMessage, sqs:DeleteMessage, sqs:ChangeMessageVisibility and sqs:GetQueueAttributes on the queue.',
+  ],
+  [
+    /InvalidClientTokenId|UnrecognizedClient|SignatureDoesNotMatch|InvalidSignature|ExpiredToken|InvalidSecurity/,
+    "Check the process's AWS credentials and its clock.",
+  ],
+];
+
+/** What a liveness probe reads. */
+export interface ConsumerHealth {
+  /** False when it is stopped, when receives fail for a cause that needs a person, or when they have failed for a minute. */
+  healthy: boolean;
+  /** Why the last receive failed, with the remedy if one is known. Absent once SQS has answered again. */
+  error?: QueueError;
+  /** When SQS last answered a receive. A consumer that is paused, or whose handlers are all busy, makes none. */
+  lastReceiveAt?: Date;
+}
+
+/** Follows whether a consumer's receives work. */
+export class ReceiveHealth {
+  #failure: { error: QueueError; since: number; needsPerson: boolean } | undefined;
+  #lastReceiveAt: number | undefined;
+
+  get snapshot(): ConsumerHealth {
+    const failure = this.#failure;
+    return {
+      healthy: !failure || !(failure.needsPerson || performance.now() - failure.since > MAX_FAILING_MS),
+      ...(failure && { error: failure.error }),
+      ...(this.#lastReceiveAt !== undefined && { lastReceiveAt: new Date(this.#lastReceiveAt) }),
+    };
+  }
+
+  answered(): void {
+    this.#failure = undefined;
+    this.#lastReceiveAt = Date.now();
+  }
+
+  /** Gives the error to report. */
+  failed(queueUrl: string, cause: unknown): QueueError {
+    const named = REMEDIES.find(([name]) => name.test(toError(cause).name))?.[1];
+    const remedy = named ?? remedyFor(cause);
+    const message = `Could not receive from ${queueUrl} (${describeError(cause)}).${remedy ? ` ${remedy}` : ''}`;
+    const error = new QueueError(message, { cause });
+    const since = this.#failure?.since ?? performance.now();
+    this.#failure = { error, since, needsPerson: named !== undefined || isSetupError(cause) };
+    return error;
+  }
+}
