@@ -17,4 +17,5 @@ export { withSqsLargeMessage } from '../lambda/wrapper.js';
 export type { PayloadInfo } from '../message/payload.js';
 export type { PointerFormat } from '../pointer/formats.js';
 export { getPayloadInfo, openPayload } from '../reading/payload-access.js';
+export { type ReadPayloadOptions, readPayload } from '../reading/read-payload.js';
 export { BatchSendError, type SendFailure, type SendResult } from '../sending/results.js';

@@ -1,11 +1,24 @@
+import { toError } from '../base/errors.js';
 import { forInvocation } from '../base/logging.js';
+import { SDK_MESSAGE } from '../message/record-shapes.js';
 import { messageOf, takeRecords } from '../message/tracked-records.js';
-import type { Invocation } from '../reading/limits.js';
+import { type Invocation, timeLeftMs } from '../reading/limits.js';
 import { readBatch } from '../reading/read-batch.js';
-import { acknowledge, returnAll } from './acknowledge.js';
+import { markNested, releasedWithin, runNested } from '../reading/shared-memory.js';
+import { acknowledge, type InvocationMessages, returnAll } from './acknowledge.js';
 import { shapeOf } from './event-shape.js';
+import { refusePointers } from './foreign-event.js';
+import { reportedFailures, tellOnError } from './handler-failures.js';
 import type { LambdaSettings } from './lambda-options.js';
-import { type BatchIds, failedIds, toBatchResponse, withFailures } from './response.js';
+import {
+  type BatchIds,
+  failedIds,
+  isBatchResponse,
+  isSettledList,
+  reasonToRefuse,
+  toBatchResponse,
+  withFailures,
+} from './response.js';
 
 /** One invocation's records, enriched and waiting for the handler. */
 export interface Batch {
@@ -13,48 +26,56 @@ export interface Batch {
   event: unknown;
   /** Set when no record is left for the handler: the response to give in place of running it. */
   instead?: { response: unknown };
-  /** Whether the handler sees fewer records than arrived. */
-  narrowed: boolean;
-  /** Adds the withheld records to a response. */
+  /** For middleware, which does not call the handler itself: it runs from now until `releaseMemory`. */
+  enterHandler(): void;
+  /** Lets others have the payloads' share of the memory budget. `finish` and `abandon` do so too. */
+  releaseMemory(): void;
+  /** Adds the withheld records to a response. Throws if the response has no place for them. */
   report(response: unknown): unknown;
   /** Ends a run that returned: restores the event, deletes payloads and gives the response for Lambda. */
   finish(response: unknown): Promise<unknown>;
-  /** Ends a run that threw: restores the event and deletes nothing. */
-  abandon(): void;
+  /** Ends a run that threw: restores the event and deletes nothing. Never rejects. */
+  abandon(thrown: unknown): Promise<void>;
 }
 
 /** The core under the decorator, the middleware and the wrappers. `undefined` for a foreign event. */
 export async function openBatch(
   event: unknown,
-  invocation: Invocation | undefined,
+  context: unknown,
   handlerSettings: LambdaSettings,
 ): Promise<Batch | undefined> {
+  const invocation = invocationOf(context);
   const settings = forInvocation(handlerSettings, invocation);
   const shape = shapeOf(event);
-  if (!shape) return undefined;
+  if (!shape) {
+    refusePointers(event, settings.formats);
+    return undefined;
+  }
   const records = shape.messageRecords;
-  const messages = { owned: takeRecords(records, settings), all: records.map(messageOf) };
+  const messages = takeMessages(records, settings);
   const { concurrency } = settings;
   const { ready, withheld, dropped, release } = await readBatch(records, settings, {
     concurrency,
     invocation,
   });
-  // Middy skips our hooks after an early response, and a consumer's budget outlives that.
-  messages.all.findLast(({ hasEnded }) => !hasEnded)?.onEnd(release);
+  let leaveHandler: (() => void) | undefined;
+  const releaseMemory = releasedWithin(timeLeftMs(invocation), () => {
+    leaveHandler?.();
+    release();
+  });
+  // A consumer may give up on a handler that never ends, and its budget outlives that.
+  messages.all.findLast(({ hasEnded }) => !hasEnded)?.onEnd(releaseMemory);
   const close = (): void => {
     shape.restore();
-    release();
-  };
-  const abandon = (): void => {
-    close();
-    returnAll(messages);
+    releaseMemory();
   };
 
   const [firstError] = withheld.values();
   const mayReport = shape.fromQueue && settings.reportBatchItemFailures;
   const isFullFailure = ready.length + dropped.size === 0;
   if (firstError && (!mayReport || (isFullFailure && settings.throwOnFullBatchFailure))) {
-    abandon();
+    close();
+    returnAll(messages);
     throw firstError;
   }
 
@@ -62,48 +83,104 @@ export async function openBatch(
   const visible = shape.records.filter((record) => !hidden.has(record));
   const ids: BatchIds = { all: records.map(idOf), handled: ready.map(idOf) };
   const reasons = new Map([...withheld].map(([record, error]) => [idOf(record), error]));
-  const narrowed = hidden.size > 0;
-  const report = (response: unknown): unknown =>
-    narrowed && shape.fromQueue ? withFailures(response, ids, reasons) : response;
+  // A pipe hands an enrichment's result to its target, and runs the enrichment again if the target fails.
+  const isEnrichment = (response: unknown): boolean =>
+    shape.resultGoesTo === 'pipe' && !isBatchResponse(response);
+  const report = (response: unknown): unknown => {
+    if (hidden.size === 0 || !shape.fromQueue) return response;
+    if (!isEnrichment(response)) return withFailures(response, ids, reasons);
+    if (firstError) throw firstError;
+    return response;
+  };
+  const tell = (failures: [object, Error][]): Promise<void> =>
+    tellOnError(failures, settings, timeLeftMs(invocation));
 
   return {
-    event: narrowed ? shape.narrow(visible) : event,
+    event: shape.narrow(visible),
     ...(visible.length === 0 && {
       instead: { response: shape.fromQueue ? toBatchResponse(reasons.keys()) : null },
     }),
-    narrowed,
+    enterHandler() {
+      leaveHandler = markNested(invocation);
+    },
+    releaseMemory,
     report,
-    abandon,
-    async finish(response) {
+    async abandon(thrown) {
       close();
-      // Reading the response serialises it, which only a payload is worth.
-      const matters = messages.all.some(({ payload }) => payload);
-      const failed = new Set([...(matters ? failedIds(response, ids) : []), ...reasons.keys()]);
-      await acknowledge(messages, failed, invocation, settings);
-      return report(response);
+      returnAll(messages);
+      await tell(ready.map((record) => [record, toError(thrown)]));
+    },
+    async finish(result) {
+      close();
+      if (isEnrichment(result)) {
+        returnAll(messages);
+        return report(result);
+      }
+      const answer = report(result);
+      // Reading a response serialises it, which only a payload or a listener is worth.
+      const matters = settings.onError || messages.all.some(({ payload }) => payload);
+      const isRead = matters && (shape.resultGoesTo !== 'caller' || isBatchResponse(result));
+      const refusal = isRead ? reasonToRefuse(answer) : undefined;
+      const failed =
+        isRead && (!refusal || isSettledList(result)) ? failedIds(result, ids) : new Set<string>();
+      await Promise.all([
+        tell(reportedFailures(ready, failed, result)),
+        refusal
+          ? keepAll(messages, refusal, settings)
+          : acknowledge(messages, new Set([...failed, ...reasons.keys()]), invocation, settings),
+      ]);
+      return answer;
     },
   };
-}
-
-function idOf(record: object): string {
-  return messageOf(record).id;
 }
 
 /** Runs a handler between the two halves of the core. */
 export async function runBatch(
   event: unknown,
-  invocation: Invocation | undefined,
+  context: unknown,
   settings: LambdaSettings,
   handle: (event: unknown) => unknown,
 ): Promise<unknown> {
-  const batch = await openBatch(event, invocation, settings);
+  const batch = await openBatch(event, context, settings);
   if (!batch) return handle(event);
   let response: unknown;
   try {
-    response = batch.instead ? batch.instead.response : await handle(batch.event);
+    response = batch.instead
+      ? batch.instead.response
+      : await runNested(invocationOf(context), () => handle(batch.event));
   } catch (error) {
-    batch.abandon();
+    await batch.abandon(error);
     throw error;
   }
   return batch.finish(response);
+}
+
+/** A durable function's context holds Lambda's. */
+function invocationOf(context: unknown): Invocation | undefined {
+  const given = context as (Invocation & { lambdaContext?: Invocation }) | undefined;
+  return given?.lambdaContext ?? given;
+}
+
+function takeMessages(records: readonly object[], settings: LambdaSettings): InvocationMessages {
+  const owned = takeRecords(records, settings);
+  for (const message of owned) {
+    if (message.shape === SDK_MESSAGE && !settings.deleteReceivedPayloads) message.keepPayload();
+  }
+  return { owned, all: records.map(messageOf) };
+}
+
+/** Ends the messages of an invocation whose response Lambda will refuse. */
+async function keepAll(
+  messages: InvocationMessages,
+  reason: string,
+  { deletePayloads, log }: LambdaSettings,
+): Promise<void> {
+  returnAll(messages);
+  const count = [...messages.owned].filter(({ payload }) => payload?.info.key).length;
+  if (count === 0 || !deletePayloads) return;
+  await log('error', 'Payloads were kept because Lambda does not accept this response.', { count, reason });
+}
+
+function idOf(record: object): string {
+  return messageOf(record).id;
 }

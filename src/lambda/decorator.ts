@@ -25,7 +25,10 @@ function decorate(args: unknown[], settings: LambdaSettings): unknown {
   );
 }
 
-/** Decorates a Lambda handler method, bare or with options, so that it gets payloads in place of pointers. */
+/**
+ * Decorates a Lambda handler method, or a method that takes one record, so that it gets payloads in place of
+ * pointers. Use it bare or with options, and above any decorator that reads the event, such as `@parser`.
+ */
 export const SqsLargeMessage = ((...args: unknown[]): unknown => {
   const isBare = args.length > 1;
   const settings = lambdaSettings('@SqsLargeMessage', isBare ? {} : (args[0] as SqsLargeMessageOptions));

@@ -1,5 +1,5 @@
 import type { Context, SQSEvent } from 'aws-lambda';
-import { omit } from '../base/json.js';
+import { isObject, omit } from '../base/json.js';
 import { aFunction, anObject, checkOptions, checkValue } from '../base/options.js';
 import { trackCopy } from '../message/tracked-records.js';
 import { runBatch } from './batch.js';
@@ -23,7 +23,8 @@ const OWNER = 'enrichedMessageFromS3';
 
 /**
  * Calls `work` with enriched copies of the event's records and returns its result. Throws, before `work`
- * runs, if any payload is unreadable. The event is never changed.
+ * runs, if any payload is unreadable. The event is never changed. Messages from `ReceiveMessage` keep their
+ * payloads unless `deletePayloads: true` is passed.
  */
 export async function enrichedMessageFromS3<Event = SQSEvent, Result = unknown>(
   event: Event,
@@ -36,8 +37,7 @@ export async function enrichedMessageFromS3<Event = SQSEvent, Result = unknown>(
   const { context, ...reading } = options;
   const settings = lambdaSettings(OWNER, { ...reading, reportBatchItemFailures: false, preload: false });
 
-  const copy = (record: unknown): unknown => trackCopy(record as object, structuredClone(record));
-  const copies = shapeOf(event) ? (recordsOf(event)?.map(copy) ?? copy(event)) : event;
+  const copies = shapeOf(event) ? copyEvent(event as object) : event;
   let outcome: { result: unknown } | undefined;
   const run = async (records: unknown[]): Promise<unknown> => {
     outcome = { result: await work(records as RecordsOf<Event>) };
@@ -46,4 +46,12 @@ export async function enrichedMessageFromS3<Event = SQSEvent, Result = unknown>(
   await runBatch(copies, context, settings, (visible) => run(recordsOf(visible) ?? [visible]));
   // When every record was dropped the core runs nothing, but the caller still expects a result.
   return (outcome ? outcome.result : await run([])) as Awaited<Result>;
+}
+
+/** A bare array stays one, because its result may be a pipe's enrichment. */
+function copyEvent(event: object): unknown {
+  const copy = (record: unknown): unknown => trackCopy(record as object, structuredClone(record));
+  const Records = recordsOf(event)?.map(copy);
+  if (!Records) return copy(event);
+  return trackCopy(event, isObject(event) ? { ...event, Records } : Records);
 }

@@ -1,6 +1,9 @@
 import { isObject } from '../base/json.js';
-import { shapeOfRecord } from '../message/record-shapes.js';
+import { LAMBDA_RECORD, shapeOfRecord } from '../message/record-shapes.js';
+import { trackCopy, trackedRecord } from '../message/tracked-records.js';
 import { isBusEvent } from '../pointer/envelopes.js';
+import { FORMATS } from '../pointer/formats.js';
+import { recogniseInBusEvent } from '../pointer/recognise.js';
 
 /** An event that may hold pointers. */
 export interface EventShape {
@@ -9,34 +12,40 @@ export interface EventShape {
   messageRecords: object[];
   /** Only SQS can take back part of a batch. */
   fromQueue: boolean;
-  /** Returns the event for a handler that may see only these records. */
+  /** Who gets the handler's result. That of a record method goes to the code that called it. */
+  resultGoesTo: 'lambda' | 'pipe' | 'caller';
+  /** Returns the event for a handler that may see only these records, once they have been read. */
   narrow(records: unknown[]): unknown;
   /** Undoes `narrow`. */
   restore(): void;
 }
 
-/** `undefined` for an event that is none of this library's business. */
+/** `undefined` for an event in which this library cannot put payloads. */
 export function shapeOf(event: unknown): EventShape | undefined {
-  if (isBusEvent(event)) {
-    return {
-      records: [event],
-      messageRecords: [event],
-      fromQueue: false,
-      narrow: () => event,
-      restore() {},
-    };
+  if (isBusEvent(event)) return single(event);
+  if (isDetail(event)) {
+    // It is read as the event that it was cut from.
+    const whole = trackCopy(event, { id: '(no id)', source: '', 'detail-type': '', detail: event });
+    return { ...single(whole), narrow: () => trackCopy(whole, whole.detail) };
   }
+  if (shapeOfRecord(event)) return { ...single(event as object), resultGoesTo: 'caller' };
+
   const records = recordsOf(event) ?? [];
   const messageRecords = records.filter((record) => !isBusEvent(record) && shapeOfRecord(record)) as object[];
   if (messageRecords.length === 0) return undefined;
-  const fromQueue = messageRecords.every((record) => shapeOfRecord(record)?.source === 'sqs');
-  const shape = { records, messageRecords, fromQueue };
-  if (!isObject(event)) return { ...shape, narrow: (visible) => visible, restore() {} };
+  const shapes = messageRecords.map(shapeOfRecord);
+  const isPipe = !isObject(event) && shapes.includes(LAMBDA_RECORD);
   return {
-    ...shape,
-    narrow: (visible) => Object.assign(event, { Records: visible }),
+    records,
+    messageRecords,
+    fromQueue: shapes.every((shape) => shape?.source === 'sqs'),
+    resultGoesTo: isPipe ? 'pipe' : 'lambda',
+    narrow(visible) {
+      if (visible.length === records.length) return event;
+      return isObject(event) ? Object.assign(event, { Records: visible }) : visible;
+    },
     restore() {
-      if (event.Records !== records) event.Records = records;
+      if (isObject(event) && event.Records !== records) event.Records = records;
     },
   };
 }
@@ -45,4 +54,22 @@ export function shapeOf(event: unknown): EventShape | undefined {
 export function recordsOf(event: unknown): unknown[] | undefined {
   const records = isObject(event) ? event.Records : event;
   return Array.isArray(records) ? records : undefined;
+}
+
+function single(record: object): EventShape {
+  return {
+    records: [record],
+    messageRecords: [record],
+    fromQueue: false,
+    resultGoesTo: 'lambda',
+    narrow: () => record,
+    restore() {},
+  };
+}
+
+/** What a rule with `InputPath: $.detail` delivers: our pointer, or what an outer entry point made of it. */
+function isDetail(event: unknown): event is object {
+  if (typeof event !== 'object' || event === null) return false;
+  if (trackedRecord(event)?.message.shape.source === 'eventbridge') return true;
+  return recogniseInBusEvent({ detail: event }, FORMATS) !== undefined;
 }

@@ -27,6 +27,8 @@ export const LAMBDA_RULES: Rules<SqsLargeMessageOptions> = {
 };
 
 export interface LambdaSettings extends ReadSettings {
+  /** Lambda does not acknowledge messages from `ReceiveMessage`, so their payloads go only on request. */
+  deleteReceivedPayloads: boolean;
   reportBatchItemFailures: boolean;
   throwOnFullBatchFailure: boolean;
   concurrency: number;
@@ -38,6 +40,7 @@ export function lambdaSettings(owner: string, options: SqsLargeMessageOptions = 
   preloadInLambda(reading, options.preload);
   return {
     ...reading,
+    deleteReceivedPayloads: options.deletePayloads === true,
     reportBatchItemFailures: options.reportBatchItemFailures ?? true,
     throwOnFullBatchFailure: options.throwOnFullBatchFailure ?? true,
     concurrency: options.concurrency ?? DEFAULT_DOWNLOADS,

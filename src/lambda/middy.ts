@@ -1,26 +1,30 @@
-import type { Invocation } from '../reading/limits.js';
+import type { SQSEvent } from 'aws-lambda';
 import { type Batch, openBatch } from './batch.js';
 import { lambdaSettings, type SqsLargeMessageOptions } from './lambda-options.js';
 import { isSettledList } from './response.js';
 
 /** The part of Middy's request that the middleware uses. */
-export interface MiddyRequest {
-  event: unknown;
+export interface MiddyRequest<Event = unknown> {
+  event: Event;
   context: object;
   response: unknown;
+  error?: unknown;
 }
 
 /** A middleware for Middy 5 to 7. */
-export interface MiddyMiddleware {
-  before(request: MiddyRequest): Promise<unknown>;
-  after(request: MiddyRequest): Promise<void>;
-  onError(request: MiddyRequest): Promise<void>;
+export interface MiddyMiddleware<Event = unknown> {
+  before(request: MiddyRequest<Event>): Promise<unknown>;
+  after(request: MiddyRequest<Event>): Promise<void>;
+  onError(request: MiddyRequest<Event>): Promise<void>;
 }
 
 /**
  * Middy middleware that gives the handler payloads in place of pointers. Register it first where you can:
- * it then deletes payloads only after every other middleware has finished.
+ * a parser then sees real bodies, and payloads are deleted only after every other middleware has finished.
  */
+export function sqsLargeMessage(options?: SqsLargeMessageOptions): MiddyMiddleware<SQSEvent>;
+/** The same for another type of event, as in `sqsLargeMessage<SNSEvent>()`. */
+export function sqsLargeMessage<Event>(options?: SqsLargeMessageOptions): MiddyMiddleware<Event>;
 export function sqsLargeMessage(options?: SqsLargeMessageOptions): MiddyMiddleware {
   const settings = lambdaSettings('sqsLargeMessage', options);
   const open = new WeakMap<MiddyRequest, { batch: Batch; event: unknown }>();
@@ -34,12 +38,13 @@ export function sqsLargeMessage(options?: SqsLargeMessageOptions): MiddyMiddlewa
 
   return {
     async before(request) {
-      const batch = await openBatch(request.event, request.context as Invocation, settings);
+      const batch = await openBatch(request.event, request.context, settings);
       if (!batch) return undefined;
       if (batch.instead) return batch.finish(batch.instead.response);
       open.set(request, { batch, event: request.event });
       request.event = batch.event;
-      if (batch.narrowed) guardResponse(request, batch, () => open.has(request));
+      batch.enterHandler();
+      watchResponse(request, batch, () => open.has(request));
       return undefined;
     },
     async after(request) {
@@ -48,7 +53,7 @@ export function sqsLargeMessage(options?: SqsLargeMessageOptions): MiddyMiddlewa
     },
     async onError(request) {
       const batch = take(request);
-      batch?.abandon();
+      await batch?.abandon(request.error);
       // Another middleware has turned the error into a response, which must name the withheld records too.
       if (batch && request.response !== undefined) request.response = batch.report(request.response);
     },
@@ -56,11 +61,14 @@ export function sqsLargeMessage(options?: SqsLargeMessageOptions): MiddyMiddlewa
 }
 
 /**
- * When another middleware responds early, Middy skips our hooks and Lambda would acknowledge the withheld
- * records. So they are added to whatever response is read from the request while the batch is open.
+ * When another middleware responds early, Middy skips our hooks. Lambda would then acknowledge the withheld
+ * records, so they are added to whatever response is read from the request while the batch is open. And
+ * memory is freed when the response is set, which Middy does however the handler ends or is skipped.
  */
-function guardResponse(request: MiddyRequest, batch: Batch, isOpen: () => boolean): void {
-  let response = request.response;
+function watchResponse(request: MiddyRequest, batch: Batch, isOpen: () => boolean): void {
+  // If this middleware is registered twice, the earlier one adds its records last.
+  const earlier = Object.getOwnPropertyDescriptor(request, 'response');
+  let response: unknown = earlier?.value;
   let reported = false;
   Object.defineProperty(request, 'response', {
     configurable: true,
@@ -68,6 +76,8 @@ function guardResponse(request: MiddyRequest, batch: Batch, isOpen: () => boolea
     set(value: unknown): void {
       response = value;
       reported = false;
+      earlier?.set?.(value);
+      batch.releaseMemory();
     },
     get(): unknown {
       const exists = response !== undefined || 'earlyResponse' in request;
@@ -75,8 +85,9 @@ function guardResponse(request: MiddyRequest, batch: Batch, isOpen: () => boolea
       if (exists && !reported && isOpen() && !isSettledList(response)) {
         response = batch.report(response);
         reported = true;
+        earlier?.set?.(response);
       }
-      return response;
+      return earlier?.get ? earlier.get() : response;
     },
   });
 }

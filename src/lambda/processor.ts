@@ -1,14 +1,14 @@
 import { setImmediate } from 'node:timers/promises';
-import { BatchProcessor, EventType } from '@aws-lambda-powertools/batch';
+import { BatchProcessor, EventType, processPartialResponse } from '@aws-lambda-powertools/batch';
 import type {
   BaseRecord,
   BatchProcessingOptions,
   FailureResponse,
   SuccessResponse,
 } from '@aws-lambda-powertools/batch/types';
-import type { SQSRecord } from 'aws-lambda';
+import type { Context, SQSBatchResponse, SQSEvent, SQSRecord } from 'aws-lambda';
 import { ConfigurationError } from '../base/errors.js';
-import { aFunction, aString, checkOptions, checkValue, type Rules } from '../base/options.js';
+import { aBoolean, aFunction, aString, checkOptions, checkValue, type Rules } from '../base/options.js';
 import type { AnyMiddleware, RecordHandler, RecordMiddleware } from '../processing/handler.js';
 import { aSchema, invalidBody } from '../processing/parse.js';
 import {
@@ -25,6 +25,12 @@ type ParserOptions = { [Name in 'parser' | 'schema' | 'innerSchema' | 'transform
 
 /** Options of `LargeMessageProcessor`. `parser`, `schema`, `innerSchema` and `transformer` are Powertools' own. */
 export interface LargeMessageProcessorOptions extends RecordBatchOptions, ParserOptions {}
+
+/** Options of `createHandler`, which are those of Powertools' `processPartialResponse`. */
+export interface CreateHandlerOptions {
+  /** Throw when every record has failed. Default `true`. */
+  throwOnFullBatchFailure?: boolean;
+}
 
 const OWNER = 'LargeMessageProcessor';
 const RULES: Rules<LargeMessageProcessorOptions> = {
@@ -55,6 +61,17 @@ export class LargeMessageProcessor<Body = string> extends BatchProcessor {
     checkValue('use: the middleware', middleware, aFunction);
     this.#middleware.push(middleware as AnyMiddleware);
     return this as LargeMessageProcessor<unknown> as LargeMessageProcessor<NextBody>;
+  }
+
+  /** Makes the Lambda handler. The record handler's body has the type that the middleware gives it. */
+  createHandler(
+    recordHandler: RecordHandler<Body>,
+    options: CreateHandlerOptions = {},
+  ): (event: SQSEvent, context?: Context) => Promise<SQSBatchResponse> {
+    checkValue('createHandler: the record handler', recordHandler, aFunction);
+    checkOptions('createHandler', options, { throwOnFullBatchFailure: aBoolean });
+    return (event, context) =>
+      processPartialResponse<BatchProcessor>(event, recordHandler, this, { ...options, context });
   }
 
   /** Powertools would keep the last invocation's options, and with them a deadline that has passed. */

@@ -17,6 +17,7 @@ import { type Outcome, Runner } from '../processing/runner.js';
 import { QueueAccess } from '../queue/queue-access.js';
 import { memoryFor, timeLeftMs } from '../reading/limits.js';
 import { preloadInLambda } from '../reading/preload.js';
+import { runNested } from '../reading/shared-memory.js';
 import { acknowledge, returnAll } from './acknowledge.js';
 import { applyDelays } from './apply-delays.js';
 
@@ -110,7 +111,7 @@ export async function runRecords(
       if (finished.set(record, resultOf(outcome)).size === records.length) allFinished.resolve();
     },
   });
-  runner.scheduler.add(records);
+  runNested(context, () => runner.scheduler.add(records));
   await allFinished.promise;
   work.cancel();
 

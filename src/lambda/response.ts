@@ -1,6 +1,9 @@
 import type { SQSBatchResponse } from 'aws-lambda';
 import { isObject } from '../base/json.js';
 
+/** Lambda fails an invocation whose response is larger, with `Function.ResponseSizeTooLarge`. */
+const MAX_RESPONSE_BYTES = 6_291_556;
+
 type Settled = PromiseSettledResult<unknown>;
 
 /** The ids of the records in a batch. */
@@ -64,12 +67,36 @@ export function isSettledList(response: unknown): response is Settled[] {
   return Array.isArray(response) && response.length > 0 && response.every(isSettled);
 }
 
+/** Whether this is `{ batchItemFailures }` or nothing, and so not data for a pipe's target. */
+export function isBatchResponse(response: unknown): boolean {
+  return response == null || (isObject(response) && 'batchItemFailures' in response);
+}
+
+/** Whether a value is what JSON could have made, as opposed to an instance of a class. */
+export function isPlainData(value: unknown): boolean {
+  if (typeof value !== 'object' || value === null || Array.isArray(value)) return value !== undefined;
+  return Object.getPrototypeOf(Object.getPrototypeOf(value) ?? value) === null;
+}
+
+/** Why Lambda will fail the invocation that gives this response, if it will. */
+export function reasonToRefuse(response: unknown): string | undefined {
+  const json = toJson(response);
+  if (json === undefined) return 'The response cannot be turned into JSON.';
+  const bytes = Buffer.byteLength(json);
+  return bytes > MAX_RESPONSE_BYTES
+    ? `The response is ${bytes} bytes, over Lambda's limit of ${MAX_RESPONSE_BYTES}. Return less, and not the records.`
+    : undefined;
+}
+
 /** The runtime fails an invocation whose result it cannot turn into JSON. */
 function isSerialisable(response: unknown): boolean {
+  return toJson(response) !== undefined;
+}
+
+function toJson(response: unknown): string | undefined {
   try {
-    JSON.stringify(response);
-    return true;
+    return JSON.stringify(response) ?? 'null';
   } catch {
-    return false;
+    return undefined;
   }
 }

@@ -1,19 +1,30 @@
 import type { MessageAttributeValue } from '@aws-sdk/client-sqs';
 import type { SQSMessageAttribute } from 'aws-lambda';
-import type { SnsAttribute } from '../pointer/envelopes.js';
+import { isObject } from '../base/json.js';
+import { MARKERS } from '../pointer/formats.js';
 
 /** Message attributes in the SDK's shape, to and from which the other shapes convert. */
 export type Attributes = Record<string, MessageAttributeValue>;
 
-export function fromLambdaAttribute({
-  dataType,
-  stringValue,
-  binaryValue,
-}: SQSMessageAttribute): MessageAttributeValue {
+/** The attributes of a Lambda or SNS record. A marker that is no object marks nothing. */
+export function readAttributes(given: unknown): Attributes {
+  const entries = Object.entries(isObject(given) ? given : {}).filter(
+    ([name, value]) => isObject(value) || !MARKERS.includes(name),
+  );
+  return Object.fromEntries(entries.map(([name, value]) => [name, fromSnsAttribute(value)]));
+}
+
+/** Takes Lambda's and the SDK's casing as well as SNS's, as emulators mix them up, and never throws. */
+export function fromSnsAttribute(attribute: unknown): MessageAttributeValue {
+  const given = isObject(attribute) ? attribute : {};
+  const type = given.dataType ?? given.Type ?? given.DataType;
+  const DataType = typeof type === 'string' ? type : 'String';
+  const isBinary = DataType.startsWith('Binary');
   // Lambda sends null for the value that is not in use, whatever its types say.
-  return binaryValue == null
-    ? { DataType: dataType, StringValue: stringValue ?? undefined }
-    : { DataType: dataType, BinaryValue: Buffer.from(binaryValue, 'base64') };
+  const binary = given.binaryValue ?? given.BinaryValue ?? (isBinary ? given.Value : undefined);
+  if (typeof binary === 'string') return { DataType, BinaryValue: Buffer.from(binary, 'base64') };
+  const text = given.stringValue ?? given.Value ?? given.StringValue ?? undefined;
+  return { DataType, StringValue: typeof text === 'object' ? JSON.stringify(text) : text?.toString() };
 }
 
 export function toLambdaAttribute({
@@ -29,10 +40,4 @@ export function toLambdaAttribute({
     binaryListValues: [],
     dataType: DataType ?? 'String',
   };
-}
-
-export function fromSnsAttribute({ Type, Value }: SnsAttribute): MessageAttributeValue {
-  return Type.startsWith('Binary')
-    ? { DataType: Type, BinaryValue: Buffer.from(Value, 'base64') }
-    : { DataType: Type, StringValue: Value };
 }

@@ -1,8 +1,8 @@
 import type { Message } from '@aws-sdk/client-sqs';
 import type { SNSEventRecord, SQSRecord } from 'aws-lambda';
-import { isObject, mapValues } from '../base/json.js';
+import { isObject } from '../base/json.js';
 import { type BusEvent, isBusEvent } from '../pointer/envelopes.js';
-import { type Attributes, fromLambdaAttribute, fromSnsAttribute, toLambdaAttribute } from './attributes.js';
+import { type Attributes, readAttributes, toLambdaAttribute } from './attributes.js';
 import { defineBodyDigest } from './body-digest.js';
 
 /** What a sender put in a message. The body is text unless other middleware has parsed it. */
@@ -45,7 +45,7 @@ export const LAMBDA_RECORD: RecordShape<SQSRecord> = {
   }),
   read: ({ body, messageAttributes }) => ({
     body,
-    attributes: mapValues(messageAttributes ?? {}, fromLambdaAttribute),
+    attributes: readAttributes(messageAttributes),
   }),
   write(record, { body, attributes, bodyText, md5OfAttributes }) {
     const before = record.messageAttributes ?? {};
@@ -81,7 +81,7 @@ const SNS_RECORD: RecordShape<SNSEventRecord> = {
   metadata: ({ Sns }) => ({ id: Sns.MessageId }),
   read: ({ Sns }) => ({
     body: Sns.Message,
-    attributes: mapValues(Sns.MessageAttributes ?? {}, fromSnsAttribute),
+    attributes: readAttributes(Sns.MessageAttributes),
   }),
   write({ Sns }, { body, attributes }) {
     const kept = Object.entries(Sns.MessageAttributes ?? {}).filter(([name]) =>

@@ -1,6 +1,7 @@
-import { Budget } from '../base/budget.js';
+import type { Budget } from '../base/budget.js';
 import type { ReceivedMessage } from '../message/received-message.js';
 import type { ReadSettings } from './read-options.js';
+import { invocationBudget, threadCount } from './shared-memory.js';
 
 const MIB = 1024 * 1024;
 /** What Node and the SDK take before any payload is read. */
@@ -22,21 +23,22 @@ export function sizeLimits(
   invocation?: Invocation,
 ): { payloadBytes: number; batchBytes: number } {
   const memoryMb = Number(invocation?.memoryLimitInMB || process.env.AWS_LAMBDA_FUNCTION_MEMORY_SIZE);
-  const spare = memoryMb * MIB - RUNTIME_BYTES;
+  const spare = (memoryMb * MIB - RUNTIME_BYTES) / threadCount();
   const [payloadDefault, batchDefault] = spare > 0 ? [spare / 4, spare / 3] : [256 * MIB, 512 * MIB];
   const payloadBytes = Math.floor(options.maxPayloadBytes ?? payloadDefault);
   const batchBytes = Math.floor(options.maxBatchBytes ?? Math.max(batchDefault, payloadBytes));
   return { payloadBytes: Math.min(payloadBytes, batchBytes, MAX_STRING_BYTES), batchBytes };
 }
 
-/** Outside Lambda many batches are read at once, and share a budget. An invocation has the memory to itself. */
+/** Outside Lambda many batches are read at once, and share a budget. So do invocations on Managed Instances. */
 export function memoryFor(
   settings: ReadSettings,
   invocation: Invocation | undefined,
   message: ReceivedMessage | undefined,
 ): { budget: Budget; maxPayloadBytes: number } {
   const { payloadBytes, batchBytes } = sizeLimits(settings, invocation);
-  const budget = message && !message.isHeldByConsumer ? new Budget(batchBytes) : settings.sharedBudget;
+  const budget =
+    message && !message.isHeldByConsumer ? invocationBudget(batchBytes, invocation) : settings.sharedBudget;
   return { budget, maxPayloadBytes: Math.min(payloadBytes, budget.total) };
 }
 

@@ -1,7 +1,7 @@
 import type { Readable } from 'node:stream';
 import { ConfigurationError } from '../base/errors.js';
 import type { PayloadInfo } from '../message/payload.js';
-import { shapeOfRecord } from '../message/record-shapes.js';
+import { type Content, shapeOfRecord } from '../message/record-shapes.js';
 import { trackedRecord } from '../message/tracked-records.js';
 import { recognise } from '../pointer/recognise.js';
 
@@ -20,13 +20,19 @@ export async function openPayload(record: object): Promise<Readable> {
   const open = tracked?.message.payload?.open;
   if (open && !tracked?.resolved) return open();
 
-  const content = shapeOfRecord(record)?.read(record);
+  // What a rule with InputPath delivers is a body without a record around it.
+  const content: Content | undefined =
+    shapeOfRecord(record)?.read(record) ?? (tracked && { body: record, attributes: {} });
   if (!content || (!tracked && recognise(content.body, (name) => content.attributes[name]?.StringValue))) {
     throw new ConfigurationError(
-      'openPayload takes a record as this library handed it to the handler, not a copy or a raw message.',
+      'openPayload takes a record as this library handed it to the handler, not a copy or a raw message. For those use readPayload.',
     );
   }
-  const text = typeof content.body === 'string' ? content.body : JSON.stringify(content.body);
   const { Readable } = await import('node:stream');
-  return Readable.from([Buffer.from(text)], { objectMode: false });
+  return Readable.from([Buffer.from(bodyText(content.body))], { objectMode: false });
+}
+
+/** A body as text, also when other middleware has parsed it. */
+export function bodyText(body: unknown): string {
+  return typeof body === 'string' ? body : JSON.stringify(body);
 }

@@ -1,3 +1,4 @@
+import 'reflect-metadata';
 import { Logger } from '@aws-lambda-powertools/logger';
 import { describe, expect, jest, test } from '@jest/globals';
 import middy from '@middy/core';
@@ -10,6 +11,7 @@ import {
 } from 'sqs-large-message';
 import { sqsLargeMessage } from 'sqs-large-message/middleware';
 import { useAws } from '../support/aws.js';
+import { faces } from '../support/faces.js';
 import {
   attribute,
   awsPointer,
@@ -23,20 +25,6 @@ import {
 
 const aws = useAws();
 const bodies = (event) => event.Records.map(({ body }) => body);
-
-const faces = {
-  decorator(handle, options) {
-    class Lambda {
-      @SqsLargeMessage(options)
-      async handler(event, context) {
-        return handle(event, context);
-      }
-    }
-    return new Lambda().handler;
-  },
-  middleware: (handle, options) => middy(handle).use(sqsLargeMessage(options)),
-  wrapper: withSqsLargeMessage,
-};
 
 describe.each(Object.entries(faces))('the %s', (_, face) => {
   test('makes a large message look like a small one, in place, and then deletes its payload', async () => {
@@ -138,9 +126,37 @@ describe.each(Object.entries(faces))('the %s', (_, face) => {
     [{ allowedBuckets: ['s3://orders'] }, '"allowedBuckets"'],
     [{ stallTimeoutMs: 2 ** 31 }, '"stallTimeoutMs"'],
     [{ s3Client: {} }, '"s3Client"'],
+    [{ preload: 'no' }, '"preload" must be true or false'],
     [null, 'the options must be an object'],
   ])('refuses the options %j at once', (options, message) => {
     expect(() => face(async () => {}, options)).toThrow(message);
+  });
+
+  test('tells onError of each failed record, once, with its cause', async () => {
+    const boom = new Error('boom');
+    const heard = async (handle) => {
+      const calls = [];
+      const onError = (error, { messageId }) => calls.push([messageId, error.code ?? error.message]);
+      const Records = [await aws.largeRecord('a'), sqsRecord('b', { id: 'b' }), aws.pointerRecord('gone')];
+      await face(handle, aws.reading({ onError }))({ Records }, lambdaContext()).catch(() => {});
+      return calls;
+    };
+    const gone = ['gone', 'PAYLOAD_MISSING'];
+    expect(await heard(async () => {})).toEqual([gone]);
+    expect(await heard(async () => failures('b'))).toEqual([
+      gone,
+      ['b', expect.stringContaining('reported')],
+    ]);
+    expect(await heard(() => Promise.reject(boom))).toEqual([gone, ['a', 'boom'], ['b', 'boom']]);
+    expect(await heard(() => Promise.allSettled([Promise.reject(boom), 1]))).toEqual([gone, ['a', 'boom']]);
+  });
+
+  test('tells onError in a batch without payloads, and outlasts one that hangs', async () => {
+    const onError = jest.fn(() => new Promise(() => {}));
+    const handler = face(async () => failures('b'), aws.reading({ onError }));
+    expect(await handler({ Records: [sqsRecord('b', { id: 'b' })] }, lambdaContext())).toEqual(failures('b'));
+    expect(onError).toHaveBeenCalledTimes(1);
+    expect(aws.logger.lines).toMatchObject([{ level: 'warn', messageId: 'b' }]);
   });
 
   test('keeps concurrent invocations apart', async () => {
@@ -189,6 +205,16 @@ describe('@SqsLargeMessage', () => {
     },
   );
 
+  test('keeps the metadata that decorators below it set on the method', () => {
+    const role = (_target, _name, { value }) => Reflect.defineMetadata('role', 'admin', value);
+    class Lambda {
+      @SqsLargeMessage()
+      @role
+      async handler() {}
+    }
+    expect(Reflect.getOwnMetadata('role', Lambda.prototype.handler)).toBe('admin');
+  });
+
   test('refuses anything but a method', () => {
     expect(() => {
       class Lambda {
@@ -200,11 +226,30 @@ describe('@SqsLargeMessage', () => {
   });
 });
 
-test('a callback handler fails instead of being taken as done', async () => {
-  const handler = withSqsLargeMessage((_event, _context, _callback) => {}, aws.reading());
-  const event = { Records: [await aws.largeRecord('a')] };
-  await expect(handler(event, lambdaContext(), () => {})).rejects.toThrow('callback');
-  expect(await aws.keys()).toEqual(['a']);
+describe('a handler with three parameters', () => {
+  test.each([
+    ['nothing, given a callback', () => {}, [() => {}]],
+    ['nothing, given two arguments as on Node 24', () => {}, []],
+    ['its timer', () => setTimeout(() => {}, 1), []],
+  ])('is refused as a callback handler when it returns %s', async (_, work, rest) => {
+    const handler = withSqsLargeMessage((_event, _context, _callback) => work(), aws.reading());
+    const event = { Records: [await aws.largeRecord('a')] };
+    await expect(handler(event, lambdaContext(), ...rest)).rejects.toMatchObject({
+      name: 'ConfigurationError',
+      message: expect.stringContaining('callback'),
+    });
+    expect(await aws.keys()).toEqual(['a']);
+  });
+
+  test.each([
+    ['a promise', async () => {}, []],
+    ['a response', () => failures(), []],
+    ['nothing, given a third argument that is no callback', () => {}, [{ signal: undefined }]],
+  ])('succeeds when it returns %s', async (_, work, rest) => {
+    const handler = withSqsLargeMessage((_event, _context, _third) => work(), aws.reading());
+    await handler({ Records: [await aws.largeRecord('a')] }, lambdaContext(), ...rest);
+    expect(await aws.keys()).toEqual([]);
+  });
 });
 
 describe('enrichedMessageFromS3', () => {

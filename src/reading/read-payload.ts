@@ -1,0 +1,47 @@
+import { Budget } from '../base/budget.js';
+import { ConfigurationError } from '../base/errors.js';
+import { omit } from '../base/json.js';
+import { checkOptions } from '../base/options.js';
+import { shapeOfRecord } from '../message/record-shapes.js';
+import { takeRecords, trackedRecord } from '../message/tracked-records.js';
+import { downloadTimeMs, sizeLimits } from './limits.js';
+import { bodyText } from './payload-access.js';
+import { READ_RULES, type ReadOptions, readSettings } from './read-options.js';
+
+const NOT_OPTIONS = [
+  'deletePayloads',
+  'deleteSharedPayloads',
+  'onMissingPayload',
+  'lazy',
+  'maxBatchBytes',
+  'onError',
+] as const;
+
+/** Options of `readPayload`. */
+export interface ReadPayloadOptions extends Omit<ReadOptions, (typeof NOT_OPTIONS)[number]> {}
+
+/**
+ * The body of a message from `ReceiveMessage`, or of a Lambda record, as text, with its payload in place of
+ * a pointer. Never deletes the payload, and never changes the message.
+ */
+export async function readPayload(message: object, options: ReadPayloadOptions = {}): Promise<string> {
+  checkOptions('readPayload', options, omit(READ_RULES, NOT_OPTIONS));
+  const shape = shapeOfRecord(message);
+  if (!shape) {
+    throw new ConfigurationError(
+      'readPayload takes one message: from ReceiveMessage, or a record of an SQS or SNS event.',
+    );
+  }
+  // A payload that looks like a pointer is the user's text.
+  if (trackedRecord(message)?.resolved) return bodyText(shape.read(message).body);
+
+  const settings = readSettings({ ...options, deletePayloads: false });
+  const copy = structuredClone({ ...message });
+  takeRecords([copy], settings);
+  const { payloadBytes } = sizeLimits(settings);
+  const { Fetcher } = await import('./fetcher.js');
+  const timeMs = (): number => downloadTimeMs(settings, Number.POSITIVE_INFINITY);
+  const apply = await new Fetcher(settings, new Budget(payloadBytes), payloadBytes, timeMs).fetch(copy);
+  apply?.(copy);
+  return bodyText(shape.read(copy).body);
+}
