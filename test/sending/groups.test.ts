@@ -114,6 +114,15 @@ describe('with batchWithinGroups', () => {
     const { producer } = await setUp();
     const failFirst = faults.failEntries(({ MessageBody }) => MessageBody === 'a0');
     aws.proxy.on('SendMessageBatch', (call) => failFirst({ ...call, reply: call.drop }), { times: 1 });
+    // The repeat: a duplicate has the sequence number that it was first given. Not every emulator gives one.
+    aws.proxy.on('SendMessageBatch', async (call) => {
+      const answer = await call.forward();
+      const Successful = JSON.parse(answer.body).Successful.map((entry) => ({
+        ...entry,
+        SequenceNumber: entry.Id === '0' ? '10' : entry.Id,
+      }));
+      call.reply({ ...answer, body: JSON.stringify({ Successful }) });
+    });
     const error = await rejection(producer.sendBatch(inGroups(named('a', 11))));
     expect(error.results[0]).toMatchObject({ ok: true, overtakenBy: [1, 2, 3, 4, 5, 6, 7, 8, 9] });
     expect(error.failures).toMatchObject([{ index: 10, error: { code: 'GROUP_BLOCKED' } }]);
