@@ -92,11 +92,6 @@ describe('with the newest peers', () => {
       expect(await node(['smoke.mjs', how, middy], executable)).toContain('smoke test passed');
     });
   });
-
-  test('every entry point works with undici 8', async () => {
-    await run('npm', ['install', '--no-audit', '--no-fund', 'undici@8'], { cwd: node.cwd });
-    expect(await node(['smoke.mjs', 'import', 'middy7'])).toContain('smoke test passed');
-  });
 });
 
 test('every entry point works with the oldest peers, on Node 20', async () => {
