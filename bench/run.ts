@@ -27,6 +27,7 @@ useDummyAccount({
   AWS_ENDPOINT_URL: `http://127.0.0.1:${port}`,
   AWS_SDK_JS_SUPPRESS_MAINTENANCE_MODE_MESSAGE: '1',
 });
+const { PROCESSOR_WORK } = await import('./processor-time.ts');
 const { READING_WORK, gets } = await import('./reading.ts');
 const { QUEUE_WORK } = await import('./queues.ts');
 const { FOOTPRINT_WORK } = await import('./footprint.ts');
@@ -79,7 +80,7 @@ function processorTicks(): { busy: number; stolen: number } {
   return { busy: (ticks[1] ?? 0) + (ticks[3] ?? 0), stolen: ticks[8] ?? 0 };
 }
 
-const chosen = [...READING_WORK, ...QUEUE_WORK, ...FOOTPRINT_WORK].filter(({ title }) =>
+const chosen = [...PROCESSOR_WORK, ...READING_WORK, ...QUEUE_WORK, ...FOOTPRINT_WORK].filter(({ title }) =>
   new RegExp(values.only, 'i').test(title),
 );
 if (chosen.length === 0) throw new Error(`No title matches --only ${values.only}.`);

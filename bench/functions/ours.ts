@@ -1,0 +1,9 @@
+import type { Context, SQSEvent } from 'aws-lambda';
+import { withSqsLargeMessage } from 'sqs-large-message';
+
+const lengths = async ({ Records }: SQSEvent): Promise<number[]> => Records.map(({ body }) => body.length);
+
+export const handler: (event: SQSEvent, context: Context) => Promise<unknown> = withSqsLargeMessage(lengths, {
+  // No other contender deletes.
+  deletePayloads: process.env.DELETE_PAYLOADS === 'true',
+});

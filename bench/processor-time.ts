@@ -1,0 +1,113 @@
+// Processor time, which is what Lambda sells. Each function is bundled and has a process to itself.
+import { type ChildProcess, fork } from 'node:child_process';
+import { once } from 'node:events';
+import { resolve } from 'node:path';
+import { build } from 'esbuild';
+import { KIB, MIB } from './model.ts';
+import { eventFor, newKeys } from './readers.ts';
+import { OURS, type Work } from './work.ts';
+
+const BUNDLES = resolve('.cache/bench');
+const FIRST_BYTES = 1_200_000;
+/** V8 has compiled the hot code after about this many downloads. */
+const WARM_UP_DOWNLOADS = 200;
+
+/** The handler's file in bench/functions, and its variables. */
+type Contender = [file: string, variables?: Record<string, string>];
+
+const CONTENDERS: Record<string, Contender> = {
+  plain: ['plain'],
+  [OURS]: ['ours'],
+  floor: ['floor'],
+  [`${OURS}, deleting`]: ['ours', { DELETE_PAYLOADS: 'true' }],
+};
+
+await build({
+  entryPoints: ['bench/functions/*.ts'],
+  outdir: BUNDLES,
+  outExtension: { '.js': '.cjs' },
+  bundle: true,
+  platform: 'node',
+  // With it, esbuild would take the package's source in place of its build.
+  tsconfigRaw: {},
+});
+
+/** One execution environment. */
+class Environment {
+  readonly #child: ChildProcess;
+  #usedMs = 0;
+
+  constructor([file, variables]: Contender) {
+    const env = { ...process.env, ...variables, AWS_LAMBDA_INITIALIZATION_TYPE: 'on-demand' };
+    this.#child = fork('bench/function-host.cjs', [`${BUNDLES}/${file}.cjs`], { env, execArgv: [] });
+  }
+
+  /** The next report, with the processor time since the last. The first one ends the init phase. */
+  async report(): Promise<{ response: number[]; ms: number }> {
+    const [{ response, processorMs }] = await once(this.#child, 'message', {
+      signal: AbortSignal.timeout(90_000),
+    });
+    const ms = processorMs - this.#usedMs;
+    this.#usedMs = processorMs;
+    return { response, ms };
+  }
+
+  /** The mean processor time of some invocations, which spreads the garbage collections over them. */
+  async invoke(times: number, count: number, bytes: number): Promise<number> {
+    let totalMs = 0;
+    for (let time = 0; time < times; time++) {
+      this.#child.send(eventFor(newKeys(count, bytes)));
+      const { response, ms } = await this.report();
+      if (String(response) !== String(Array(count).fill(bytes))) throw new Error('A payload was not whole.');
+      totalMs += ms;
+    }
+    return totalMs / times;
+  }
+
+  stop(): void {
+    this.#child.kill();
+  }
+}
+
+function work(title: string, measure: (contender: Contender) => () => Promise<number>): Work {
+  const entries = Object.entries(CONTENDERS).map(([name, contender]) => [name, measure(contender)]);
+  return {
+    title: `Processor time: ${title}`,
+    unit: 'ms',
+    fresh: true,
+    contenders: Object.fromEntries(entries),
+  };
+}
+
+function cold(title: string, withInit: boolean): Work {
+  return work(title, (contender) => async () => {
+    const environment = new Environment(contender);
+    const init = await environment.report();
+    const firstMs = await environment.invoke(1, 1, FIRST_BYTES);
+    environment.stop();
+    return firstMs + (withInit ? init.ms : 0);
+  });
+}
+
+/** The environments stay for all rounds, and end with this process. */
+function warm(title: string, times: number, count: number, bytes: number): Work {
+  return work(title, (contender) => {
+    let environment: Environment | undefined;
+    return async () => {
+      if (!environment) {
+        environment = new Environment(contender);
+        await environment.report();
+        await environment.invoke(Math.ceil(WARM_UP_DOWNLOADS / count), count, 4 * KIB);
+        await environment.invoke(1, count, bytes);
+      }
+      return environment.invoke(times, count, bytes);
+    };
+  });
+}
+
+export const PROCESSOR_WORK: Work[] = [
+  cold('first invocation, 1 × 1.2 MB', false),
+  cold('init and first invocation', true),
+  warm('warm, 10 × 2 MiB', 3, 10, 2 * MIB),
+  warm('warm, 200 × 300 KiB', 1, 200, 300 * KIB),
+];
