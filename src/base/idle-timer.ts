@@ -1,32 +1,50 @@
+import { busyTime } from './busy-time.js';
+
+const idleMs = (): number => performance.now() - busyTime.ms;
+
 /**
- * Calls back when nothing has happened for a while. After a long synchronous task Node runs timers before
- * it reads sockets, so the verdict waits for one more turn of I/O.
+ * Calls back when nothing has happened for a while, not counting the time that the processor was busy. After a
+ * pause Node runs timers before it reads sockets, so the verdict waits for one more turn of I/O.
  */
 export class IdleTimer {
-  readonly #timer: NodeJS.Timeout;
+  readonly #ms: number;
+  readonly #onIdle: () => void;
+  #timer: NodeJS.Timeout | undefined;
   #verdict: NodeJS.Immediate | undefined;
-  #waiting = true;
+  /** Absent while it does not count. */
+  #since: number | undefined;
+  #stopped = false;
 
   constructor(ms: number, onIdle: () => void) {
-    this.#timer = setTimeout(() => {
-      if (this.#waiting) this.#verdict = setImmediate(onIdle);
-    }, ms);
+    this.#ms = ms;
+    this.#onIdle = onIdle;
+    this.restart();
   }
 
   /** Stops counting until `restart`. */
   suspend(): void {
-    this.#waiting = false;
+    this.#since = undefined;
     clearImmediate(this.#verdict);
   }
 
   restart(): void {
-    this.#waiting = true;
+    if (this.#stopped) return;
     clearImmediate(this.#verdict);
-    this.#timer.refresh();
+    this.#since = idleMs();
+    this.#timer ??= setTimeout(() => this.#check(), this.#ms);
   }
 
   stop(): void {
+    this.#stopped = true;
     this.suspend();
     clearTimeout(this.#timer);
+  }
+
+  #check(): void {
+    this.#timer = undefined;
+    if (this.#since === undefined) return;
+    const leftMs = this.#since + this.#ms - idleMs();
+    if (leftMs > 0) this.#timer = setTimeout(() => this.#check(), Math.ceil(leftMs));
+    else this.#verdict = setImmediate(this.#onIdle);
   }
 }

@@ -1,8 +1,24 @@
 import { dirname, join, sep } from 'node:path';
 import { fileURLToPath } from 'node:url';
+import { ConfigurationError, describeError } from './errors.js';
 
-/** Whether this process is a Lambda function's, which has a whole core only until its init phase ends. */
-export function isInLambda(): boolean {
+/** What Lambda's runtime client adds to the global object. */
+interface RuntimeGlobals {
+  awslambda?: { InvokeStore?: { getRequestId?(): string | undefined } };
+}
+
+/**
+ * Whether to load clients ahead of need: in Lambda's init phase, after which a function has only its share of a core.
+ * Inside an invocation there is nothing to gain.
+ */
+export function shouldPreload(preload: boolean | undefined): boolean {
+  if (preload === false || !isInLambda()) return false;
+  // Outside an invocation the store gives nothing, or a dash.
+  const requestId = (globalThis as RuntimeGlobals).awslambda?.InvokeStore?.getRequestId?.() ?? '-';
+  return requestId === '-';
+}
+
+function isInLambda(): boolean {
   return Boolean(process.env.AWS_LAMBDA_INITIALIZATION_TYPE);
 }
 
@@ -14,8 +30,15 @@ export function isInLambda(): boolean {
  * background, and Lambda's runtime client would end the init phase without waiting for it.
  */
 export async function loadPackage<Exports>(name: string, importIt: () => Promise<Exports>): Promise<Exports> {
-  const load = isInLambda() ? requireOfEsmBuild() : undefined;
-  return load ? load(name) : await importIt();
+  try {
+    const load = isInLambda() ? requireOfEsmBuild() : undefined;
+    return load ? load(name) : await importIt();
+  } catch (cause) {
+    throw new ConfigurationError(
+      `${name} cannot be loaded (${describeError(cause)}). Install it or bundle it. An ESM bundle must define require with createRequire, in a banner.`,
+      { cause },
+    );
+  }
 }
 
 /** Absent in a bundle, which has its own copy of each package and must not load the runtime's as well. */

@@ -24,7 +24,7 @@ export class WaitingTime {
 }
 
 /** Starts a countdown that stands still during waits, and returns the function that reads what is left. */
-export function countdown(limitMs: number, waits: readonly WaitingTime[]): () => number {
+export function countdown(limitMs: number, waits: readonly Pick<WaitingTime, 'ms'>[]): () => number {
   const end = performance.now() + limitMs;
   const before = waits.map(({ ms }) => ms);
   return () =>

@@ -1,7 +1,8 @@
 import type { Budget, Lease } from '../base/budget.js';
 import { messageOf } from '../message/tracked-records.js';
-import type { Apply } from './load.js';
+import { type Apply, load } from './load.js';
 import { isOverBudget, payloadError } from './payload-error.js';
+import { loadClientFor } from './preload.js';
 import { needsReading, type ReadSettings } from './read-options.js';
 
 interface Download {
@@ -76,8 +77,8 @@ export class Fetcher {
   #start(record: object, lease: Lease): Download {
     const controller = new AbortController();
     const limits = { maxPayloadBytes: this.#maxPayloadBytes, lease, signal: controller.signal };
-    const outcome = import('./load.js')
-      .then(({ load }) => load(record, this.#settings, { ...limits, timeMs: this.#timeMs() }))
+    const outcome = loadClientFor([record], this.#settings)
+      .then(() => load(record, this.#settings, { ...limits, timeMs: this.#timeMs() }))
       .catch((error: unknown) => payloadError(messageOf(record), this.#settings, error));
     const download = { outcome, lease, controller };
     this.#downloads.set(record, download);

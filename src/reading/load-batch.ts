@@ -1,7 +1,9 @@
 import { Budget, type Lease } from '../base/budget.js';
+import { busyTime } from '../base/busy-time.js';
 import { mapConcurrently } from '../base/concurrent.js';
 import { toError } from '../base/errors.js';
 import { withTimeLimit } from '../base/time-limit.js';
+import { countdown } from '../base/waiting-time.js';
 import { FifoGate } from '../message/fifo-gate.js';
 import { messageOf } from '../message/tracked-records.js';
 import { type Apply, load } from './load.js';
@@ -15,8 +17,8 @@ export interface BatchLimits {
   concurrency: number;
   /** For all downloads together, without their waiting. */
   timeMs: number;
-  /** As `performance.now()`. Waiting, too, ends here. */
-  deadline: number;
+  /** The time until waiting, too, ends. */
+  leftMs(): number;
   signal: AbortSignal | undefined;
 }
 
@@ -37,16 +39,16 @@ export async function loadBatch(
   settings: ReadSettings,
   limits: BatchLimits,
 ): Promise<{ outcomes: Map<object, Apply | Error | undefined>; release(): void }> {
-  const { budget, maxPayloadBytes, concurrency, deadline, signal } = limits;
+  const { budget, maxPayloadBytes, concurrency, leftMs, signal } = limits;
   const downloads = records.map((record): Download => ({ record, lease: budget.lease(), bytes: 0 }));
   const reserved = budget.lease();
   const leases = [reserved, ...downloads.map(({ lease }) => lease)];
 
   const loadAll = (some: readonly Download[], from?: Budget): Promise<unknown> => {
-    const end = performance.now() + limits.timeMs;
+    const timeMs = countdown(limits.timeMs, [busyTime]);
     return mapConcurrently(some, concurrency, async (download) => {
       const lease = from?.lease() ?? download.lease;
-      const own = { maxPayloadBytes, lease, timeMs: end - performance.now(), deadline, signal };
+      const own = { maxPayloadBytes, lease, timeMs: timeMs(), leftMs, signal };
       download.outcome = await load(download.record, settings, own).catch(toError);
       download.bytes = typeof download.outcome === 'function' || isRefused(download) ? lease.wanted : 0;
     });
@@ -68,7 +70,7 @@ export async function loadBatch(
     const wait = (limit: AbortSignal): Promise<void> => reserved.waitFor(bytes, limit);
     const hasRoom =
       reserved.grow(bytes) ||
-      (await withTimeLimit(deadline - performance.now(), wait, { signal }).then(
+      (await withTimeLimit(leftMs, wait, { signal }).then(
         () => true,
         () => false,
       ));

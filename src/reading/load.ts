@@ -1,8 +1,10 @@
 import type { Lease } from '../base/budget.js';
-import { withTimeLimit } from '../base/time-limit.js';
+import { busyTime } from '../base/busy-time.js';
+import { TimeLimitError, withTimeLimit } from '../base/time-limit.js';
 import { countdown } from '../base/waiting-time.js';
 import { rememberLazyPointer } from '../message/lazy-pointers.js';
 import type { PayloadInfo } from '../message/payload.js';
+import type { ReceivedMessage } from '../message/received-message.js';
 import { messageOf, trackedRecord } from '../message/tracked-records.js';
 import type { S3Location } from '../pointer/pointer.js';
 import type { Found } from '../pointer/recognise.js';
@@ -17,10 +19,10 @@ import type { ReadSettings } from './read-options.js';
 interface DownloadLimits {
   maxPayloadBytes: number;
   lease: Lease;
-  /** Without any wait for a socket. */
+  /** Without any wait for a socket or the processor. */
   timeMs: number;
-  /** As `performance.now()`. That wait, too, ends here. */
-  deadline?: number;
+  /** The time until those waits, too, end. */
+  leftMs?(): number;
   signal: AbortSignal | undefined;
 }
 
@@ -63,19 +65,14 @@ async function fetchPayload(
   const fannedOut = message.shape.source !== 'sqs' || found.sns || found.busEvent || found.pointer.shared;
   const info: PayloadInfo = { format: found.format, ...location, ...(fannedOut && { shared: true }) };
   const { s3, hedgeAfterMs } = settings;
-  const { timeMs, deadline = Number.POSITIVE_INFINITY } = limits;
+  const { timeMs } = limits;
   const { waiting } = message;
-  const ownMs = countdown(timeMs, [waiting]);
-  const inTime = <Result>(work: (signal: AbortSignal) => Promise<Result>): Promise<Result> =>
-    withTimeLimit(() => Math.min(ownMs(), deadline - performance.now()), work, {
-      signal: [limits.signal, message.isHeldByConsumer ? message.signal : undefined],
-    });
 
   if (settings.lazy) {
     rememberLazyPointer(found.pointer);
     const open = openLazily(message, found.pointer, info, settings);
     // Only a download can tell a missing key from a missing bucket.
-    if (settings.dropMissing) await inTime(async (signal) => (await open(signal)).destroy());
+    if (settings.dropMissing) await inTime(message, limits, async (signal) => (await open(signal)).destroy());
     message.setPayload({
       info,
       s3,
@@ -93,7 +90,7 @@ async function fetchPayload(
 
   // Short enough that a retry still fits in the time.
   const stallTimeoutMs = Math.min(settings.stallTimeoutMs, timeMs / 3);
-  const payload = await inTime(async (signal) => {
+  const payload = await inTime(message, limits, async (signal) => {
     const admit = admission(limits, signal);
     if (!location) return unpackText(inline, encoding, admit);
     const download = { encoding, admit, signal, stallTimeoutMs, hedgeAfterMs, waiting };
@@ -101,6 +98,27 @@ async function fetchPayload(
   });
   message.setPayload({ info: { shared: payload.shared, ...info, sizeBytes: payload.sizeBytes }, s3 });
   return payload;
+}
+
+function inTime<Result>(
+  message: ReceivedMessage,
+  { timeMs, leftMs, signal }: DownloadLimits,
+  work: (signal: AbortSignal) => Promise<Result>,
+): Promise<Result> {
+  const ownMs = countdown(timeMs, [message.waiting, busyTime]);
+  const [startedAt, busyBeforeMs] = [performance.now(), busyTime.ms];
+  return withTimeLimit(() => Math.min(ownMs(), leftMs?.() ?? Number.POSITIVE_INFINITY), work, {
+    signal: [signal, message.isHeldByConsumer ? message.signal : undefined],
+    reason: () => tooSlow(performance.now() - startedAt, busyTime.ms - busyBeforeMs),
+  });
+}
+
+function tooSlow(tookMs: number, busyMs: number): TimeLimitError {
+  const cause =
+    busyMs > tookMs / 2
+      ? ", mostly spent waiting for the processor and not for S3. Raise the function's memory or its time-out"
+      : '';
+  return new TimeLimitError(`no result within ${Math.round(tookMs)} ms${cause}`);
 }
 
 function checkLocation({ bucket, key }: S3Location, allowedBuckets: readonly string[] | undefined): void {

@@ -1,12 +1,23 @@
+import { shouldPreload } from '../base/lambda-init.js';
+import { preloadDefaultLogger } from '../base/logging.js';
+import { messageOf } from '../message/tracked-records.js';
 import type { ReadSettings } from './read-options.js';
 
 /**
- * Inside Lambda, loads what reading a payload needs and makes the S3 client, unless `preload` is `false`. Call it
- * where a handler is made, which is in the init phase. It never throws.
+ * In Lambda's init phase, loads the SDK and makes the S3 client, unless `preload` is `false`. Call it where a handler
+ * is made. It never throws: a function that cannot load the client logs that, and still handles small messages.
  */
-export function preloadInLambda(settings: ReadSettings, preload: boolean | undefined): void {
-  if (preload === false || !process.env.AWS_LAMBDA_INITIALIZATION_TYPE) return;
-  Promise.all([import('./load-batch.js'), settings.s3.connect()]).catch((error: unknown) =>
-    settings.log('error', 'The S3 client cannot be loaded, so every large message will fail.', { error }),
-  );
+export function preloadInLambda({ s3, log }: ReadSettings, preload: boolean | undefined): void {
+  if (!shouldPreload(preload)) return;
+  s3.preload(log);
+  preloadDefaultLogger();
+}
+
+/** Loads the S3 client if these records need it, so that no time limit of theirs counts that. Never rejects. */
+export async function loadClientFor(records: readonly object[], settings: ReadSettings): Promise<void> {
+  const { s3, formats, lazy, dropMissing } = settings;
+  if (lazy && !dropMissing) return;
+  const message = records.map(messageOf).find((each) => each.findPointer(formats)?.pointer?.location);
+  // Each download meets a failure again, and reports it for its record.
+  await message?.waiting.during(s3.connect()).catch(() => {});
 }

@@ -1,14 +1,21 @@
+import { busyTime } from '../base/busy-time.js';
 import { toError } from '../base/errors.js';
+import { countdown } from '../base/waiting-time.js';
 import { FifoGate, groupBlocked } from '../message/fifo-gate.js';
 import { messageOf } from '../message/tracked-records.js';
 import { downloadTimeMs, type Invocation, memoryFor, timeLeftMs, waitingTimeMs } from './limits.js';
 import type { Apply } from './load.js';
+import { loadBatch } from './load-batch.js';
 import { isDropped, isOverBudget } from './payload-error.js';
+import { loadClientFor } from './preload.js';
 import { needsReading, type ReadSettings } from './read-options.js';
 import { reportFailure } from './report-failure.js';
 
 /** The SDK's own socket limit, so that downloads do not queue inside a client that the user made. */
 export const DEFAULT_DOWNLOADS = 50;
+
+/** The share of an invocation's time that reading may grow to while the processor, and not S3, holds it up. */
+const BUSY_SHARE = 0.8;
 
 /** How a host reads a batch. */
 interface BatchOptions {
@@ -51,12 +58,12 @@ export async function readBatch<Shaped extends object>(
     return needsReading(message, settings) && !message.reasonNotToStart();
   });
   const { outcomes, release = (): void => {} } = wanted[0]
-    ? await import('./load-batch.js').then(({ loadBatch }) =>
+    ? await loadClientFor(wanted, settings).then(() =>
         loadBatch(wanted, settings, {
           ...memoryFor(settings, invocation, messageOf(wanted[0] as Shaped)),
           concurrency,
           timeMs: downloadTimeMs(settings, timeLeftMs(invocation)),
-          deadline: performance.now() + waitingTimeMs(settings, timeLeftMs(invocation)),
+          leftMs: batchCountdown(settings, timeLeftMs(invocation)),
           signal,
         }),
       )
@@ -96,6 +103,14 @@ export async function readBatch<Shaped extends object>(
   }
   await Promise.all(reports);
   return read;
+}
+
+/** Returns the function that reads how long the batch may still take, with its waits. */
+function batchCountdown(settings: ReadSettings, leftMs: number): () => number {
+  const limitMs = waitingTimeMs(settings, leftMs);
+  const whileIdle = countdown(limitMs, [busyTime]);
+  const inAnyCase = countdown(Math.max(limitMs, leftMs * BUSY_SHARE), []);
+  return () => Math.min(whileIdle(), inAnyCase());
 }
 
 function apply(record: object, outcome: Apply | Error | undefined): Error | undefined {

@@ -1,5 +1,7 @@
 import type { S3Client } from '@aws-sdk/client-s3';
 import { endpointFromEnvironment, widePool } from '../base/aws-client.js';
+import { loadPackage } from '../base/lambda-init.js';
+import type { Log } from '../base/logging.js';
 
 /** A client and the commands to send with it. */
 export interface S3Connection {
@@ -21,7 +23,7 @@ export class S3Access {
   }
 
   connect(): Promise<S3Connection> {
-    this.#connection ??= import('./s3-api.js').then((api) => {
+    this.#connection ??= loadPackage('@aws-sdk/client-s3', () => import('./s3-api.js')).then((api) => {
       if (this.#given) return { api, client: this.#given };
       const endpoint = endpointFromEnvironment('S3');
       this.#made = new api.S3Client({
@@ -35,6 +37,14 @@ export class S3Access {
       return { api, client: this.#made };
     });
     return this.#connection;
+  }
+
+  /** Connects ahead of need, and logs it if that fails. */
+  preload(log: Log): void {
+    if (this.#connection) return;
+    this.connect().catch((error: Error) =>
+      log('error', 'Every message that needs S3 will fail.', { reason: error.message }),
+    );
   }
 
   /** Closes the sockets of a client that was made here. The user's client is left alone. */

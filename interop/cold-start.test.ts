@@ -1,0 +1,129 @@
+// Cold starts of a function with Lambda's defaults, 128 MB and 3 s, under Lambda's own runtime client.
+import { globSync, mkdtempSync, rmSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { dirname, join } from 'node:path';
+import { afterAll, beforeAll, describe, expect, test } from '@jest/globals';
+import { run } from '../scripts/run.js';
+import { useAws } from '../test/support/aws.js';
+import { failures, sqsRecord } from '../test/support/records.js';
+import { coldStart } from './cold-start/default-function.js';
+import { deploy, install } from './cold-start/deploy.js';
+import { nodeRelease, npmProject } from './install.js';
+
+const PAYLOAD = 'x'.repeat(1_200_000);
+const PACKAGINGS = [
+  'unbundled ESM',
+  'unbundled CommonJS',
+  'an ESM bundle',
+  'a CommonJS bundle',
+  "a bundle on the runtime's SDK",
+];
+
+/** Each gives a function's source, from the text of its options. */
+const FUNCTIONS = {
+  wrapper: (options = '') => `
+    import { withSqsLargeMessage } from 'sqs-large-message';
+    export const handler = withSqsLargeMessage(async ({ Records }) => Records[0].body.length, { ${options} });`,
+  decorator: (options = '') => `
+    import { SqsLargeMessage } from 'sqs-large-message';
+    class Orders {
+      @SqsLargeMessage({ ${options} })
+      async handle({ Records }) { return Records[0].body.length; }
+    }
+    export const handler = (event, context) => new Orders().handle(event, context);`,
+  // Middy itself cannot be required.
+  middleware: (options = '') => `
+    import { sqsLargeMessage } from 'sqs-large-message/middleware';
+    export const handler = sqsLargeMessage({ ${options} }).before;`,
+  processor: (options = '') => `
+    import { processPartialResponse } from '@aws-lambda-powertools/batch';
+    import { LargeMessageProcessor } from 'sqs-large-message/batch';
+    const processor = new LargeMessageProcessor({ ${options} });
+    const handle = async ({ body }) => console.log('length', body.length);
+    export const handler = (event, context) => processPartialResponse(event, handle, processor, { context });`,
+  webhook: (options = '') => `
+    import { createWebhookHandler } from 'sqs-large-message/webhook';
+    export const handler = createWebhookHandler({ ${options} });`,
+};
+
+const aws = useAws();
+const root = mkdtempSync(join(tmpdir(), 'cold-start-'));
+let client = '';
+
+beforeAll(async () => {
+  await run('npm', ['run', 'build']);
+  install(root);
+  const [headers] = globSync(join(await nodeRelease(process.versions.node), '../../node_modules/*/include'));
+  const project = await npmProject('runtime', { npm_config_nodedir: dirname(headers) });
+  client = join(project, 'node_modules/aws-lambda-ric/index.mjs');
+}, 900_000);
+afterAll(() => rmSync(root, { recursive: true }));
+
+async function start(source, packaging, { variables, ...invocation } = {}) {
+  const folder = await deploy(root, source, packaging);
+  return coldStart({
+    client,
+    folder,
+    variables: { AWS_ENDPOINT_URL: aws.endpoint, ...variables },
+    ...invocation,
+  });
+}
+
+const largeEvent = async () => ({ Records: [await aws.largeRecord('a', PAYLOAD)] });
+
+describe.each(PACKAGINGS)('as %s', (packaging) => {
+  test.each(Object.keys(FUNCTIONS))(
+    'the %s has made its S3 client when the init phase ends',
+    async (name) => {
+      expect((await start(FUNCTIONS[name](), packaging)).init.made).toContain('s3');
+    },
+  );
+
+  test('preload: false loads nothing', async () => {
+    const { init } = await start(FUNCTIONS.wrapper('preload: false'), packaging);
+    expect(init).toEqual({ made: [], packages: [] });
+  });
+
+  test('the first invocation reads and deletes a payload of 1.2 MB in time', async () => {
+    const { response, leftMs } = await start(FUNCTIONS.wrapper(), packaging, { event: await largeEvent() });
+    expect(response).toBe(PAYLOAD.length);
+    expect(leftMs).toBeGreaterThan(0);
+    expect(await aws.keys()).toEqual([]);
+  });
+});
+
+test('the processor reads a payload of 1.2 MB in its first invocation', async () => {
+  const event = await largeEvent();
+  const { response, leftMs, log } = await start(FUNCTIONS.processor(), 'a CommonJS bundle', { event });
+  expect(response).toEqual(failures());
+  expect(log).toContain(`length ${PAYLOAD.length}`);
+  expect(leftMs).toBeGreaterThan(0);
+});
+
+// Loading takes more than a second at this share of a core.
+test.each([
+  ['wrapper', PAYLOAD.length],
+  ['processor', failures()],
+])('without preloading, the %s does not count loading as download time', async (name, expected) => {
+  const source = FUNCTIONS[name]('preload: false, downloadTimeoutMs: 1000');
+  const { response } = await start(source, 'unbundled ESM', { event: await largeEvent(), timeMs: 30_000 });
+  expect(response).toEqual(expected);
+});
+
+test('a bundle that cannot load the S3 client says so at start-up, and still handles small messages', async () => {
+  const event = { Records: [sqsRecord('small')] };
+  const { log, response } = await start(FUNCTIONS.wrapper(), 'an ESM bundle without require', { event });
+  expect(log).toMatch(/Every message that needs S3 will fail.*client-s3 cannot be loaded.*createRequire/s);
+  expect(response).toBe('small'.length);
+});
+
+test('a bundle uses its own SDK, although the runtime has one too', async () => {
+  const variables = { NODE_PATH: join(root, 'project/node_modules') };
+  expect((await start(FUNCTIONS.wrapper(), 'an ESM bundle', { variables })).init.packages).toEqual([]);
+});
+
+test('outside Lambda nothing is loaded ahead of need', async () => {
+  const variables = { AWS_LAMBDA_INITIALIZATION_TYPE: '' };
+  const { init } = await start(FUNCTIONS.wrapper(), 'unbundled CommonJS', { variables });
+  expect(init).toEqual({ made: [], packages: [] });
+});
