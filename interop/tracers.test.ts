@@ -135,3 +135,30 @@ describe('OpenTelemetry', () => {
     });
   });
 });
+
+test('enableOpenTelemetry doubles no span and loses no parent beside the SDK and Lambda instrumentations', async () => {
+  const plan = { config: clientConfig(aws.endpoint), bucket: aws.bucket, queueUrl: (await aws.queue()).url };
+  const args = ['--import', 'tsx', join(folder, 'otel.cjs'), JSON.stringify(plan)];
+  const spans = JSON.parse(
+    (await run(process.execPath, args, { timeoutMs: 120_000 })).trim().split('\n').at(-1),
+  );
+  const ours = spans.filter(({ path }) => /^order|^invocation/.test(path));
+  expect(ours.map(({ path }) => path).sort()).toEqual([
+    'invocation',
+    'invocation > process',
+    'invocation > work',
+    'order',
+    'order > send',
+    'order > send',
+    'order > send > process',
+    'order > send > process',
+    'order > send > process > delete',
+    'order > send > process > delete > S3.DeleteObjects',
+    'order > send > process > download',
+    'order > send > process > download > S3.GetObject',
+    'order > send > upload',
+    'order > send > upload > S3.PutObject',
+  ]);
+  const sends = ours.filter(({ path }) => path === 'order > send').map(({ id }) => id);
+  expect(ours.find(({ path }) => path === 'invocation').links.sort()).toEqual(sends.sort());
+});

@@ -1,3 +1,4 @@
+import { loadPackage } from './lambda-init.js';
 import { type Rule, withMethods } from './options.js';
 
 /** The part of Powertools Logger that this library calls. */
@@ -19,15 +20,18 @@ let defaultLogger: Promise<LargeMessageLogger> | undefined;
 const defaultLogs = new WeakSet<Log>();
 
 function loadDefaultLogger(): Promise<LargeMessageLogger> {
-  defaultLogger ??= import('@aws-lambda-powertools/logger').then(
+  defaultLogger ??= loadPackage(
+    '@aws-lambda-powertools/logger',
+    () => import('@aws-lambda-powertools/logger'),
+  ).then(
     ({ Logger }) => new Logger({ serviceName: process.env.POWERTOOLS_SERVICE_NAME || 'sqs-large-message' }),
   );
   return defaultLogger;
 }
 
-/** Starts loading the default logger. If that fails, lines go to the console. */
-export function preloadDefaultLogger(): void {
-  loadDefaultLogger().catch(() => {});
+/** Starts loading the default logger, unless this log writes to the user's. If that fails, lines go to the console. */
+export function preloadDefaultLogger(log?: Log): void {
+  if (!log || defaultLogs.has(log)) loadDefaultLogger().catch(() => {});
 }
 
 export function createLog(logger: LargeMessageLogger | undefined): Log {

@@ -1,5 +1,7 @@
 import type { SQSRecord } from 'aws-lambda';
 import { isError, toError } from '../base/errors.js';
+import { observe } from '../base/telemetry.js';
+import { beginBatch } from '../lambda/observe-batch.js';
 import { failedIds } from '../lambda/response.js';
 import { callHandler } from '../lambda/wrapper.js';
 import { FifoGate } from '../message/fifo-gate.js';
@@ -96,8 +98,11 @@ async function call(
   const messages = Records.map(messageOf);
   const handled = messages.map(({ id }) => id);
   try {
-    const response = await runWithinLimits(messages, settings, lambdaLikeContext(first), async (context) =>
-      callHandler(eventHandler, undefined, [{ Records }, context, () => {}]),
+    const operation = beginBatch({ all: messages, owned: new Set(messages) }, settings.metrics);
+    const response = await observe(operation, () =>
+      runWithinLimits(messages, settings, lambdaLikeContext(first), async (context) =>
+        callHandler(eventHandler, undefined, [{ Records }, context, () => {}]),
+      ),
     );
     return { failed: failedIds(response, { all: received.map(({ messageId }) => messageId), handled }) };
   } catch (error) {

@@ -64,6 +64,7 @@ export class InFlightMessages {
       receivedAt: performance.now(),
       visibilitySeconds,
       maxReceiveCount,
+      isConsumer: true,
     };
     this.#ledger.add(takeRecords(records, this.#settings, receive));
     for (const record of records) {

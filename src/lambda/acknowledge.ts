@@ -14,10 +14,13 @@ export interface InvocationMessages {
   owned: ReadonlySet<ReceivedMessage>;
 }
 
-/** Ends the messages of an invocation that fails as a whole. */
-export function returnAll({ all, owned }: InvocationMessages): void {
+/** Ends the messages of an invocation that fails as a whole, or whose result a pipe forwards to its target. */
+export function returnAll(
+  { all, owned }: InvocationMessages,
+  state: 'returned' | 'forwarded' = 'returned',
+): void {
   for (const message of all) message.closeStreams();
-  for (const message of owned) message.end('returned');
+  for (const message of owned) message.end(state);
 }
 
 /** Ends each message as Lambda is about to, and deletes the payloads that may go. Never rejects. */

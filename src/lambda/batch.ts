@@ -1,5 +1,6 @@
 import { toError } from '../base/errors.js';
 import { forInvocation } from '../base/logging.js';
+import { CHANNELS } from '../base/telemetry.js';
 import { SDK_MESSAGE } from '../message/record-shapes.js';
 import { messageOf, takeRecords } from '../message/tracked-records.js';
 import { type Invocation, timeLeftMs } from '../reading/limits.js';
@@ -10,6 +11,7 @@ import { shapeOf } from './event-shape.js';
 import { refusePointers } from './foreign-event.js';
 import { reportedFailures, tellOnError } from './handler-failures.js';
 import type { LambdaSettings } from './lambda-options.js';
+import { beginBatch, runHandler } from './observe-batch.js';
 import {
   type BatchIds,
   failedIds,
@@ -26,6 +28,8 @@ export interface Batch {
   event: unknown;
   /** Set when no record is left for the handler: the response to give in place of running it. */
   instead?: { response: unknown };
+  /** Calls the handler, with whatever telemetry has made active. */
+  run(handle: () => unknown): unknown;
   /** For middleware, which does not call the handler itself: it runs from now until `releaseMemory`. */
   enterHandler(): void;
   /** Lets others have the payloads' share of the memory budget. `finish` and `abandon` do so too. */
@@ -53,6 +57,7 @@ export async function openBatch(
   }
   const records = shape.messageRecords;
   const messages = takeMessages(records, settings);
+  const operation = beginBatch(messages, settings.metrics, shape.resultGoesTo === 'caller');
   const { concurrency } = settings;
   const { ready, withheld, dropped, release } = await readBatch(records, settings, {
     concurrency,
@@ -76,6 +81,7 @@ export async function openBatch(
   if (firstError && (!mayReport || (isFullFailure && settings.throwOnFullBatchFailure))) {
     close();
     returnAll(messages);
+    operation?.end(firstError);
     throw firstError;
   }
 
@@ -100,6 +106,7 @@ export async function openBatch(
     ...(visible.length === 0 && {
       instead: { response: shape.fromQueue ? toBatchResponse(reasons.keys()) : null },
     }),
+    run: (handle) => runHandler(operation, () => runNested(invocation, handle)),
     enterHandler() {
       leaveHandler = markNested(invocation);
     },
@@ -108,17 +115,20 @@ export async function openBatch(
     async abandon(thrown) {
       close();
       returnAll(messages);
+      operation?.end(toError(thrown));
       await tell(ready.map((record) => [record, toError(thrown)]));
     },
     async finish(result) {
       close();
       if (isEnrichment(result)) {
-        returnAll(messages);
+        returnAll(messages, firstError ? 'returned' : 'forwarded');
+        operation?.end(firstError);
         return report(result);
       }
       const answer = report(result);
       // Reading a response serialises it, which only a payload or a listener is worth.
-      const matters = settings.onError || messages.all.some(({ payload }) => payload);
+      const matters =
+        settings.onError || CHANNELS.settle.isObserved || messages.all.some(({ payload }) => payload);
       const isRead = matters && (shape.resultGoesTo !== 'caller' || isBatchResponse(result));
       const refusal = isRead ? reasonToRefuse(answer) : undefined;
       const failed =
@@ -129,6 +139,7 @@ export async function openBatch(
           ? keepAll(messages, refusal, settings)
           : acknowledge(messages, new Set([...failed, ...reasons.keys()]), invocation, settings),
       ]);
+      operation?.end();
       return answer;
     },
   };
@@ -145,9 +156,7 @@ export async function runBatch(
   if (!batch) return handle(event);
   let response: unknown;
   try {
-    response = batch.instead
-      ? batch.instead.response
-      : await runNested(invocationOf(context), () => handle(batch.event));
+    response = batch.instead ? batch.instead.response : await batch.run(() => handle(batch.event));
   } catch (error) {
     await batch.abandon(error);
     throw error;

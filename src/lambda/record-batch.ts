@@ -20,6 +20,7 @@ import { preloadInLambda } from '../reading/preload.js';
 import { runNested } from '../reading/shared-memory.js';
 import { acknowledge, returnAll } from './acknowledge.js';
 import { applyDelays } from './apply-delays.js';
+import { beginBatch } from './observe-batch.js';
 
 /** Kept back from the handlers for back-off, deletion and the response. */
 const WRAP_UP_MS = 1000;
@@ -54,6 +55,7 @@ export function recordBatchSettings(options: RecordBatchOptions): RecordBatchSet
   const queues = new QueueAccess(sqsClient);
   const processing = processingSettings(options);
   preloadInLambda(processing, options.preload);
+  if (options.backoff || options.deadLetterQueueUrl) queues.preload(processing.log, options.preload);
   return { ...processing, minRecordTimeMs, reportBatchItemFailures, queues };
 }
 
@@ -80,6 +82,7 @@ export async function runRecords(
   if (given.length === 0) return [];
   const startedAt = performance.now();
   const messages = { owned: takeRecords(given, settings), all: given.map(messageOf) };
+  const operation = beginBatch(messages, settings.metrics, true);
   // An event that was made by hand may hold one object twice.
   const records = new Set(given).size < given.length ? given.map(copyRecord) : given;
   const totalMs = timeLeftMs(context);
@@ -128,6 +131,7 @@ export async function runRecords(
     fatal ? returnAll(messages) : acknowledge(messages, failed, context, settings),
   ]);
   requests.cancel();
+  operation?.end(fatal);
   if (fatal) throw fatal;
   return results;
 }

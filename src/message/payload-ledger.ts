@@ -1,6 +1,7 @@
 import { BoundedMap } from '../base/bounded-map.js';
 import { groupBy } from '../base/concurrent.js';
 import type { Log } from '../base/logging.js';
+import { CHANNELS, observe } from '../base/telemetry.js';
 import { uriOf } from '../pointer/pointer.js';
 import type { Formats } from '../pointer/recognise.js';
 import { type Deletion, deleteObjects } from '../store/delete-objects.js';
@@ -34,7 +35,9 @@ export class PayloadLedger {
   async deletePayloads(messages: readonly ReceivedMessage[], timeLimitMs?: number): Promise<void> {
     const keeping = new Set(messages.filter((message) => !message.mayDeletePayload()).map(({ id }) => id));
     const deletions: (Deletion & { s3: S3Access })[] = [];
-    for (const { id, payload, mayBeShared } of messages) {
+    const served: ReceivedMessage[] = [];
+    for (const message of messages) {
+      const { id, payload, mayBeShared } = message;
       const { bucket, key } = payload?.info ?? {};
       // A message that keeps its payload goes on needing it, against others with the same pointer.
       if (!payload || bucket === undefined || key === undefined || keeping.has(id)) continue;
@@ -42,10 +45,16 @@ export class PayloadLedger {
       const holders = this.#needed.get(uri);
       if (!holders?.delete(id) || holders.size > 0) continue;
       this.#needed.delete(uri);
+      served.push(message);
       deletions.push({ bucket, key, s3: payload.s3, unlessShared: mayBeShared });
     }
+    if (served.length === 0) return;
     const { log } = this.#settings;
     const byAccess = [...groupBy(deletions, ({ s3 }) => s3)];
-    await Promise.all(byAccess.map(([s3, objects]) => deleteObjects(s3, objects, log, timeLimitMs)));
+    await observe(
+      CHANNELS.delete.begin(served[0]?.metrics, () => ({ messages: served.map(({ facts }) => facts) })),
+      () => Promise.all(byAccess.map(([s3, objects]) => deleteObjects(s3, objects, log, timeLimitMs))),
+      (failures) => ({ failures: failures.reduce((sum, count) => sum + count) }),
+    );
   }
 }

@@ -1,11 +1,14 @@
 import type { Readable } from 'node:stream';
 import { UnfinishedRecordError } from '../base/errors.js';
+import type { MetricsTarget } from '../base/metrics-target.js';
 import { sharedController } from '../base/signals.js';
+import { CHANNELS, type MessageFacts, type Operation, type OperationDetails } from '../base/telemetry.js';
 import { WaitingTime } from '../base/waiting-time.js';
 import { type Finding, type Formats, recognise, recogniseInBusEvent } from '../pointer/recognise.js';
 import { wasForwardedSince } from './forwarded-payloads.js';
+import { factsOf } from './message-facts.js';
 import type { Payload } from './payload.js';
-import type { Content, RecordShape } from './record-shapes.js';
+import type { Content, Metadata, RecordShape } from './record-shapes.js';
 
 type FinalState = 'acknowledged' | 'returned' | 'expired' | 'dead-lettered' | 'forwarded';
 type State = 'received' | 'running' | 'succeeded' | FinalState;
@@ -20,6 +23,8 @@ export interface ReceiveDetails {
   visibilitySeconds: number;
   /** Of the queue's redrive policy: `Infinity` without one, absent if it is not known. */
   maxReceiveCount?: number | undefined;
+  /** The host runs the handlers too. Otherwise it hands the messages to its caller. */
+  isConsumer?: boolean;
 }
 
 /**
@@ -43,6 +48,11 @@ export class ReceivedMessage {
   readonly receive: ReceiveDetails | undefined;
   /** Time spent waiting for memory, a socket or a lock, which no time limit of the message counts. */
   readonly waiting = new WaitingTime();
+  /** Of the first entry point that has the option. */
+  metrics: MetricsTarget | undefined;
+  readonly #metadata: Metadata;
+  #facts: MessageFacts | undefined;
+  #settling: Operation<OperationDetails['settle']> | undefined;
   #state: State = 'received';
   #hiddenUntil: number;
   #handedOver = false;
@@ -59,6 +69,7 @@ export class ReceivedMessage {
     const { id, receiptHandle = '', queue = receive?.queueUrl, system } = shape.metadata(record);
     // A group id alone proves nothing: fair queues, which keep no order, have them too.
     const isFifo = queue ? queue.endsWith('.fifo') : system?.SequenceNumber !== undefined;
+    this.#metadata = { id, queue, system };
     this.id = id;
     this.group = isFifo ? (system?.MessageGroupId ?? '') : undefined;
     this.receiptHandle = receiptHandle;
@@ -92,6 +103,13 @@ export class ReceivedMessage {
   get signal(): AbortSignal {
     this.#controller ??= sharedController();
     return this.#controller.signal;
+  }
+
+  /** For the telemetry channels. */
+  get facts(): MessageFacts {
+    const host = this.receive ? (this.receive.isConsumer ? 'consumer' : 'caller') : 'lambda';
+    this.#facts ??= factsOf(this.#metadata, this.shape, this.original, host);
+    return this.#facts;
   }
 
   get payload(): Payload | undefined {
@@ -157,7 +175,7 @@ export class ReceivedMessage {
 
   succeed(): void {
     this.closeStreams();
-    if (!this.hasEnded) this.#state = 'succeeded';
+    if (!this.hasEnded) this.#settle('succeeded');
   }
 
   /** Its deletion is confirmed. Once a message has been visible, SQS confirms one that it may not carry out. */
@@ -223,10 +241,16 @@ export class ReceivedMessage {
     for (const stream of this.#streams) stream.destroy();
   }
 
+  #settle(state: State): void {
+    this.#state = state;
+    this.#settling ??= CHANNELS.settle.begin(this.metrics, () => ({ message: this.facts, state }));
+  }
+
   #finish(state: FinalState): void {
     this.closeStreams();
     if (this.hasEnded) return;
-    this.#state = state;
+    this.#settle(state);
+    this.#settling?.end(undefined, { state });
     for (const listener of this.#onEnd.splice(0)) listener();
   }
 }

@@ -24,7 +24,14 @@ export interface Metadata {
   receiptHandle?: string | undefined;
   /** The queue's ARN or URL. */
   queue?: string | undefined;
-  system?: { MessageGroupId?: string; SequenceNumber?: string; ApproximateReceiveCount?: string } | undefined;
+  system?:
+    | {
+        MessageGroupId?: string;
+        SequenceNumber?: string;
+        ApproximateReceiveCount?: string;
+        AWSTraceHeader?: string;
+      }
+    | undefined;
 }
 
 /** How to read and write the records of one shape. */

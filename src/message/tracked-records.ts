@@ -1,3 +1,4 @@
+import type { MetricsTarget } from '../base/metrics-target.js';
 import { processWide } from '../base/process-wide.js';
 import { copyWithoutHashing } from './body-digest.js';
 import { type ReceiveDetails, ReceivedMessage } from './received-message.js';
@@ -11,8 +12,9 @@ export interface TrackedRecord {
   isCopy: boolean;
 }
 
-/** An entry point's options about deletion. */
-interface DeleteSettings {
+/** An entry point's options that follow the message. */
+interface MessageSettings {
+  metrics?: MetricsTarget | undefined;
   deletePayloads: boolean;
   deleteSharedPayloads: boolean;
 }
@@ -53,7 +55,7 @@ export function copyRecord<Shaped extends object>(record: Shaped): Shaped {
  */
 export function takeRecords(
   records: readonly object[],
-  { deletePayloads, deleteSharedPayloads }: DeleteSettings,
+  { deletePayloads, deleteSharedPayloads, metrics }: MessageSettings,
   receive?: ReceiveDetails,
 ): Set<ReceivedMessage> {
   const owned = new Set<ReceivedMessage>();
@@ -63,6 +65,7 @@ export function takeRecords(
     const isNew = !known || receive || (known.message.hasEnded && !known.message.receive);
     const message = isNew ? newMessage(record, known, receive) : known.message;
     if (isNew) owned.add(message);
+    message.metrics ??= metrics;
     if (!deletePayloads) message.keepPayload();
     if (!deleteSharedPayloads) message.keepPayload('if shared');
   }

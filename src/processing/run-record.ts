@@ -1,6 +1,7 @@
 import type { Context, SQSRecord } from 'aws-lambda';
 import { toError, UnfinishedRecordError } from '../base/errors.js';
 import { type Next, runChain } from '../base/middleware-chain.js';
+import { CHANNELS, observe } from '../base/telemetry.js';
 import { withTimeLimit } from '../base/time-limit.js';
 import { countdown } from '../base/waiting-time.js';
 import type { ReceivedMessage } from '../message/received-message.js';
@@ -78,7 +79,10 @@ export async function runRecord(
   };
 
   try {
-    const result = await runWithinLimits([message], limits, hostContext, work, signal);
+    const result = await observe(
+      CHANNELS.handle.begin(message.metrics, () => ({ message: message.facts })),
+      () => runWithinLimits([message], limits, hostContext, work, signal),
+    );
     return { record, result, durationMs: performance.now() - startedAt };
   } catch (error) {
     return { record, error: toError(error), durationMs: performance.now() - startedAt };

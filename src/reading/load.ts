@@ -11,8 +11,9 @@ import type { Found } from '../pointer/recognise.js';
 import { PayloadFault } from '../store/payload-fault.js';
 import { type Admit, downloadText, type PayloadText, unpackText } from '../store/read-text.js';
 import { enrich } from './enrich.js';
+import { beginFetch, observeStream } from './observe-fetch.js';
 import { openLazily } from './open-lazily.js';
-import { overBudget, payloadError } from './payload-error.js';
+import { isOverBudget, overBudget, payloadError } from './payload-error.js';
 import type { ReadSettings } from './read-options.js';
 
 /** What one record may use. */
@@ -33,13 +34,21 @@ export type Apply = (record: object) => void;
 export async function load(record: object, settings: ReadSettings, limits: DownloadLimits): Promise<Apply> {
   const message = messageOf(record);
   const found = message.findPointer(settings.formats);
+  const isFetched = found && !settings.lazy && !trackedRecord(record)?.resolved;
+  const operation = isFetched ? beginFetch(message, found.pointer?.location) : undefined;
   let payload: PayloadText | undefined;
   try {
     if (found && !found.pointer) throw new PayloadFault('POINTER_INVALID', `${found.problem}.`);
-    payload = found && (await fetchPayload(record, found, settings, limits));
-  } catch (error) {
+    const work =
+      found && ((): Promise<PayloadText | undefined> => fetchPayload(record, found, settings, limits));
+    payload = work && (await (operation?.enter(work) ?? work()));
+    operation?.end(undefined, { sizeBytes: payload?.sizeBytes });
+  } catch (thrown) {
     limits.lease.shrink(0);
-    throw payloadError(message, settings, error);
+    const error = payloadError(message, settings, thrown);
+    const isAbandoned = isOverBudget(error) || limits.signal?.aborted === true || message.hasEnded;
+    (operation ?? beginFetch(message, found?.pointer?.location))?.end(error, { isAbandoned });
+    throw error;
   }
   return (target) => {
     try {
@@ -80,7 +89,7 @@ async function fetchPayload(
         // Counted from now: if it cannot be opened and the handler carries on, the payload was never seen.
         const opening = new AbortController();
         message.addStream({ readableEnded: false, destroy: () => opening.abort() });
-        const stream = await open(opening.signal);
+        const stream = await observeStream(beginFetch(message, location), () => open(opening.signal), info);
         message.addStream(stream);
         return stream;
       },

@@ -2,6 +2,8 @@ import type { S3Client } from '@aws-sdk/client-s3';
 import type { SQSRecord } from 'aws-lambda';
 import { Budget } from '../base/budget.js';
 import { aLogger, createLog, type LargeMessageLogger, type Log } from '../base/logging.js';
+import { feedMetrics } from '../base/metrics.js';
+import { type MetricsTarget, someMetrics } from '../base/metrics-target.js';
 import {
   aBoolean,
   aClient,
@@ -49,6 +51,8 @@ export interface ReadOptions<Source = SQSRecord> {
   s3Client?: S3Client;
   /** Default: a Powertools Logger, loaded on first use. */
   logger?: LargeMessageLogger;
+  /** A Powertools `Metrics`, to which the library adds its own. You publish them. Default: none. */
+  metrics?: MetricsTarget;
   /** Log the message and causes of what your code throws. `false` logs only its name and stack. Default `true`. */
   logErrorMessages?: boolean;
   /** Called for each record that fails or is dropped, and awaited for up to a second. What it throws is logged. */
@@ -72,6 +76,7 @@ export const READ_RULES: Rules<ReadOptions> = {
   hedgeAfterMs: aDurationMs,
   s3Client: aClient,
   logger: aLogger,
+  metrics: someMetrics,
   logErrorMessages: aBoolean,
   onError: aFunction,
 };
@@ -94,6 +99,7 @@ export interface ReadSettings {
   sharedBudget: Budget;
   s3: S3Access;
   log: Log;
+  metrics: MetricsTarget | undefined;
   logErrorMessages: boolean;
   onError: ((error: Error, record: never) => unknown) | undefined;
 }
@@ -118,6 +124,7 @@ export function readSettings(
     sharedBudget: new Budget(sizeLimits(options).batchBytes),
     s3,
     log: createLog(options.logger),
+    metrics: feedMetrics(options.metrics),
     logErrorMessages: options.logErrorMessages ?? true,
     onError: options.onError,
   };

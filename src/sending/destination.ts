@@ -8,6 +8,8 @@ export interface Fields {
   MessageGroupId?: string;
   MessageDeduplicationId?: string;
   MessageStructure?: string;
+  MessageSystemAttributes?: object;
+  TraceHeader?: string;
 }
 
 /** A message as it goes on the wire. */
@@ -28,6 +30,8 @@ export interface Target {
 
 /** All that differs between SQS, SNS and EventBridge. */
 export interface Destination extends Target {
+  /** The queue's URL, the topic's ARN, or the bus that a message goes to. */
+  addressOf(fields: Fields): string;
   /** The SDK's own fields that a message may have. */
   fieldNames: readonly string[];
   /** Messages share a request only if this is the same for them. Default: all may. */

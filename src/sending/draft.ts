@@ -7,11 +7,13 @@ import { type Body, toBody } from './body.js';
 import type { Fields } from './destination.js';
 import { invalidMessage, RESEND_ADVICE } from './results.js';
 import { MAX_MESSAGE_BYTES } from './sizing.js';
+import type { Trace } from './trace-fields.js';
 
 /** A message that has been checked, before it is known whether it fits. */
 export interface Draft {
   body: Body;
   fields: Fields;
+  trace?: Trace | undefined;
 }
 
 /** Checks a producer's message. */

@@ -1,10 +1,12 @@
 import { wasRepeated } from '../base/aws-failure.js';
 import { type Outcome, request } from '../base/batch-request.js';
 import { Batcher } from '../base/batcher.js';
+import { CHANNELS, observe } from '../base/telemetry.js';
 import type { Destination, Entry } from './destination.js';
 import { copyOfFields } from './draft.js';
 import type { Answered, EntrySequence, PendingEntry } from './entry-sequence.js';
 import { isAboutSize } from './sizing.js';
+import { withTrace } from './trace-fields.js';
 
 /** How requests are made. */
 export interface RequestSettings {
@@ -61,10 +63,17 @@ export class EntryRequests {
     const sent = parts.flat();
     let repeated = false;
     const outcomes = await request(sent.length, requestTimeoutMs, async (signal) => {
-      const entries = sent.map(({ entry }) => ({ body: entry.body, fields: copyOfFields(entry.fields) }));
-      const answers = await (this.#packing
-        ? destination.sendMany(entries, signal)
-        : destination.sendOne(entries[0] as Entry, signal));
+      const entries = sent.map(({ entry, draft: { trace } }) => ({
+        body: entry.body,
+        fields: copyOfFields(trace ? withTrace(entry, trace, destination) : entry.fields),
+      }));
+      const answers = await observe(
+        CHANNELS.request.begin(undefined, () => ({})),
+        () =>
+          this.#packing
+            ? destination.sendMany(entries, signal)
+            : destination.sendOne(entries[0] as Entry, signal),
+      );
       repeated = wasRepeated(answers.output);
       return answers;
     });

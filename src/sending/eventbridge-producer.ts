@@ -99,6 +99,7 @@ function bus({
       const { Source, DetailType, Resources, Time } = withDefaults(fields);
       return Buffer.byteLength([Source, DetailType, Resources].flat().join('')) + (Time ? TIME_BYTES : 0);
     },
+    addressOf: (fields) => withDefaults(fields).EventBusName ?? 'default',
     fieldNames: FIELD_NAMES,
     routeOf: regionOf,
     sendOne: (entry, abortSignal) => sendMany([entry], abortSignal),

@@ -3,7 +3,7 @@ import type { Attributes } from '../message/attributes.js';
 import type { Target } from './destination.js';
 import { invalidMessage } from './results.js';
 
-const MAX_ATTRIBUTES = 10;
+export const MAX_ATTRIBUTES = 10;
 
 /** Attributes that carry a trace, as the common tracers and propagators name them. */
 const TRACE =

@@ -2,6 +2,9 @@ import { createHash, randomUUID } from 'node:crypto';
 import { promisify } from 'node:util';
 import { gzip } from 'node:zlib';
 import { createLog, type Log } from '../base/logging.js';
+import { feedMetrics } from '../base/metrics.js';
+import type { MetricsTarget } from '../base/metrics-target.js';
+import { CHANNELS, observe } from '../base/telemetry.js';
 import type { S3Location } from '../pointer/pointer.js';
 import { deleteObjects } from '../store/delete-objects.js';
 import { accessThrough, type S3Access } from '../store/s3-access.js';
@@ -32,12 +35,14 @@ export interface Prepared extends Entry {
 /** Turns messages into entries that fit their queue, topic or bus. */
 export class Offloader {
   readonly log: Log;
+  readonly metrics: MetricsTarget | undefined;
   readonly #options: OffloadOptions;
   readonly #target: Target;
   readonly #s3: S3Access;
 
   constructor(options: OffloadOptions, target: Target) {
     this.log = createLog(options.logger);
+    this.metrics = feedMetrics(options.metrics);
     this.#options = options;
     this.#target = target;
     this.#s3 = accessThrough(options.s3Client);
@@ -78,13 +83,10 @@ export class Offloader {
   /** Uploads the body and gives the pointer. Whatever can be refused is refused before the upload. */
   async offloaded(draft: Draft, limits?: Omit<UploadLimits, 'timeLimitMs'>): Promise<Prepared> {
     const { id, location } = this.#plan(draft);
-    const { sizeBytes, sha256 } = await storePayload(
-      this.#s3,
-      location,
-      draft.body,
-      this.#options,
-      this.#target,
-      limits,
+    const { sizeBytes, sha256 } = await observe(
+      CHANNELS.upload.begin(this.metrics, () => ({ ...location })),
+      () => storePayload(this.#s3, location, draft.body, this.#options, this.#target, limits),
+      (uploaded) => ({ sizeBytes: uploaded.sizeBytes }),
     );
     const entry = pointerEntry(draft, { id, location, sizeBytes }, this.#options, this.#target);
     if (entry.dropped?.length) await this.#warnOnce(TRACE_DROPPED, { attributes: entry.dropped });

@@ -2,6 +2,7 @@ import type { PutObjectCommandInput, S3Client } from '@aws-sdk/client-s3';
 import { ConfigurationError } from '../base/errors.js';
 import { isObject } from '../base/json.js';
 import { aLogger, createLog, type LargeMessageLogger } from '../base/logging.js';
+import { type MetricsTarget, someMetrics } from '../base/metrics-target.js';
 import {
   aBoolean,
   aClient,
@@ -44,6 +45,8 @@ export interface OffloadOptions {
   s3Client?: S3Client;
   /** Default: a Powertools Logger, loaded on first use. */
   logger?: LargeMessageLogger;
+  /** A Powertools `Metrics`, to which the library adds its own. You publish them. Default: none. */
+  metrics?: MetricsTarget;
 }
 
 /** Options that all producers share. */
@@ -82,6 +85,7 @@ export const OFFLOAD_RULES: Rules<OffloadOptions> = {
   uploadTimeoutMs: aDurationMs,
   s3Client: aClient,
   logger: aLogger,
+  metrics: someMetrics,
 };
 
 export const PRODUCER_RULES: Rules<ProducerOptions> = {

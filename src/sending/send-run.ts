@@ -2,8 +2,10 @@ import { MAX_ENTRIES } from '../base/batcher.js';
 import { errorFields } from '../base/error-fields.js';
 import { ConfigurationError, SendError, toError } from '../base/errors.js';
 import { type Next, runChain } from '../base/middleware-chain.js';
+import { CHANNELS, observe } from '../base/telemetry.js';
 import { BatchSender, type SendSettings } from './batch-sender.js';
 import { bodyOf, estimatedBytes, guardStream } from './body.js';
+import type { Fields } from './destination.js';
 import { draftOf } from './draft.js';
 import { GroupOrder, groupOf } from './group-order.js';
 import { PendingBytes } from './pending-bytes.js';
@@ -70,10 +72,17 @@ export class SendRun<Message> {
     guardStream(body);
     const place = this.#order?.reserve();
     const share = this.#bytes.add();
+    const { destination, offloader } = this.#settings;
+    const operation = CHANNELS.send.begin(offloader.metrics, () => ({
+      service: destination.service,
+      destination: destination.addressOf((message ?? {}) as Fields),
+      trace: {},
+    }));
     let counted = false;
     const deliver = async (final: Message): Promise<SendResult> => {
       place?.join(groupOf(final));
-      const draft = draftOf(final, this.#settings.destination.fieldNames);
+      const draft = draftOf(final, destination.fieldNames);
+      draft.trace = operation?.details.trace;
       share.final(draft.body);
       counted = bodyOf(final) === body;
       this.#wake();
@@ -89,7 +98,11 @@ export class SendRun<Message> {
       this.#pending--;
       this.#wake();
     };
-    this.#run(message, deliver).then(
+    observe(
+      operation,
+      () => this.#run(message, deliver),
+      ({ messageId }) => ({ messageId }),
+    ).then(
       (result) => finish(result, true),
       (error: unknown) => finish(toError(error), false),
     );

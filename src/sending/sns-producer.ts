@@ -60,6 +60,7 @@ function topic({ topicArn: TopicArn, snsClient, thresholdBytes = 0 }: SnsProduce
     limits: new SizeLimits(Math.max(OLD_MESSAGE_BYTES, thresholdBytes), ENVELOPE_BYTES),
     defaultThresholdBytes: OLD_MESSAGE_BYTES,
     fieldBytes: ({ MessageAttributes }) => attributeBytes(MessageAttributes),
+    addressOf: () => TopicArn,
     fieldNames: FIELD_NAMES,
     async sendOne({ body, fields }, abortSignal) {
       const command = new PublishCommand({ ...fields, TopicArn, Message: body });

@@ -45,6 +45,7 @@ function queue({ queueUrl: QueueUrl, sqsClient }: SqsProducerOptions): Destinati
   const client = sqsClient ?? createSqsClient(regionOfQueue(QueueUrl));
   return {
     ...sqsTarget(QueueUrl),
+    addressOf: () => QueueUrl,
     fieldNames: FIELD_NAMES,
     sendOne: ({ body, fields }, signal) =>
       sendMessage(client, { ...fields, QueueUrl, MessageBody: body }, signal),

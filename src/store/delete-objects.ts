@@ -23,13 +23,23 @@ export interface Deletion extends S3Location {
 /** How long deletion may take when nothing else sets a limit. */
 export const DELETE_TIME_LIMIT_MS = 5000;
 
-/** Deletes in bulk where the store can. Never rejects: an object that stays is a warning. */
+/** Deletes in bulk where the store can. Never rejects: an object that stays is a warning, and is counted. */
 export async function deleteObjects(
   s3: S3Access,
   deletions: readonly Deletion[],
   log: Log,
   timeLimitMs = DELETE_TIME_LIMIT_MS,
-): Promise<void> {
+): Promise<number> {
+  let failures = 0;
+  const leftBehind = (fields: {
+    bucket: string;
+    key?: string;
+    keys?: string[];
+    reason: string;
+  }): Promise<void> => {
+    failures += fields.keys?.length ?? 1;
+    return log('warn', LEFT_BEHIND, fields);
+  };
   const deadline = performance.now() + timeLimitMs;
   const inTime = <Result>(work: (signal: AbortSignal) => Promise<Result>): Promise<Result> =>
     withTimeLimit(deadline - performance.now(), work);
@@ -42,7 +52,7 @@ export async function deleteObjects(
       const head = await inTime((abortSignal) => client.send(command, { abortSignal }));
       return head.Metadata?.[SHARED_METADATA] !== 'true';
     } catch (error) {
-      if (statusOf(error) !== 404) await log('warn', LEFT_BEHIND, { bucket, key, reason: reasonOf(error) });
+      if (statusOf(error) !== 404) await leftBehind({ bucket, key, reason: reasonOf(error) });
       return false;
     }
   };
@@ -54,7 +64,7 @@ export async function deleteObjects(
       await inTime((abortSignal) => client.send(command, { abortSignal }));
       withoutBulkDelete.add(client);
     } catch (error) {
-      await log('warn', LEFT_BEHIND, { bucket, key, reason: reasonOf(error) });
+      await leftBehind({ bucket, key, reason: reasonOf(error) });
     }
   };
 
@@ -67,11 +77,11 @@ export async function deleteObjects(
       const command = new api.DeleteObjectsCommand({ Bucket: bucket, Delete: { Objects, Quiet: true } });
       const output = await inTime((abortSignal) => client.send(command, { abortSignal }));
       for (const { Key, Code, Message } of output?.Errors ?? []) {
-        await log('warn', LEFT_BEHIND, { bucket, key: Key, reason: `${Code}: ${Message}` });
+        await leftBehind({ bucket, key: Key, reason: `${Code}: ${Message}` });
       }
     } catch (error) {
       if (refusesBulkDelete(error)) return keys.map((key) => ({ bucket, key }));
-      await log('warn', LEFT_BEHIND, { bucket, keys, reason: reasonOf(error) });
+      await leftBehind({ bucket, keys, reason: reasonOf(error) });
     }
     return [];
   };
@@ -86,6 +96,7 @@ export async function deleteObjects(
   );
   const left = (await mapConcurrently(requests, CONCURRENCY, deleteMany)).flat();
   await mapConcurrently(left, CONCURRENCY, ({ bucket, key }) => deleteOne(bucket, key));
+  return failures;
 }
 
 /** Some stores lack the call or demand Content-MD5, which new SDKs do not send and old ones cannot on a FIPS host. */

@@ -1,0 +1,1 @@
+export { enableOpenTelemetry, type OpenTelemetryOptions } from '../otel/enable.js';

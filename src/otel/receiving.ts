@@ -1,0 +1,186 @@
+import {
+  type Context,
+  context,
+  type Link,
+  ROOT_CONTEXT,
+  type Span,
+  SpanKind,
+  trace,
+} from '@opentelemetry/api';
+import type { MessageFacts, Operation, Subscriber } from '../base/telemetry.js';
+import {
+  describe,
+  endSpan,
+  errorAttributes,
+  isBatchSpan,
+  MESSAGE_COUNT,
+  MESSAGE_ID,
+  objectAttributes,
+} from './conventions.js';
+import { senderOf } from './propagation.js';
+import { activate, type Recorder } from './recorder.js';
+
+/** The `process` span of one message. */
+interface Processing {
+  span: Span;
+  /** With that span active. */
+  context: Context;
+  /** What a batch links to: the sender's span, if there is one. */
+  link: Link;
+  startedAt: number;
+  /** Why its payload could not be read. */
+  error?: Error | undefined;
+  hasEnded?: boolean;
+}
+
+/** A span for each message that is processed, under its sender's, with the download and the clean-up under it. */
+export function receivingSubscriber({ tracer, instruments, spans }: Recorder): Subscriber {
+  const processings = new WeakMap<MessageFacts, Processing>();
+  const inBatch = new WeakSet<MessageFacts>();
+
+  /** Starts at the message's first operation, which is its download if that is made ahead. */
+  const processingOf = (message: MessageFacts): Processing => {
+    const known = processings.get(message);
+    if (known) return known;
+    // A consumer's active context is whatever called start(), which is nothing to do with this message.
+    const ambient = message.host === 'consumer' ? ROOT_CONTEXT : context.active();
+    const sender = senderOf(message);
+    const { name, attributes } = describe('process', message.source, message.queue);
+    const options = { kind: SpanKind.CONSUMER, attributes: { ...attributes, [MESSAGE_ID]: message.id } };
+    const span = tracer.startSpan(
+      name,
+      { ...options, links: sender ? linksTo(ambient) : [] },
+      sender ?? ambient,
+    );
+    const link = linksTo(sender)[0] ?? { context: span.spanContext() };
+    const processing = {
+      span,
+      context: trace.setSpan(sender ?? ambient, span),
+      link,
+      startedAt: performance.now(),
+    };
+    processings.set(message, processing);
+    return processing;
+  };
+
+  const endProcessing = (message: MessageFacts, error: Error | string | undefined): void => {
+    const processing = processings.get(message);
+    if (!processing || processing.hasEnded) return;
+    processing.hasEnded = true;
+    endSpan(processing.span, error);
+    const { attributes } = describe('process', message.source, message.queue);
+    instruments().consumed.add(1, attributes);
+    const seconds = (performance.now() - processing.startedAt) / 1000;
+    instruments().processDuration.record(seconds, { ...attributes, ...errorAttributes(error) });
+  };
+
+  const startSpan = (operation: Operation<unknown>, name: string, parent: Context, options = {}): void => {
+    const span = tracer.startSpan(name, options, parent);
+    spans.set(operation, span);
+    activate(operation, span, parent);
+  };
+
+  return {
+    batch: {
+      start(operation) {
+        const { messages, handlesEach, isOutermost } = operation.details;
+        for (const message of messages) inBatch.add(message);
+        const [first] = messages;
+        if (!first || handlesEach) return;
+        const links = messages.map((message) => processingOf(message).link);
+        if (!isOutermost) return;
+        const ambient = first.host === 'consumer' ? ROOT_CONTEXT : context.active();
+        const active = trace.getSpan(ambient);
+        // Lambda's instrumentation has made the batch's span, but it links only to X-Ray's headers.
+        if (active && isBatchSpan(active)) return void active.addLinks(notLinked(active, links));
+        const { name, attributes } = describe('process', first.source, first.queue);
+        startSpan(operation, name, ambient, {
+          kind: SpanKind.CONSUMER,
+          attributes: { ...attributes, [MESSAGE_COUNT]: messages.length },
+          links,
+        });
+      },
+      end(operation) {
+        const span = spans.get(operation);
+        if (span) endSpan(span, operation.error);
+      },
+    },
+    fetch: {
+      start(operation) {
+        const { message } = operation.details;
+        const isProcessed = message.host === 'consumer' || inBatch.has(message);
+        // The plugin and a ladder's receive run no handler, so their download belongs to the caller's span.
+        const other = (): Context =>
+          (trace.getActiveSpan() ? undefined : senderOf(message)) ?? context.active();
+        startSpan(operation, 'download payload', isProcessed ? processingOf(message).context : other());
+      },
+      end(operation) {
+        const { details } = operation;
+        const error = details.isAbandoned ? undefined : operation.error;
+        const [span, processing] = [spans.get(operation), processings.get(details.message)];
+        if (span) endSpan(span, error, objectAttributes(details));
+        if (processing) processing.error = error;
+      },
+    },
+    handle: {
+      start(operation) {
+        const { span, context: own } = processingOf(operation.details.message);
+        activate(operation, span, own);
+      },
+      end: ({ details, error }) => endProcessing(details.message, error),
+    },
+    settle: {
+      start(operation) {
+        const { message, state } = operation.details;
+        const processing = processings.get(message);
+        endProcessing(
+          message,
+          state === 'succeeded' || state === 'forwarded' ? undefined : (processing?.error ?? state),
+        );
+        // Lambda acknowledges by itself, after the function has returned.
+        if (state !== 'succeeded' || message.host !== 'consumer' || !processing) return;
+        const { name, attributes } = describe('settle', message.source, message.queue);
+        startSpan(operation, name, processing.context, {
+          kind: SpanKind.CLIENT,
+          attributes: { ...attributes, [MESSAGE_ID]: message.id },
+        });
+      },
+      end(operation) {
+        const span = spans.get(operation);
+        if (!span) return;
+        const { message, state } = operation.details;
+        const error = state === 'acknowledged' || state === 'forwarded' ? undefined : state;
+        endSpan(span, error);
+        const attributes = {
+          ...describe('settle', message.source, message.queue).attributes,
+          ...errorAttributes(error),
+        };
+        instruments().operationDuration.record((operation.durationMs ?? 0) / 1000, attributes);
+      },
+    },
+    delete: {
+      start(operation) {
+        const { messages } = operation.details;
+        const contexts = messages.flatMap((message) => processings.get(message)?.context ?? []);
+        // One request serves many traces. It joins the first, and links to the others.
+        startSpan(operation, 'delete payloads', contexts[0] ?? context.active(), {
+          links: contexts.slice(1).flatMap(linksTo),
+        });
+      },
+      end(operation) {
+        const span = spans.get(operation);
+        if (span) endSpan(span, operation.details.failures ? 'PAYLOAD_NOT_DELETED' : undefined);
+      },
+    },
+  };
+}
+
+function linksTo(target: Context | undefined): Link[] {
+  const span = target && trace.getSpanContext(target);
+  return span ? [{ context: span }] : [];
+}
+
+function notLinked(span: Span, links: Link[]): Link[] {
+  const linked = new Set((span as { links?: Link[] }).links?.map(({ context }) => context.spanId));
+  return links.filter(({ context }) => !linked.has(context.spanId));
+}
