@@ -67,7 +67,7 @@ export async function startFaultProxy(targetPort) {
     open.add(call);
     response.on('close', () => {
       open.delete(call);
-      if (!response.writableEnded) hangUp.abort();
+      if (!response.writableEnded && !proxy.keepsAbandonedPolls) hangUp.abort();
     });
     const rule = rules.find(
       ({ operation, times, when }) => times > 0 && [call.operation, '*'].includes(operation) && when(call),
@@ -86,10 +86,14 @@ export async function startFaultProxy(targetPort) {
   const proxy = {
     endpoint: `http://127.0.0.1:${server.address().port}`,
     recording: true,
+    /** Lets a poll whose client has hung up still take messages, as it does on ElasticMQ. */
+    keepsAbandonedPolls: false,
     /** Applies a fault to the calls of an operation ('*' for any). The first rule that matches wins. */
     on(operation, fault, { times = Infinity, when = () => true } = {}) {
       rules.push({ operation, fault, times, when });
     },
+    /** Serves a connection that was made to another port. */
+    accept: (socket) => server.emit('connection', socket),
     calls: (operation) => calls.filter((call) => !operation || call.operation === operation),
     /** Requests that have been neither answered nor abandoned. */
     openRequests: () => open.size,
@@ -97,6 +101,7 @@ export async function startFaultProxy(targetPort) {
     reset() {
       rules.length = 0;
       calls.length = 0;
+      proxy.keepsAbandonedPolls = false;
     },
     async stop() {
       server.closeAllConnections();
