@@ -3,7 +3,7 @@ import { runScript } from '../support/run-script.js';
 
 const soak = (...args) => runScript('test/simulation/soak.ts', ['--seeds', '1', ...args]);
 
-test('no message is lost or reordered under random faults and crashes', async () => {
+test('no message is lost, reordered or needlessly dead-lettered under random faults and crashes', async () => {
   expect(await soak('--messages', '200')).toMatchObject({
     code: 0,
     output: expect.stringContaining('No promise was broken'),
@@ -14,5 +14,12 @@ test('the simulation notices a payload that is deleted too early', async () => {
   expect(await soak('--messages', '150', '--delete-early')).toMatchObject({
     code: 1,
     output: expect.stringContaining('is lost'),
+  });
+}, 300_000);
+
+test('the simulation notices attempts that are used up for no reason', async () => {
+  expect(await soak('--messages', '100', '--waste-receives')).toMatchObject({
+    code: 1,
+    output: expect.stringContaining('attempts that nothing explains'),
   });
 }, 300_000);

@@ -10,6 +10,7 @@ const { values } = parseArgs({
     seeds: { type: 'string', default: '20' },
     'first-seed': { type: 'string', default: '1' },
     'delete-early': { type: 'boolean', default: false },
+    'waste-receives': { type: 'boolean', default: false },
   },
 });
 const [messages, seeds, firstSeed] = [values.messages, values.seeds, values['first-seed']].map(Number);
@@ -21,12 +22,13 @@ const violations = [];
 process.on('unhandledRejection', (error) => violations.push(`Unhandled rejection: ${error?.stack}`));
 process.on('warning', ({ name, stack }) => name === 'MaxListenersExceededWarning' && violations.push(stack));
 
-const sums = { totals: {}, injected: {} };
+const sums = { totals: {}, injected: {}, explained: {} };
 for (let seed = firstSeed; seed < firstSeed + seeds; seed++) {
   const run = await simulate({
     seed,
     messageCount: Math.ceil(messages / seeds),
     deleteEarly: values['delete-early'],
+    wasteReceives: values['waste-receives'],
   });
   console.log(`seed ${seed}:`, run.totals);
   violations.push(...run.violations.map((violation) => `seed ${seed}: ${violation}`));
@@ -40,6 +42,10 @@ const hasTimers = () => process.getActiveResourcesInfo().includes('Timeout');
 for (let waited = 0; hasTimers() && waited < 15; waited++) await sleep(1000);
 if (hasTimers()) violations.push('A timer was left running.');
 
-console.log('messages:', sums.totals, '\nfaults:', sums.injected);
+if (!sums.totals.handled) violations.push('No message was handled, so nothing was shown.');
+if (!sums.explained['handler throws']) violations.push('No dead letter was audited, so nothing was shown.');
+
+console.log('messages:', sums.totals, '\nfaults and events:', sums.injected);
+console.log('attempts that dead letters used up:', sums.explained);
 console.log(violations.length === 0 ? 'No promise was broken.' : violations.join('\n'));
 process.exitCode = violations.length === 0 ? 0 : 1;
