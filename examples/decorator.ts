@@ -8,6 +8,7 @@ import { setting } from './setting.js';
 const processor = new BatchProcessor(EventType.SQS);
 
 class Orders {
+  // A decorator that reads the event, such as @parser, goes below @SqsLargeMessage.
   @logger.injectLambdaContext()
   @SqsLargeMessage({ allowedBuckets: [setting('PAYLOAD_BUCKET')], unwrapSns: true, logger })
   async handler(event: SQSEvent, context: Context): Promise<SQSBatchResponse> {

@@ -1,12 +1,11 @@
 // The same function with Middy. Registered first, the middleware deletes payloads after all the others end.
 import middy from '@middy/core';
 import sqsPartialBatchFailure from '@middy/sqs-partial-batch-failure';
-import type { SQSEvent } from 'aws-lambda';
 import { sqsLargeMessage } from 'sqs-large-message/middleware';
 import { logger, saveOrder } from './orders.js';
 import { setting } from './setting.js';
 
-export const handler = middy<SQSEvent>()
+export const handler = middy()
   .use(sqsLargeMessage({ allowedBuckets: [setting('PAYLOAD_BUCKET')], unwrapSns: true, logger }))
   .use(sqsPartialBatchFailure({ logger: (error: Error) => logger.error('Order failed', error) }))
-  .handler((event: SQSEvent) => Promise.allSettled(event.Records.map(saveOrder)));
+  .handler(({ Records }) => Promise.allSettled(Records.map(saveOrder)));

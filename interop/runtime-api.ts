@@ -1,93 +1,63 @@
-import { type ChildProcess, spawn } from 'node:child_process';
+// A Runtime API for concurrent invocations. The emulator serves those only from a /var/runtime/bootstrap.
 import { randomUUID } from 'node:crypto';
 import { EventEmitter, once } from 'node:events';
 import { createServer, type ServerResponse } from 'node:http';
 import type { AddressInfo } from 'node:net';
+import {
+  type BuiltFunction,
+  type Invocation,
+  type RunningFunction,
+  startRuntime,
+} from './runtime-process.js';
 
-const PATIENCE_MS = 30_000;
+const TIMEOUT_MS = 50_000;
 
-/** What the runtime client posted for an invocation. */
-export interface Invocation {
-  kind: 'response' | 'error';
-  body: unknown;
-  /** Negative if Lambda would have timed out. */
-  leftMs: number;
-}
-
-export interface RunningFunction {
-  invoke(event: unknown, timeMs?: number): Promise<Invocation>;
-  /** Everything that it has printed. */
-  log(): string;
-  stop(): Promise<void>;
-}
-
-/** Starts Lambda's runtime client on a built function, against a Runtime API on loopback. */
-export async function startFunction(
-  client: string,
-  folder: string,
-  handler: string,
-  variables: Record<string, string>,
+/** Starts Lambda's runtime client as Managed Instances do: with worker threads, each of which polls for more. */
+export async function startOnManagedInstance(
+  built: BuiltFunction,
+  maxConcurrency: number,
 ): Promise<RunningFunction> {
-  const requests = new EventEmitter();
+  const requests = new EventEmitter().setMaxListeners(0);
   const polls: ServerResponse[] = [];
   const server = createServer(async (request, response) => {
-    const kind = request.url?.split('/').at(-1);
+    const [id = '', kind] = String(request.url).split('/').slice(-2);
     if (kind === 'next') return void requests.emit('poll', polls.push(response));
     const body = Buffer.concat(await request.toArray()).toString();
     response.writeHead(202).end();
-    if (request.url?.includes('/init/')) log += body;
-    else requests.emit('result', kind, JSON.parse(body));
+    requests.emit(id, { kind, body: JSON.parse(body) });
   });
   await once(server.listen(0, '127.0.0.1'), 'listening');
 
-  let log = '';
-  const runtime: ChildProcess = spawn(process.execPath, [client, handler], {
-    cwd: folder,
-    env: {
-      ...process.env,
-      ...variables,
-      _HANDLER: handler,
-      LAMBDA_TASK_ROOT: folder,
-      AWS_LAMBDA_RUNTIME_API: `127.0.0.1:${(server.address() as AddressInfo).port}`,
-      AWS_LAMBDA_FUNCTION_NAME: 'example',
-      AWS_LAMBDA_LOG_GROUP_NAME: 'group',
-      AWS_LAMBDA_LOG_STREAM_NAME: 'stream',
-      AWS_LAMBDA_FUNCTION_VERSION: '$LATEST',
-      AWS_LAMBDA_FUNCTION_MEMORY_SIZE: '1024',
-      AWS_LAMBDA_INITIALIZATION_TYPE: 'on-demand',
-    },
-  });
-  for (const stream of [runtime.stdout, runtime.stderr])
-    stream?.on('data', (chunk: Buffer) => (log += chunk));
-  const ended = once(runtime, 'close');
-
+  const variables = {
+    ...built.variables,
+    AWS_LAMBDA_RUNTIME_API: `127.0.0.1:${(server.address() as AddressInfo).port}`,
+    AWS_LAMBDA_INITIALIZATION_TYPE: 'lambda-managed-instances',
+    AWS_LAMBDA_MAX_CONCURRENCY: String(maxConcurrency),
+  };
+  const { log, stop, whileRunning } = startRuntime({ ...built, variables });
   const next = (name: string): Promise<unknown[]> =>
-    Promise.race([
-      once(requests, name, { signal: AbortSignal.timeout(PATIENCE_MS) }),
-      ended.then((how) => Promise.reject(new Error(`The runtime ended (${how}):\n${log}`))),
-    ]);
+    whileRunning(once(requests, name, { signal: AbortSignal.timeout(TIMEOUT_MS) }));
 
   return {
-    async invoke(event, timeMs = 20_000) {
-      if (polls.length === 0) await next('poll');
-      const deadline = Date.now() + timeMs;
+    async invoke(event) {
+      while (polls.length === 0) await next('poll');
+      const id = randomUUID();
       polls
         .shift()
         ?.writeHead(200, {
           // The client crashes without it.
           'Content-Type': 'application/json',
-          'Lambda-Runtime-Aws-Request-Id': randomUUID(),
-          'Lambda-Runtime-Deadline-Ms': deadline,
+          'Lambda-Runtime-Aws-Request-Id': id,
+          'Lambda-Runtime-Deadline-Ms': Date.now() + TIMEOUT_MS,
           'Lambda-Runtime-Invoked-Function-Arn': 'arn:aws:lambda:us-east-1:000000000000:function:example',
         })
         .end(JSON.stringify(event));
-      const [kind, body] = await next('result');
-      return { kind: kind as Invocation['kind'], body, leftMs: deadline - Date.now() };
+      const [invocation] = await next(id);
+      return invocation as Invocation;
     },
-    log: () => log,
+    log,
     async stop() {
-      runtime.kill('SIGKILL');
-      await ended;
+      await stop();
       server.close().closeAllConnections();
     },
   };

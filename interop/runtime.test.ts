@@ -10,14 +10,18 @@ import {
 } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { delimiter, dirname, join, resolve } from 'node:path';
+import { PutObjectCommand, S3Client } from '@aws-sdk/client-s3';
 import { afterAll, afterEach, beforeAll, beforeEach, describe, expect, test } from '@jest/globals';
+import { build } from 'esbuild';
 import { parse } from 'yaml';
+import { clientConfig } from '../scripts/emulator.js';
 import { run } from '../scripts/run.js';
 import { serveSamples } from '../scripts/samples.js';
 import { faults, startFaultProxy } from '../test/support/fault-proxy.js';
-import { failures, until } from '../test/support/records.js';
+import { awsPointer, failures, MIB, sqsRecord, until } from '../test/support/records.js';
 import { nodeRelease, npmProject, pythonTools } from './install.js';
-import { startFunction } from './runtime-api.js';
+import { startOnManagedInstance } from './runtime-api.js';
+import { startOnEmulator } from './runtime-emulator.js';
 
 const BUILT = '.aws-sam/build/template.yaml';
 const sample = (name) => JSON.parse(samples.readdress(readFileSync(`events/${name}.json`, 'utf8')));
@@ -60,13 +64,16 @@ afterAll(async () => {
 });
 
 /** As `sam local` does, it passes on only the variables that the template declares for the function. */
-async function start(name) {
+async function start(name, timeoutSeconds) {
   const { Handler, CodeUri, Environment } = template.Resources[name].Properties;
   const declared = { ...template.Globals.Function.Environment.Variables, ...Environment?.Variables };
   const given = Object.entries({ ...samples.variables(), AWS_ENDPOINT_URL: proxy.endpoint });
   const variables = Object.fromEntries(given.filter(([variable]) => variable in declared));
   expect(variables.AWS_ENDPOINT_URL).toBe(proxy.endpoint);
-  running = await startFunction(client, join(deployed, CodeUri), Handler, variables);
+  running = await startOnEmulator(
+    { client, folder: join(deployed, CodeUri), handler: Handler, variables },
+    timeoutSeconds,
+  );
   return running;
 }
 
@@ -113,7 +120,7 @@ describe('the template', () => {
   });
 });
 
-describe.each(['DecoratorFunction', 'MiddyFunction'])('%s under aws-lambda-ric', (name) => {
+describe.each(['DecoratorFunction', 'MiddyFunction'])('%s on the Runtime Interface Emulator', (name) => {
   test('reports a partial failure and deletes only what succeeded, cold and warm', async () => {
     const { invoke, log } = await start(name);
     for (const _start of ['cold', 'warm']) {
@@ -140,22 +147,15 @@ describe.each(['DecoratorFunction', 'MiddyFunction'])('%s under aws-lambda-ric',
     }
   });
 
-  test('answers before a near deadline when a download hangs, at the cost of that record', async () => {
-    const { invoke } = await start(name);
+  test('answers before the time-out when a download hangs, at the cost of that record', async () => {
+    const { invoke } = await start(name, 10);
     await invoke(sample('sqs-dvla'));
     proxy.on('GetObject', faults.hang, { when: ({ path }) => path.endsWith('order-pascal') });
-    const { body, leftMs } = await invoke(sample('sqs-bare-object'), 4000);
-    expect(body).toEqual(failures('pascal-case'));
-    expect(leftMs).toBeGreaterThan(0);
+    expect(await invoke(sample('sqs-bare-object'))).toEqual({
+      kind: 'response',
+      body: failures('pascal-case'),
+    });
     expect((await samples.keys()).filter((key) => /pascal|camel/.test(key))).toEqual(['order-pascal']);
-  });
-
-  test('deletes nothing with under half a second left', async () => {
-    const { invoke } = await start(name);
-    await invoke(sample('sqs-dvla'));
-    // On a busy machine the download may not fit in that time, and the record fails.
-    await until(async () => (await invoke(sample('sqs-aws'), 480)).body.batchItemFailures?.length === 0);
-    expect(await samples.keys()).toContain('order-aws');
   });
 
   test('fails the whole batch when nothing can be read, and serves the next', async () => {
@@ -175,7 +175,133 @@ test.each([
   ['ProcessorFunction', 'sqs-mixed', failures('payload-missing')],
   ['WebhookFunction', 'webhook', failures()],
   ['ProducerFunction', 'producer', Array(3).fill({ ok: true })],
-])('%s runs under aws-lambda-ric on %s', async (name, event, body) => {
+])('%s runs on the Runtime Interface Emulator on %s', async (name, event, body) => {
   const { invoke } = await start(name);
   expect(await invoke(sample(event))).toMatchObject({ kind: 'response', body });
+});
+
+describe("at Lambda's limits", () => {
+  const folder = join(deployed, 'limits');
+  const built = (name, variables) => ({
+    client,
+    folder,
+    handler: `index.${name}`,
+    variables: { AWS_ENDPOINT_URL: proxy.endpoint, ...variables },
+  });
+  /** A record whose payload is stored under its id. */
+  const stored = async (id, Body) => {
+    const Bucket = samples.variables().PAYLOAD_BUCKET;
+    const s3 = new S3Client({ ...clientConfig(samples.endpoint), forcePathStyle: true });
+    await s3.send(new PutObjectCommand({ Bucket, Key: id, Body }));
+    s3.destroy();
+    return sqsRecord(awsPointer(Bucket, id), { id });
+  };
+  const kept = async ({ Records }) => {
+    const keys = await samples.keys();
+    return Records.map(({ messageId }) => messageId).filter((id) => keys.includes(id));
+  };
+
+  beforeAll(() =>
+    build({
+      entryPoints: ['interop/runtime-functions.ts'],
+      outfile: join(folder, 'index.js'),
+      bundle: true,
+      platform: 'node',
+      logLevel: 'error',
+    }),
+  );
+
+  test('a response that is too large fails the invocation, and its payloads stay', async () => {
+    running = await startOnEmulator(built('echo'));
+    const Records = [await stored('big-1', 'x'.repeat(4 * MIB)), await stored('big-2', 'x'.repeat(4 * MIB))];
+    expect((await running.invoke({ Records })).body.errorType).toBe('Function.ResponseSizeTooLarge');
+    expect(await kept({ Records })).toEqual(['big-1', 'big-2']);
+    await until(() => running.log().includes("over Lambda's limit"));
+  });
+
+  test('a payload goes at the last size of response that is accepted, and stays at the next', async () => {
+    running = await startOnEmulator(built('echo'));
+    const around = JSON.stringify([sqsRecord('', { id: 'edge' })]).length;
+    const outcomes = [];
+    for (const bytes of [6_291_556, 6_291_557]) {
+      const event = { Records: [await stored('edge', 'x'.repeat(bytes - around))] };
+      outcomes.push([(await running.invoke(event)).kind, await kept(event)]);
+    }
+    expect(outcomes).toEqual([
+      ['response', []],
+      ['error', ['edge']],
+    ]);
+  });
+
+  test('an invocation that times out keeps its payload for the next', async () => {
+    running = await startOnEmulator(built('slow'), 8);
+    const event = { Records: [await stored('timed-out', 'text')] };
+    expect((await running.invoke({ ...event, leaveMs: -5000 })).kind).toBe('timeout');
+    expect([proxy.calls('GetObject').length > 0, await kept(event)]).toEqual([true, ['timed-out']]);
+    expect((await running.invoke(event)).kind).toBe('response');
+    expect(await kept(event)).toEqual([]);
+  });
+
+  test('nothing is deleted with under half a second left', async () => {
+    running = await startOnEmulator(built('slow'), 6);
+    const event = { Records: [await stored('late', 'text')], leaveMs: 450 };
+    // On a busy machine an invocation may time out instead.
+    await until(async () => (await running.invoke(event)).kind === 'response');
+    expect(await kept(event)).toEqual(['late']);
+    await until(() => running.log().includes('nearly out of time'));
+  });
+
+  test('the processor answers before the time-out when a record handler hangs', async () => {
+    running = await startOnEmulator(built('slowRecord'), 8);
+    const event = { Records: [await stored('hangs', 'hang'), await stored('ends', 'text')] };
+    expect(await running.invoke(event)).toEqual({ kind: 'response', body: failures('hangs') });
+    expect(await kept(event)).toEqual(['hangs']);
+  });
+
+  test('a callback handler is refused, and its payload stays', async () => {
+    running = await startOnEmulator(built('withCallback'));
+    const event = { Records: [await stored('callback', 'text')] };
+    expect((await running.invoke(event)).body.errorType).toBe('ConfigurationError');
+    expect(await kept(event)).toEqual(['callback']);
+  });
+
+  describe('on a Managed Instance', () => {
+    // Two threads get a budget of 1 MiB each.
+    const AWS_LAMBDA_FUNCTION_MEMORY_SIZE = '70';
+
+    test("twelve invocations take turns within their threads' budgets, and all succeed", async () => {
+      const variables = { AWS_LAMBDA_FUNCTION_MEMORY_SIZE, AWS_LAMBDA_NODEJS_WORKER_COUNT: '2' };
+      running = await startOnManagedInstance(built('concurrent', variables), 64);
+      const Records = await Promise.all(
+        Array.from({ length: 12 }, (_, index) => stored(`turn-${index}`, 'x'.repeat(0.6 * MIB))),
+      );
+      const results = await Promise.all(Records.map((record) => running.invoke({ Records: [record] })));
+      expect(results).toMatchObject(Array(12).fill({ kind: 'response', body: { together: 1 } }));
+      expect(results.map(({ body }) => body.threadId)).not.toContain(0);
+      expect(await kept({ Records })).toEqual([]);
+    });
+
+    test("the memory is divided among the runtime's own number of threads, up to the concurrency", async () => {
+      running = await startOnManagedInstance(built('concurrent', { AWS_LAMBDA_FUNCTION_MEMORY_SIZE }), 2);
+      const { body } = await running.invoke({ Records: [await stored('too-large', 'x'.repeat(MIB))] });
+      expect(body.errorMessage).toContain('over the limit of 786432 bytes');
+    });
+
+    test('a processor that was made at start-up serves concurrent invocations', async () => {
+      running = await startOnManagedInstance(
+        built('slowRecord', { AWS_LAMBDA_NODEJS_WORKER_COUNT: '1' }),
+        64,
+      );
+      const invoke = async (id) => {
+        const missing = sqsRecord(awsPointer(samples.variables().PAYLOAD_BUCKET, 'none'), {
+          id: `${id}-missing`,
+        });
+        return (await running.invoke({ Records: [await stored(id, 'text'), missing] })).body;
+      };
+      expect(await Promise.all(['a', 'b', 'c'].map(invoke))).toEqual(
+        ['a', 'b', 'c'].map((id) => failures(`${id}-missing`)),
+      );
+      await until(() => running.log().includes('"service":"sqs-large-message"'));
+    });
+  });
 });

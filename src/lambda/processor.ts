@@ -4,6 +4,7 @@ import type {
   BaseRecord,
   BatchProcessingOptions,
   FailureResponse,
+  PartialItemFailureResponse,
   SuccessResponse,
 } from '@aws-lambda-powertools/batch/types';
 import type { Context, SQSBatchResponse, SQSEvent, SQSRecord } from 'aws-lambda';
@@ -72,6 +73,16 @@ export class LargeMessageProcessor<Body = string> extends BatchProcessor {
     checkOptions('createHandler', options, { throwOnFullBatchFailure: aBoolean });
     return (event, context) =>
       processPartialResponse<BatchProcessor>(event, recordHandler, this, { ...options, context });
+  }
+
+  protected override get batchResponse(): PartialItemFailureResponse {
+    return super.batchResponse;
+  }
+
+  /** Powertools' constructor sets it, which on Managed Instances throws outside an invocation. Each batch resets it. */
+  protected override set batchResponse(response: PartialItemFailureResponse) {
+    const isConstructed = #settings in this;
+    if (isConstructed) super.batchResponse = response;
   }
 
   /** Powertools would keep the last invocation's options, and with them a deadline that has passed. */

@@ -32,7 +32,7 @@ const invocations = new AsyncLocalStorage();
 const InvokeStore = {
   getRequestId: () => invocations.getStore()?.get('id'),
   get: (key) => invocations.getStore()?.get(key),
-  set: (key, value) => invocations.getStore()?.set(key, value),
+  set: (key, value) => invocations.getStore().set(key, value),
 };
 const invoke = async (handler, id, options) => {
   const given = await event(id);
