@@ -1,9 +1,12 @@
 import { FifoGate } from '../message/fifo-gate.js';
 import { PayloadLedger } from '../message/payload-ledger.js';
 import type { ReceivedMessage } from '../message/received-message.js';
+import { SDK_MESSAGE } from '../message/record-shapes.js';
+import { messageOf, takeRecords } from '../message/tracked-records.js';
 import { type Invocation, timeLeftMs } from '../reading/limits.js';
 import type { ReadSettings } from '../reading/read-options.js';
 import { DELETE_TIME_LIMIT_MS } from '../store/delete-objects.js';
+import type { LambdaSettings } from './lambda-options.js';
 
 /** An invocation that timed out after deleting would bring back messages whose payloads are gone. */
 const MIN_TIME_LEFT_MS = 500;
@@ -12,6 +15,27 @@ const MIN_TIME_LEFT_MS = 500;
 export interface InvocationMessages {
   all: readonly ReceivedMessage[];
   owned: ReadonlySet<ReceivedMessage>;
+}
+
+/** Gives each record its message, and keeps the payloads of those that Lambda will not acknowledge. */
+export function takeMessages(records: readonly object[], settings: LambdaSettings): InvocationMessages {
+  const owned = takeRecords(records, settings);
+  for (const message of owned) {
+    if (message.shape === SDK_MESSAGE && !settings.deleteReceivedPayloads) message.keepPayload();
+  }
+  return { owned, all: records.map(messageOf) };
+}
+
+/** Ends the messages of an invocation whose response Lambda will refuse. */
+export async function keepAll(
+  messages: InvocationMessages,
+  reason: string,
+  { deletePayloads, log }: LambdaSettings,
+): Promise<void> {
+  returnAll(messages);
+  const count = [...messages.owned].filter(({ payload }) => payload?.info.key).length;
+  if (count === 0 || !deletePayloads) return;
+  await log('error', 'Payloads were kept because Lambda does not accept this response.', { count, reason });
 }
 
 /** Ends the messages of an invocation that fails as a whole, or whose result a pipe forwards to its target. */

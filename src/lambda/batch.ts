@@ -1,12 +1,11 @@
 import { toError } from '../base/errors.js';
 import { forInvocation } from '../base/logging.js';
 import { CHANNELS } from '../base/telemetry.js';
-import { SDK_MESSAGE } from '../message/record-shapes.js';
-import { messageOf, takeRecords } from '../message/tracked-records.js';
+import { messageOf } from '../message/tracked-records.js';
 import { type Invocation, timeLeftMs } from '../reading/limits.js';
 import { readBatch } from '../reading/read-batch.js';
 import { markNested, releasedWithin, runNested } from '../reading/shared-memory.js';
-import { acknowledge, type InvocationMessages, returnAll } from './acknowledge.js';
+import { acknowledge, keepAll, returnAll, takeMessages } from './acknowledge.js';
 import { shapeOf } from './event-shape.js';
 import { refusePointers } from './foreign-event.js';
 import { reportedFailures, tellOnError } from './handler-failures.js';
@@ -98,14 +97,17 @@ export async function openBatch(
     if (firstError) throw firstError;
     return response;
   };
+  const responseWithoutHandler = (): unknown => {
+    // An enrichment must not hand a report to its target. An empty list hands it nothing.
+    if (shape.resultGoesTo === 'pipe' && !mayReport) return [];
+    return shape.fromQueue ? toBatchResponse(reasons.keys()) : null;
+  };
   const tell = (failures: [object, Error][]): Promise<void> =>
     tellOnError(failures, settings, timeLeftMs(invocation));
 
   return {
     event: shape.narrow(visible),
-    ...(visible.length === 0 && {
-      instead: { response: shape.fromQueue ? toBatchResponse(reasons.keys()) : null },
-    }),
+    ...(visible.length === 0 && { instead: { response: responseWithoutHandler() } }),
     run: (handle) => runHandler(operation, () => runNested(invocation, handle)),
     enterHandler() {
       leaveHandler = markNested(invocation);
@@ -168,26 +170,6 @@ export async function runBatch(
 function invocationOf(context: unknown): Invocation | undefined {
   const given = context as (Invocation & { lambdaContext?: Invocation }) | undefined;
   return given?.lambdaContext ?? given;
-}
-
-function takeMessages(records: readonly object[], settings: LambdaSettings): InvocationMessages {
-  const owned = takeRecords(records, settings);
-  for (const message of owned) {
-    if (message.shape === SDK_MESSAGE && !settings.deleteReceivedPayloads) message.keepPayload();
-  }
-  return { owned, all: records.map(messageOf) };
-}
-
-/** Ends the messages of an invocation whose response Lambda will refuse. */
-async function keepAll(
-  messages: InvocationMessages,
-  reason: string,
-  { deletePayloads, log }: LambdaSettings,
-): Promise<void> {
-  returnAll(messages);
-  const count = [...messages.owned].filter(({ payload }) => payload?.info.key).length;
-  if (count === 0 || !deletePayloads) return;
-  await log('error', 'Payloads were kept because Lambda does not accept this response.', { count, reason });
 }
 
 function idOf(record: object): string {

@@ -22,7 +22,7 @@ export function refusePointers(event: unknown, formats: Formats): void {
       'The input of this durable function holds a pointer to a payload. Put the library inside: withDurableExecution(withSqsLargeMessage(handler)).',
     );
   }
-  if (holdsPointer(event, formats)) {
+  if (holdsPointer(typeof event === 'string' ? [event] : event, formats)) {
     throw new ConfigurationError(
       'The event holds a pointer to a payload, in a shape that cannot be given the payload. Let the library see the event first: put @SqsLargeMessage above @parser, register sqsLargeMessage() before the parser, or wrap the parser in withSqsLargeMessage. Pass an event, a list of messages or one message, with no input transformer.',
     );
@@ -37,8 +37,9 @@ function holdsPointer(value: unknown, formats: Formats, depth = 0): boolean {
   const shape = shapeOfRecord(value);
   if (shape) return new ReceivedMessage(value, shape).findPointer(formats) !== undefined;
   const within = (inner: unknown): boolean => holdsPointer(inner, formats, depth + 1);
-  // A parser's envelope, or a pipe's input transformer, makes a list of bodies.
-  if (Array.isArray(value)) return value.some((item) => recognise(item, undefined, formats) || within(item));
+  const isPointer = (body: unknown): boolean => recognise(body, undefined, formats) !== undefined;
+  // AWS's pointer is itself a list. A parser's envelope, or a pipe's input transformer, makes a list of bodies.
+  if (Array.isArray(value)) return isPointer(value) || value.some((item) => isPointer(item) || within(item));
   if (!isPlainData(value)) return false;
   return recogniseInBusEvent({ detail: value }, formats) !== undefined || Object.values(value).some(within);
 }

@@ -98,6 +98,11 @@ test.each([[[]], [{}], [''], [[{ status: 'fulfilled' }]]])(
   },
 );
 
+test('an enrichment with reportBatchItemFailures: false hands nothing on when every record was dropped', async () => {
+  const options = aws.reading({ onMissingPayload: 'drop', reportBatchItemFailures: false });
+  expect(await faces.wrapper(bodiesOf, options)([aws.pointerRecord('gone')], lambdaContext())).toEqual([]);
+});
+
 test("an enrichment's early response under Middy throws too when a record was withheld", async () => {
   const handler = middy(async () => {})
     .use(sqsLargeMessage(aws.reading()))

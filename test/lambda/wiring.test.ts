@@ -179,6 +179,8 @@ describe.each(Object.entries(faces))('the %s', (_, face) => {
     ["ReceiveMessage's output", () => ({ Messages: [{ MessageId: 'a', Body: awsPointer('bucket', 'a') }] })],
     ["an input transformer's object", () => ({ at: 1, order: ownPointer('a') })],
     ['a list of events', () => [{ source: 's', 'detail-type': 't', detail: ownPointer('a') }]],
+    ['a parsed body', () => JSON.parse(awsPointer('bucket', 'a'))],
+    ['a body as text', () => awsPointer('bucket', 'a')],
     ['a list of bodies', () => [awsPointer('bucket', 'a')]],
   ])('refuses a pointer in %s, unless its format is off', async (_, make) => {
     await expect(run(make())).rejects.toMatchObject(howToStack);
