@@ -3,6 +3,7 @@ import { randomUUID } from 'node:crypto';
 import { EventEmitter, once } from 'node:events';
 import { createServer, type ServerResponse } from 'node:http';
 import type { AddressInfo } from 'node:net';
+import { cpus } from 'node:os';
 import {
   type BuiltFunction,
   type Invocation,
@@ -33,6 +34,8 @@ export async function startOnManagedInstance(
     AWS_LAMBDA_RUNTIME_API: `127.0.0.1:${(server.address() as AddressInfo).port}`,
     AWS_LAMBDA_INITIALIZATION_TYPE: 'lambda-managed-instances',
     AWS_LAMBDA_MAX_CONCURRENCY: String(maxConcurrency),
+    // Each worker's poll blocks a thread of libuv's pool, and the SDK needs one to read its configuration.
+    UV_THREADPOOL_SIZE: String(8 * cpus().length + 4),
   };
   const { log, stop, whileRunning } = startRuntime({ ...built, variables });
   const next = (name: string): Promise<unknown[]> =>
