@@ -4,6 +4,10 @@ export class WaitingTime {
   #since = 0;
   #pastMs = 0;
 
+  get isWaiting(): boolean {
+    return this.#waits > 0;
+  }
+
   get ms(): number {
     return this.#pastMs + (this.#waits > 0 ? performance.now() - this.#since : 0);
   }

@@ -1,6 +1,7 @@
 import type { SQSRecord } from 'aws-lambda';
 import { deferred } from '../base/deferred.js';
 import { type QueueError, UnfinishedRecordError } from '../base/errors.js';
+import { Postponement } from '../base/postponement.js';
 import { sharedController } from '../base/signals.js';
 import { withTimeLimit } from '../base/time-limit.js';
 import { messageOf } from '../message/tracked-records.js';
@@ -17,6 +18,8 @@ import { recordWorker, type Worker, type WorkerHooks } from './worker.js';
 
 /** After the time limit of `stop`, for the last acknowledgements. */
 const LAST_REQUESTS_MS = 1000;
+/** An answer that comes this much after its poll's end was held up on the way, while its messages' time ran. */
+const RECEIVE_SLACK_MS = 1000;
 
 /** A consumer's life from one `start` to its `stop`. */
 export class ConsumerRun {
@@ -32,14 +35,13 @@ export class ConsumerRun {
   #inFlight: InFlightMessages | undefined;
   /** `'aborting'` follows the time limit of `stop`. */
   #phase: 'running' | 'paused' | 'stopping' | 'aborting' = 'running';
-  #hasExpiredInBuffer = false;
 
   constructor(settings: ConsumerSettings, middleware: readonly AnyMiddleware[], events: Emitter) {
     const { handler, eventHandler, queueUrl } = settings;
     const hooks: WorkerHooks = {
       requestSignal: this.#requests.signal,
       onOutcome: (record, outcome) => this.#settle(record, outcome),
-      onRoom: () => this.#poller.fill(),
+      onRoom: () => (this.#phase === 'running' ? this.#poller.fill() : this.#take([])),
     };
     this.#settings = settings;
     this.#events = events;
@@ -73,12 +75,17 @@ export class ConsumerRun {
   pause(): void {
     this.#phase = 'paused';
     this.#worker.scheduler.pause();
+    this.#worker.interrupt(() => true, new Postponement('The consumer is paused.'));
     this.#review();
   }
 
   async stop(timeoutMs: number): Promise<void> {
     this.#phase = 'stopping';
     this.#poller.close();
+    // A download is left to finish, but a wait for memory lasts as long as other handlers do.
+    const stopping = new Postponement('The consumer is stopping.');
+    if (this.#settings.sharedBudget.isShort)
+      this.#worker.interrupt((record) => mayGiveBackUntried(messageOf(record)), stopping);
     this.#take([]);
     // Where receives are counted, a poll that was cut off could use up a message's last one.
     const source = this.#inFlight?.source;
@@ -87,6 +94,7 @@ export class ConsumerRun {
       await withTimeLimit(timeoutMs, () => this.#ended.promise);
     } catch {
       this.#phase = 'aborting';
+      this.#worker.interrupt(() => true, stopping);
       this.#take([]);
       for (const message of this.#inFlight?.records.keys() ?? []) {
         const reason = `Message ${message.id} was still running when the time limit of stop() ended.`;
@@ -111,7 +119,7 @@ export class ConsumerRun {
     // One receive is held ahead, so that no handler waits for SQS, unless waiting can cost a message.
     const mayWait = extendVisibility && inFlight?.source.maxReceiveCount !== 1 && !inFlight?.onLastReceive;
     if (handler && mayWait) return room >= 0 ? batchSize : 0;
-    return Math.min(room, this.#hasExpiredInBuffer ? 1 : batchSize);
+    return Math.min(room, batchSize);
   }
 
   async #poll(size: number, isLong: boolean, signal: AbortSignal): Promise<number | undefined> {
@@ -119,21 +127,26 @@ export class ConsumerRun {
     const inFlight = this.#inFlight;
     if (!inFlight) {
       const source = await openSourceQueue(this.#settings, this.#requests.signal, signal);
-      this.#inFlight = new InFlightMessages(source, this.#settings, {
-        isPaused: () => this.#phase !== 'running',
-        onError: (error, record) => this.#report(error, record),
-      });
+      this.#inFlight = new InFlightMessages(source, this.#settings, (error, record) =>
+        this.#report(error, record),
+      );
       return undefined;
     }
     const { queue, visibilitySeconds } = inFlight.source;
+    let answeredBy = Number.POSITIVE_INFINITY;
     const received = await queue.withPollSocket(isLong, signal, async (mayBeLong) => {
       const WaitTimeSeconds = mayBeLong ? waitTimeSeconds : Math.min(1, waitTimeSeconds);
       const input = { MaxNumberOfMessages: size, WaitTimeSeconds, VisibilityTimeout: visibilitySeconds };
-      return this.#phase === 'running' ? queue.receive(input, requestTimeoutMs, signal) : undefined;
+      const onAttempt = (): void => {
+        answeredBy = performance.now() + WaitTimeSeconds * 1000 + RECEIVE_SLACK_MS;
+      };
+      return this.#phase === 'running'
+        ? queue.receive(input, requestTimeoutMs, signal, onAttempt)
+        : undefined;
     });
     if (!received) return undefined;
     this.health.answered();
-    const records = inFlight.add(received);
+    const records = inFlight.add(received, Math.min(performance.now(), answeredBy));
     for (const record of records) this.#events.emit('messageReceived', { record });
     this.#events.emit('pollEnded', { count: records.length });
     this.#take(records);
@@ -146,9 +159,8 @@ export class ConsumerRun {
     const isStopping = this.#phase === 'stopping' || this.#phase === 'aborting';
     if (isStopping) scheduler.pause();
     if (records.length > 0) this.#worker.take(records);
-    if (!isStopping) return;
-    this.#setAside();
-    scheduler.resume();
+    if (isStopping) this.#setAside();
+    if (isStopping) scheduler.resume();
     this.#review();
   }
 
@@ -170,11 +182,15 @@ export class ConsumerRun {
       );
       return isListenedTo ? reported : undefined;
     }
-    const { record, error, fate, retryAfterSeconds } = outcome;
-    const hasExpired = messageOf(original).state === 'expired';
-    // Unextended, a FIFO group that takes longer than its visibility timeout would expire on every delivery.
-    this.#hasExpiredInBuffer ||= hasExpired && !this.#settings.extendVisibility;
-    const event = hasExpired ? undefined : errorEventFor(error);
+    const { state, hasStarted } = messageOf(original);
+    // One whose handler was aborted stays hidden, as that may still be at work.
+    const {
+      record,
+      error,
+      fate,
+      retryAfterSeconds = this.#phase === 'aborting' && !hasStarted ? 0 : undefined,
+    } = outcome;
+    const event = state === 'expired' ? undefined : errorEventFor(error);
     if (event) this.#events.emit(event, { record, error });
     this.#events.emit('messageFailed', { record, error, fate });
     void (

@@ -1,10 +1,13 @@
 import type { SQSRecord } from 'aws-lambda';
 import { isError, toError } from '../base/errors.js';
+import { isPostponement } from '../base/postponement.js';
+import { sharedController } from '../base/signals.js';
 import { observe } from '../base/telemetry.js';
 import { beginBatch } from '../lambda/observe-batch.js';
 import { failedIds } from '../lambda/response.js';
 import { callHandler } from '../lambda/wrapper.js';
 import { FifoGate } from '../message/fifo-gate.js';
+import { lendRecords } from '../message/lent-records.js';
 import { copyRecord, messageOf } from '../message/tracked-records.js';
 import { afterFailure } from '../processing/after-failure.js';
 import { runWithinLimits } from '../processing/run-record.js';
@@ -15,34 +18,52 @@ import { reportFailure } from '../reading/report-failure.js';
 import type { ConsumerSettings, EventHandler } from './consumer-options.js';
 import { lambdaLikeContext, type Worker, type WorkerHooks } from './worker.js';
 
+/** What is left of one receive. What does not fit in the memory budget at once is handed over in parts. */
+interface Rest {
+  records: SQSRecord[];
+  /** The FIFO groups that failed in earlier parts. */
+  gate: FifoGate;
+  /** Ends the reading of the current part. */
+  reading?: AbortController;
+}
+
 /** Plays Lambda to an event handler: each receive is one invocation, and `concurrency` of them run at once. */
 export function eventWorker(
   eventHandler: EventHandler,
   settings: ConsumerSettings,
   hooks: WorkerHooks,
 ): Worker {
-  const scheduler = new Scheduler<SQSRecord[]>(settings.concurrency, {
-    async run(records) {
-      // What does not fit in the memory budget at once is handed over in further invocations.
-      const gate = new FifoGate();
-      for (let rest = records; rest.length > 0; )
-        rest = await invoke(eventHandler, rest, gate, settings, hooks);
+  const running = new Set<Rest>();
+  const scheduler = new Scheduler<Rest>(settings.concurrency, {
+    async run(rest) {
+      rest.reading = sharedController();
+      running.add(rest);
+      try {
+        rest.records = await invoke(eventHandler, rest, settings, hooks);
+      } catch (error) {
+        if (!isPostponement(error)) throw error;
+      }
+      running.delete(rest);
+      return rest.records.length > 0 ? { until: Promise.resolve() } : undefined;
     },
     onRoom: () => hooks.onRoom?.(),
   });
   return {
     scheduler,
     room: () => (settings.concurrency - scheduler.width) * settings.batchSize,
-    take: (records) => scheduler.add([records]),
-    withdraw: (chosen) => scheduler.takeWaiting((records) => records.every(chosen)).flat(),
+    take: (records) => scheduler.add([{ records, gate: new FifoGate() }]),
+    interrupt(chosen, reason) {
+      for (const { records, reading } of running) if (records.every(chosen)) reading?.abort(reason);
+    },
+    withdraw: (chosen) =>
+      scheduler.takeWaiting(({ records }) => records.every(chosen)).flatMap(({ records }) => records),
   };
 }
 
 /** Gives each record its outcome, apart from those that it returns. The handler gets copies, which are then dropped. */
 async function invoke(
   eventHandler: EventHandler,
-  records: SQSRecord[],
-  gate: FifoGate,
+  { records, gate, reading }: Rest,
   settings: ConsumerSettings,
   { onOutcome, requestSignal }: WorkerHooks,
 ): Promise<SQSRecord[]> {
@@ -52,7 +73,7 @@ async function invoke(
   const read = await readBatch(
     [...originals.keys()],
     { ...settings, downloadTimeoutMs },
-    { postpones: true, gate },
+    { postpones: true, gate, signal: reading?.signal },
   );
   const { failed, thrown } = await call(eventHandler, read.ready, records, settings);
   const durationMs = performance.now() - startedAt;
@@ -98,10 +119,13 @@ async function call(
   const messages = Records.map(messageOf);
   const handled = messages.map(({ id }) => id);
   try {
+    for (const message of messages) message.start();
     const operation = beginBatch({ all: messages, owned: new Set(messages) }, settings.metrics);
     const response = await observe(operation, () =>
-      runWithinLimits(messages, settings, lambdaLikeContext(first), async (context) =>
-        callHandler(eventHandler, undefined, [{ Records }, context, () => {}]),
+      runWithinLimits(messages, settings, lambdaLikeContext(first), (context) =>
+        lendRecords(Records, async () =>
+          callHandler(eventHandler, undefined, [{ Records }, context, () => {}]),
+        ),
       ),
     );
     return { failed: failedIds(response, { all: received.map(({ messageId }) => messageId), handled }) };

@@ -10,15 +10,12 @@ import type { VisibilityChange } from '../queue/queue.js';
 import { toVisibilitySeconds } from '../queue/visibility.js';
 import type { ConsumerSettings } from './consumer-options.js';
 import { deleteMessages } from './delete-messages.js';
-import type { SourceQueue } from './source-queue.js';
+import { mayGiveBackUntried, type SourceQueue } from './source-queue.js';
 import { VisibilityExtender } from './visibility-extender.js';
 
 const PACKING = { concurrency: 40, lingerMs: 5 };
 
-interface Hooks {
-  isPaused(): boolean;
-  onError(error: QueueError, record: SQSRecord | undefined): void;
-}
+type OnError = (error: QueueError, record: SQSRecord | undefined) => void;
 
 /** Keeps a consumer's messages hidden, until each is acknowledged or returned to the queue. */
 export class InFlightMessages {
@@ -30,22 +27,25 @@ export class InFlightMessages {
   /** How many would be dead-lettered if they went back. */
   onLastReceive = 0;
   readonly #settings: ConsumerSettings;
-  readonly #hooks: Hooks;
+  readonly #onError: OnError;
   readonly #extender: VisibilityExtender;
   readonly #ledger: PayloadLedger;
   readonly #deletions: Batcher<ReceivedMessage, QueueError | undefined>;
   readonly #returns: Batcher<VisibilityChange, QueueError | undefined>;
 
-  constructor(source: SourceQueue, settings: ConsumerSettings, hooks: Hooks) {
+  constructor(source: SourceQueue, settings: ConsumerSettings, onError: OnError) {
     const { queue, visibilitySeconds } = source;
     const effort = { timeLimitMs: settings.requestTimeoutMs };
     this.source = source;
     this.#settings = settings;
-    this.#hooks = hooks;
+    this.#onError = onError;
     this.#extender = new VisibilityExtender(queue, visibilitySeconds, {
       ...effort,
-      isWanted: ({ state }) => settings.extendVisibility || (state === 'received' && hooks.isPaused()),
-      onError: (error, message) => hooks.onError(error, this.records.get(message)),
+      // Even without the option, waiting must not cost a message a receive that it cannot spare.
+      isWanted: (message) =>
+        settings.extendVisibility ||
+        ((!message.hasStarted || message.waiting.isWaiting) && !mayGiveBackUntried(message)),
+      onError: (error, message) => onError(error, this.records.get(message)),
     });
     this.#ledger = new PayloadLedger(settings);
     this.#returns = new Batcher({ ...PACKING, send: (changes) => queue.changeVisibility(changes, effort) });
@@ -56,12 +56,12 @@ export class InFlightMessages {
   }
 
   /** Takes what one receive has just brought. */
-  add(received: readonly Message[]): SQSRecord[] {
+  add(received: readonly Message[], receivedAt: number): SQSRecord[] {
     const { queue, arn, visibilitySeconds, maxReceiveCount } = this.source;
     const records = received.map((message) => toLambdaRecord(message, arn));
     const receive = {
       queueUrl: queue.url,
-      receivedAt: performance.now(),
+      receivedAt,
       visibilitySeconds,
       maxReceiveCount,
       isConsumer: true,
@@ -108,7 +108,7 @@ export class InFlightMessages {
     this.unsettledBytes -= bytes;
     this.records.delete(message);
     if (message.isOnLastReceive) this.onLastReceive--;
-    if (error) this.#hooks.onError(error, record);
+    if (error) this.#onError(error, record);
     return !error;
   }
 }

@@ -1,8 +1,12 @@
+import { isTransient } from '../base/aws-failure.js';
+import { describeError } from '../base/errors.js';
 import type { ReceivedMessage } from '../message/received-message.js';
 import type { Queue } from '../queue/queue.js';
 import type { ConsumerSettings } from './consumer-options.js';
 
 const FALLBACK_VISIBILITY_SECONDS = 30;
+const UNKNOWN_POLICY =
+  "The queue's redrive policy could not be read, so a message's last receive is not known. Allow sqs:GetQueueAttributes.";
 
 /** The queue that is consumed, and what had to be asked about it. */
 export interface SourceQueue {
@@ -14,14 +18,19 @@ export interface SourceQueue {
 }
 
 export async function openSourceQueue(
-  { clients, queueUrl, visibilityTimeoutSeconds, requestTimeoutMs }: ConsumerSettings,
+  { clients, queueUrl, visibilityTimeoutSeconds, requestTimeoutMs, log }: ConsumerSettings,
   requestSignal: AbortSignal,
   signal: AbortSignal,
 ): Promise<SourceQueue> {
   const queue = await clients.queues.open(queueUrl, requestSignal);
-  const rules = await queue.receiveRules(requestTimeoutMs, signal).catch((error: Error) => {
+  const rules = await queue.receiveRules(requestTimeoutMs, signal).catch(async (error: Error) => {
     // The role may lack sqs:GetQueueAttributes. A queue that does not exist yet is asked again.
-    if (!/AccessDenied/.test(error.name) && visibilityTimeoutSeconds === undefined) throw error;
+    if (
+      !/AccessDenied/.test(error.name) &&
+      (isTransient(error) || !visibilityTimeoutSeconds || /DoesNotExist|NonExistent/.test(error.name))
+    )
+      throw error;
+    await log('warn', UNKNOWN_POLICY, { queueUrl, reason: describeError(error) });
   });
   const seconds = visibilityTimeoutSeconds ?? rules?.visibilitySeconds ?? FALLBACK_VISIBILITY_SECONDS;
   // No message can be held for 0 seconds.

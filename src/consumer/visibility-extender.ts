@@ -64,8 +64,8 @@ export class VisibilityExtender {
         ReceiptHandle: message.receiptHandle,
         VisibilityTimeout: seconds,
       })),
-      // The next tick is the retry.
-      { attempts: 1, timeLimitMs },
+      // The next tick is the retry, and must come while the messages are still hidden.
+      { attempts: 1, timeLimitMs: Math.min(timeLimitMs, Math.max(1000, (this.#seconds * 1000) / 3)) },
     );
     for (const [index, { message, confirm }] of changes.entries()) {
       const error = errors[index];

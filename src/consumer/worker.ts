@@ -1,5 +1,6 @@
 import { randomUUID } from 'node:crypto';
 import type { Context, SQSRecord } from 'aws-lambda';
+import type { Postponement } from '../base/postponement.js';
 import type { AnyMiddleware, RecordHandler } from '../processing/handler.js';
 import { type Host, Runner } from '../processing/runner.js';
 import type { Scheduler } from '../processing/scheduler.js';
@@ -13,6 +14,8 @@ export interface Worker {
   room(): number;
   /** Takes what one receive has brought. */
   take(records: SQSRecord[]): void;
+  /** Puts the chosen messages that are waiting for their payloads back in line. */
+  interrupt(chosen: (record: SQSRecord) => boolean, reason: Postponement): void;
   /** Takes back the chosen messages that have not started, as far as that keeps FIFO order. */
   withdraw(chosen: (record: SQSRecord) => boolean): SQSRecord[];
 }
@@ -40,6 +43,7 @@ export function recordWorker(
     // The messages of one FIFO group count as one, as they keep only one handler busy.
     room: () => settings.concurrency - scheduler.width,
     take: (records) => scheduler.add(records),
+    interrupt: (chosen, reason) => runner.interrupt(chosen, reason),
     withdraw: (chosen) => runner.withdraw(chosen),
   };
 }

@@ -14,9 +14,11 @@ import {
   required,
   withMethods,
 } from '../base/options.js';
+import { Postponement } from '../base/postponement.js';
 import { sleep } from '../base/time-limit.js';
 import { trackedRecord } from '../message/tracked-records.js';
 import type { RecordContext, RecordMiddleware, TypedRecord } from '../processing/handler.js';
+import { unparsedBody } from '../processing/run-record.js';
 import { defaultKeys, type Key, ownKey } from './keys.js';
 
 /** Options of `idempotency`. */
@@ -41,7 +43,9 @@ const RULES: Rules<IdempotencyOptions<unknown>> = {
   lockSeconds: aCount,
 };
 
-const LOCK_CHECK_MS = 2000;
+/** Most locks belong to an attempt that is about to end, so a message that meets one first asks again. */
+const SHORT_WAITS_MS = [100, 200, 400, 800];
+const MAX_LOCK_CHECK_MS = 15_000;
 
 /** Powertools keeps the prefix and the time to live on the store, where a second use would overwrite them. */
 const usesOfStores = new WeakMap<BasePersistenceLayer, string>();
@@ -119,18 +123,31 @@ export function idempotency<Body = string>(options: IdempotencyOptions<Body>): R
   };
 
   const middleware: RecordMiddleware<Body> = async (record, next, context) => {
-    const keys: [Key, ...Key[]] = key ? [ownKey(key(record), record)] : defaultKeys(record);
+    const keys: [Key, ...Key[]] = key
+      ? [ownKey(key(record), record, unparsedBody(context) ?? record.body)]
+      : defaultKeys(record);
     const message = trackedRecord(record)?.message;
-    for (;;) {
+    const waitedMs = message?.waiting.ms ?? 0;
+    for (let tries = 0; ; tries++) {
       const { result, lockedMs } = await attempt(keys, next, context);
       if (lockedMs === undefined) return result;
-      // Sent back from its last receive it would be dead-lettered, so a consumer waits for the lock.
-      if (!message?.isOnLastReceive || message.reasonNotToStart()) {
-        const reason = `Another attempt holds the idempotency lock of message ${record.messageId}. It comes back when the lock ends.`;
-        throw new RetryLaterError(Math.ceil(lockedMs / 1000) + 1, { message: reason });
+      const waitMs = waitedMs < 1000 ? SHORT_WAITS_MS[tries] : undefined;
+      if (message && waitMs && waitMs < context.getRemainingTimeInMillis() / 4) {
+        await message.waiting.during(sleep(waitMs, context.signal));
+        context.signal.throwIfAborted();
+        continue;
       }
-      await message.waiting.during(sleep(Math.min(lockedMs + 100, LOCK_CHECK_MS), context.signal));
-      context.signal.throwIfAborted();
+      const reason = `Another attempt holds the idempotency lock of message ${record.messageId}.`;
+      // Sent back from its last receive it would be dead-lettered, so a consumer keeps it and tries again.
+      if (message?.isOnLastReceive) {
+        throw new Postponement(
+          reason,
+          Math.min(lockedMs + 100, Math.max(1000, waitedMs / 2), MAX_LOCK_CHECK_MS),
+        );
+      }
+      throw new RetryLaterError(Math.ceil(lockedMs / 1000) + 1, {
+        message: `${reason} It comes back when the lock ends.`,
+      });
     }
   };
   return Object.assign(middleware, { beforeFetch: !key });

@@ -1,6 +1,7 @@
-import { isText, parseJson } from '../base/json.js';
+import { isText } from '../base/json.js';
 import type { TypedRecord } from '../processing/handler.js';
 import { invalidBody } from '../processing/parse.js';
+import { holdsRounded, isRounded } from './rounded-numbers.js';
 
 /** What Powertools hashes. Its form is stored, so it must not change. */
 export type Key = { id: string };
@@ -20,31 +21,14 @@ export function defaultKeys({ eventSourceARN, messageId }: TypedRecord<unknown>)
 }
 
 /** Refuses a key that would make different messages count as duplicates. */
-export function ownKey(id: unknown, record: TypedRecord<unknown>): Key {
+export function ownKey(id: unknown, record: TypedRecord<unknown>, unparsed: unknown): Key {
   if (!isText(id) && !Number.isFinite(id))
     throw invalidBody(record, 'gives no string or number as its idempotency key');
-  if (isRounded(id) || (/\d{16}|\de\+\d/.test(String(id)) && holdsRounded(record.body, String(id)))) {
+  if (isRounded(id) || (typeof unparsed === 'string' && holdsRounded(String(id), unparsed))) {
     throw invalidBody(
       record,
       'gives an integer beyond 2^53 as its idempotency key, which JSON parsing rounds. Send it as a string',
     );
   }
   return { id: `${typeof id}:${id}` };
-}
-
-function isRounded(value: unknown): boolean {
-  return Number.isInteger(value) && !Number.isSafeInteger(value);
-}
-
-/** Whether a key was spelt from a rounded number of the body, as `order-${body.id}` can be. */
-function holdsRounded(body: unknown, key: string): boolean {
-  const values = new Set([typeof body === 'string' ? parseJson(body) : body]);
-  for (const value of values) {
-    // The text of an unparsed body may hold the very digits, which the key function then had to cut out.
-    if (isRounded(value) && key.includes(String(value)))
-      return typeof body !== 'string' || !body.includes(String(value));
-    if (typeof value === 'object' && value !== null)
-      for (const inner of Object.values(value)) values.add(inner);
-  }
-  return false;
 }

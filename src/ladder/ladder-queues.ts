@@ -26,12 +26,15 @@ export class LadderQueues {
         ? JSON.parse(attributes.RedrivePolicy)
         : { deadLetterTargetArn };
       const maxReceiveCount = limits[level];
-      const { url, arn } = await this.#admin.createOrUpdate(name, {
+      const { url, arn, redrivePolicy } = await this.#admin.createOrUpdate(name, {
         ...(this.#suffix && { FifoQueue: 'true' }),
         ...attributes,
         VisibilityTimeout: String(visibilityTimeoutSeconds),
         ...(maxReceiveCount && { RedrivePolicy: JSON.stringify({ ...policy, maxReceiveCount }) }),
       });
+      // A longer ladder's total would move messages out of what is now the last level, untried.
+      if (!maxReceiveCount && redrivePolicy?.includes(`:${this.#nameOf(level + 1)}"`))
+        await this.#admin.update(url, { RedrivePolicy: '' });
       deadLetterTargetArn = arn;
       this.#urls.set(level, url);
       levels.unshift({ level, name, queueUrl: url });

@@ -1,4 +1,5 @@
 import { FifoGate } from '../message/fifo-gate.js';
+import { recogniseCopies } from '../message/lent-records.js';
 import { PayloadLedger } from '../message/payload-ledger.js';
 import type { ReceivedMessage } from '../message/received-message.js';
 import { SDK_MESSAGE } from '../message/record-shapes.js';
@@ -19,6 +20,7 @@ export interface InvocationMessages {
 
 /** Gives each record its message, and keeps the payloads of those that Lambda will not acknowledge. */
 export function takeMessages(records: readonly object[], settings: LambdaSettings): InvocationMessages {
+  recogniseCopies(records);
   const owned = takeRecords(records, settings);
   for (const message of owned) {
     if (message.shape === SDK_MESSAGE && !settings.deleteReceivedPayloads) message.keepPayload();

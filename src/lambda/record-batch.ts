@@ -4,6 +4,8 @@ import { ConfigurationError, UnfinishedRecordError } from '../base/errors.js';
 import { forInvocation } from '../base/logging.js';
 import { aBoolean, aDurationMs, type Rules } from '../base/options.js';
 import { sharedController } from '../base/signals.js';
+import { countdown } from '../base/waiting-time.js';
+import { recogniseCopies } from '../message/lent-records.js';
 import { LAMBDA_RECORD, shapeOfRecord } from '../message/record-shapes.js';
 import { copyRecord, messageOf, takeRecords } from '../message/tracked-records.js';
 import type { AnyMiddleware, RecordHandler } from '../processing/handler.js';
@@ -81,14 +83,17 @@ export async function runRecords(
   const settings = forInvocation(handlerSettings, context);
   if (given.length === 0) return [];
   const startedAt = performance.now();
+  recogniseCopies(given);
   const messages = { owned: takeRecords(given, settings), all: given.map(messageOf) };
   const operation = beginBatch(messages, settings.metrics, true);
   // An event that was made by hand may hold one object twice.
   const records = new Set(given).size < given.length ? given.map(copyRecord) : given;
   const totalMs = timeLeftMs(context);
   const wrapUpMs = Math.min(WRAP_UP_MS, totalMs / 2);
-  const work = abortAfter(totalMs - wrapUpMs);
-  const requests = abortAfter(totalMs - wrapUpMs / 2);
+  // Lambda's deadline is fixed, but a consumer's does not count waiting.
+  const waits = messages.all.flatMap(({ isHeldByConsumer, waiting }) => (isHeldByConsumer ? waiting : []));
+  const work = abortAfter(countdown(totalMs - wrapUpMs, waits));
+  const requests = abortAfter(countdown(totalMs - wrapUpMs / 2, waits));
   const workLeftMs = (): number => timeLeftMs(context) - wrapUpMs;
 
   const done = { count: 0, totalMs: 0 };
@@ -150,9 +155,14 @@ function outOfTime(what: string): UnfinishedRecordError {
   );
 }
 
-function abortAfter(ms: number): { signal: AbortSignal; cancel(): void } {
+function abortAfter(leftMs: () => number): { signal: AbortSignal; cancel(): void } {
   const controller = sharedController();
-  const abort = (): void => controller.abort(outOfTime('was given up'));
-  const timer = ms < 2 ** 31 ? setTimeout(abort, Math.max(0, ms)) : undefined;
+  let timer: NodeJS.Timeout | undefined;
+  const check = (): void => {
+    const ms = leftMs();
+    if (ms <= 0) controller.abort(outOfTime('was given up'));
+    else if (ms < 2 ** 31) timer = setTimeout(check, ms);
+  };
+  check();
   return { signal: controller.signal, cancel: () => clearTimeout(timer) };
 }

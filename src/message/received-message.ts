@@ -55,6 +55,7 @@ export class ReceivedMessage {
   #settling: Operation<OperationDetails['settle']> | undefined;
   #state: State = 'received';
   #hiddenUntil: number;
+  #hasStarted = false;
   #handedOver = false;
   #payload: Payload | undefined;
   #keep = false;
@@ -83,6 +84,11 @@ export class ReceivedMessage {
 
   get state(): State {
     return this.#state;
+  }
+
+  /** Whether it has been given to the user's code, after its payload was fetched. */
+  get hasStarted(): boolean {
+    return this.#hasStarted;
   }
 
   get hasEnded(): boolean {
@@ -164,6 +170,7 @@ export class ReceivedMessage {
   }
 
   start(): void {
+    this.#hasStarted = true;
     if (this.#state === 'received') this.#state = 'running';
   }
 

@@ -7,6 +7,7 @@ import {
   SpanKind,
   trace,
 } from '@opentelemetry/api';
+import { isPostponement } from '../base/postponement.js';
 import type { MessageFacts, Operation, Subscriber } from '../base/telemetry.js';
 import {
   describe,
@@ -127,7 +128,9 @@ export function receivingSubscriber({ tracer, instruments, spans }: Recorder): S
         const { span, context: own } = processingOf(operation.details.message);
         activate(operation, span, own);
       },
-      end: ({ details, error }) => endProcessing(details.message, error),
+      end({ details, error }) {
+        if (!isPostponement(error)) endProcessing(details.message, error);
+      },
     },
     settle: {
       start(operation) {

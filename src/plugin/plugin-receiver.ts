@@ -10,6 +10,7 @@ import type { ReceivedMessage } from '../message/received-message.js';
 import { messageOf, takeRecords } from '../message/tracked-records.js';
 import { MARKERS } from '../pointer/formats.js';
 import { Queue } from '../queue/queue.js';
+import { DEFAULT_DOWNLOAD_MS } from '../reading/limits.js';
 import { readBatch } from '../reading/read-batch.js';
 import type { ReadSettings } from '../reading/read-options.js';
 import { DELETE_TIME_LIMIT_MS } from '../store/delete-objects.js';
@@ -66,8 +67,16 @@ export class PluginReceiver {
     };
     // A late message is left out only where it could break the order. Nothing here can extend it, so on a
     // standard queue a slow download would otherwise never be handed over.
-    if (isFifo && seconds) hideFor(seconds);
-    const { ready, dropped, release } = await readBatch(received, this.#settings, { signal });
+    const limitMs = isFifo && seconds ? seconds * 1000 : Number.POSITIVE_INFINITY;
+    hideFor(limitMs / 1000);
+    // Downloads end just before that, so that a slow one costs only its own group.
+    const invocation = { getRemainingTimeInMillis: (): number => receivedAt + limitMs - performance.now() };
+    const { downloadTimeoutMs = DEFAULT_DOWNLOAD_MS } = this.#settings;
+    const { ready, dropped, release } = await readBatch(
+      received,
+      { ...this.#settings, downloadTimeoutMs },
+      { invocation, signal },
+    );
     release();
     hideFor(seconds ?? DEFAULT_VISIBILITY_SECONDS);
     await this.#deleteDropped(queueUrl, [...dropped.keys()].map(messageOf), signal);

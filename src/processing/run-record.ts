@@ -1,9 +1,11 @@
 import type { Context, SQSRecord } from 'aws-lambda';
 import { toError, UnfinishedRecordError } from '../base/errors.js';
 import { type Next, runChain } from '../base/middleware-chain.js';
+import { processWide } from '../base/process-wide.js';
 import { CHANNELS, observe } from '../base/telemetry.js';
 import { withTimeLimit } from '../base/time-limit.js';
 import { countdown } from '../base/waiting-time.js';
+import { lendRecords } from '../message/lent-records.js';
 import type { ReceivedMessage } from '../message/received-message.js';
 import { copyRecord, messageOf, trackCopy } from '../message/tracked-records.js';
 import type { Fetcher } from '../reading/fetcher.js';
@@ -33,6 +35,14 @@ export type Run = { record: SQSRecord; durationMs: number } & (
 );
 
 type Step = (record: SQSRecord, next: Next<SQSRecord, unknown>) => unknown;
+
+/** Shared, as the middleware that asks may come from the other build. */
+const bodies = processWide('bodies.1', () => new WeakMap<RecordContext, unknown>());
+
+/** The body of a run as it was before any middleware parsed it. */
+export function unparsedBody(context: RecordContext): unknown {
+  return bodies.get(context);
+}
 
 /**
  * Fetches a record's payload and runs middleware and handler on it. They get a copy, so that the payload
@@ -67,13 +77,17 @@ export async function runRecord(
       fetching ??= fetcher.fetch(original);
       const apply = await fetching;
       mayGoOn();
+      message.start();
       record = copyRecord(given);
       apply?.(record);
+      bodies.set(context, record.body);
       const steps = middleware.filter(({ beforeFetch }) => !beforeFetch).map(toStep);
-      return runChain(steps, record, (final) => {
-        mayGoOn();
-        return handler(final as never, context);
-      });
+      return lendRecords([record], () =>
+        runChain(steps, record, (final) => {
+          mayGoOn();
+          return handler(final as never, context);
+        }),
+      ).finally(() => bodies.delete(context));
     };
     return runChain(middleware.filter(({ beforeFetch }) => beforeFetch).map(toStep), record, fetchAndHandle);
   };
@@ -113,7 +127,6 @@ export function runWithinLimits(
     const ids = messages.map(({ id }) => id).join(', ');
     return new UnfinishedRecordError('OUT_OF_TIME', `Message ${ids} was not handled within the ${option}.`);
   };
-  for (const message of messages) message.start();
   const signals = messages.flatMap((message) => (message.isHeldByConsumer ? message.signal : []));
   return withTimeLimit(leftMs, (signal) => work({ ...(host as Context), getRemainingTimeInMillis, signal }), {
     signal: [hostSignal, ...signals],

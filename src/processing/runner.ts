@@ -1,5 +1,7 @@
 import type { Context, SQSRecord } from 'aws-lambda';
 import type { Budget } from '../base/budget.js';
+import { isPostponement } from '../base/postponement.js';
+import { sleep } from '../base/time-limit.js';
 import { groupBlocked } from '../message/fifo-gate.js';
 import { messageOf } from '../message/tracked-records.js';
 import type { QueueAccess } from '../queue/queue-access.js';
@@ -75,11 +77,17 @@ export class Runner {
     return records;
   }
 
-  async #run(record: SQSRecord): Promise<void> {
+  /** Ends the runs of the chosen records that are still waiting for their payload. A `Postponement` puts them back in line. */
+  interrupt(chosen: (record: SQSRecord) => boolean, reason: Error): void {
+    this.#pipeline.fetcher.interrupt(chosen as (record: object) => boolean, reason);
+  }
+
+  async #run(record: SQSRecord): Promise<{ until: Promise<void> } | undefined> {
     const reason = messageOf(record).reasonNotToStart() ?? this.#host.reasonNotToStart?.();
     if (reason) return this.#fail(record, { record, durationMs: 0, fate: 'failed', error: reason });
     const run = await runRecord(record, this.#pipeline, this.#host.contextOf(record));
     if (!run.error) return this.#end(record, { ...run, fate: 'succeeded' });
+    if (isPostponement(run.error)) return { until: this.#postpone(record, run.error.delayMs) };
     const { queues, requestSignal } = this.#host;
     return this.#fail(record, {
       ...run,
@@ -87,8 +95,16 @@ export class Runner {
     });
   }
 
+  async #postpone(record: SQSRecord, delayMs: number): Promise<void> {
+    const message = messageOf(record);
+    const ended = new AbortController();
+    this.#pipeline.fetcher.release(record);
+    message.onEnd(() => ended.abort());
+    await message.waiting.during(sleep(delayMs, ended.signal));
+  }
+
   /** The rest of a FIFO group comes back with the record that failed, and not before it. */
-  async #fail(record: SQSRecord, outcome: Outcome & Failure): Promise<void> {
+  async #fail(record: SQSRecord, outcome: Outcome & Failure): Promise<undefined> {
     const { group, hiddenMs, receivedAt } = messageOf(record);
     // Once the record has been visible, a later receive brings its group afresh, and in order.
     const follows = (other: SQSRecord): boolean => hiddenMs > 0 || messageOf(other).receivedAt === receivedAt;
@@ -110,7 +126,7 @@ export class Runner {
     for (const [failed, itsOutcome] of failures) this.#end(failed, itsOutcome);
   }
 
-  #end(record: SQSRecord, outcome: Outcome): void {
+  #end(record: SQSRecord, outcome: Outcome): undefined {
     const { fetcher } = this.#pipeline;
     const kept = this.#host.onOutcome(record, outcome);
     if (kept) void kept.then(() => fetcher.release(record));

@@ -7,8 +7,8 @@ export interface Work<Item> {
   groupOf?(item: Item): string | undefined;
   /** Its turn is near. May be called more than once. */
   prepare?(item: Item): void;
-  /** Must not reject. */
-  run(item: Item): Promise<void>;
+  /** Must not reject. To be run again after `until`, an item gives up its slot and keeps its place in its group. */
+  run(item: Item): Promise<{ until: Promise<void> } | undefined>;
   /** Fewer items could be running than before. */
   onRoom?(): void;
 }
@@ -27,6 +27,7 @@ export class Scheduler<Item> {
   /** Waiting for a free slot, in order of arrival. */
   readonly #ready = new Set<Sequence<Item>>();
   readonly #running = new Set<Sequence<Item>>();
+  readonly #postponed = new Set<Sequence<Item>>();
   #paused = false;
 
   constructor(concurrency: number, work: Work<Item>) {
@@ -77,9 +78,10 @@ export class Scheduler<Item> {
 
   /** Takes out the chosen items that have not started. Those of a group go together or not at all. */
   takeWaiting(chosen: (item: Item) => boolean): Item[] {
-    return [...this.#running, ...this.#ready].flatMap((sequence) => {
+    return [...this.#running, ...this.#postponed, ...this.#ready].flatMap((sequence) => {
       if (!sequence.waiting.every(chosen)) return [];
-      if (this.#ready.delete(sequence)) this.#byGroup.delete(sequence.group);
+      if (this.#ready.delete(sequence) || this.#postponed.delete(sequence))
+        this.#byGroup.delete(sequence.group);
       return sequence.waiting.splice(0);
     });
   }
@@ -99,14 +101,21 @@ export class Scheduler<Item> {
   }
 
   async #run(sequence: Sequence<Item>): Promise<void> {
-    while (!this.#paused && sequence.waiting.length > 0) {
+    let postponed: { until: Promise<void> } | undefined;
+    while (!this.#paused && !postponed && sequence.waiting.length > 0) {
       // In this order, so that the downloads start in the order of need.
       for (const near of sequence.waiting.slice(0, 1 + LOOKAHEAD)) this.#work.prepare?.(near);
-      await this.#work.run(sequence.waiting.shift() as Item);
+      const item = sequence.waiting.shift() as Item;
+      postponed = await this.#work.run(item);
+      if (postponed) sequence.waiting.unshift(item);
     }
     this.#running.delete(sequence);
-    if (sequence.waiting.length > 0) this.#ready.add(sequence);
-    else this.#byGroup.delete(sequence.group);
+    if (sequence.waiting.length === 0) this.#byGroup.delete(sequence.group);
+    else (postponed ? this.#postponed : this.#ready).add(sequence);
+    void postponed?.until.then(() => {
+      if (this.#postponed.delete(sequence)) this.#ready.add(sequence);
+      this.#advance();
+    });
     this.#advance();
     this.#work.onRoom?.();
   }

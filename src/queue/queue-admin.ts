@@ -48,7 +48,7 @@ export class QueueAdmin {
   async createOrUpdate(
     QueueName: string,
     Attributes: Record<string, string>,
-  ): Promise<{ url: string; arn: string }> {
+  ): Promise<{ url: string; arn: string; redrivePolicy: string | undefined }> {
     const created = await ask(`create ${QueueName}`, (options) =>
       this.#client.send(new CreateQueueCommand({ QueueName, Attributes }), options),
     ).catch((error: unknown) => {
@@ -63,10 +63,18 @@ export class QueueAdmin {
       maxReceiveCountOf(found?.RedrivePolicy) !==
         maxReceiveCountOf(Attributes.RedrivePolicy ?? found?.RedrivePolicy)
     ) {
-      const update = new SetQueueAttributesCommand({ QueueUrl, Attributes: omit(Attributes, ['FifoQueue']) });
-      await ask(`update ${QueueName}`, (options) => this.#client.send(update, options));
+      await this.update(QueueUrl, omit(Attributes, ['FifoQueue']));
     }
-    return { url: QueueUrl, arn: found?.QueueArn ?? '' };
+    return {
+      url: QueueUrl,
+      arn: found?.QueueArn ?? '',
+      redrivePolicy: Attributes.RedrivePolicy ?? found?.RedrivePolicy,
+    };
+  }
+
+  async update(QueueUrl: string, Attributes: Record<string, string>): Promise<void> {
+    const command = new SetQueueAttributesCommand({ QueueUrl, Attributes });
+    await ask(`update ${QueueUrl}`, (options) => this.#client.send(command, options));
   }
 
   /** A queue that is gone already is no error. */

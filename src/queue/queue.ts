@@ -97,13 +97,25 @@ export class Queue {
     input: Omit<ReceiveMessageCommandInput, 'QueueUrl'>,
     graceMs = REQUEST_TIME_LIMIT_MS,
     signal = this.#signal,
+    onAttempt?: () => void,
   ): Promise<Message[]> {
     const everything = { MessageAttributeNames: ['All'], MessageSystemAttributeNames: ['All' as const] };
     const command = new ReceiveMessageCommand(
       bypassingPlugin({ ...input, ...everything, QueueUrl: this.url }),
     );
     const send = (abortSignal: AbortSignal) => this.#client.send(command, { abortSignal });
-    const output = await withTimeLimit((input.WaitTimeSeconds ?? 0) * 1000 + graceMs, send, { signal });
+    // Each of the SDK's attempts gets the whole time: SQS would still hand messages to a poll that was cut off.
+    const limitMs = (input.WaitTimeSeconds ?? 0) * 1000 + graceMs;
+    let sentAt = performance.now();
+    command.middlewareStack?.add(
+      (next) => (args) => {
+        sentAt = performance.now();
+        onAttempt?.();
+        return next(args);
+      },
+      { step: 'deserialize' },
+    );
+    const output = await withTimeLimit(() => sentAt + limitMs - performance.now(), send, { signal });
     return output?.Messages ?? [];
   }
 

@@ -57,6 +57,14 @@ export class Fetcher {
     }
   }
 
+  /** Ends the fetches of the chosen records whose turn has come, and which so reject with `reason`. */
+  interrupt(chosen: (record: object) => boolean, reason: Error): void {
+    for (const [record, { controller }] of this.#downloads) {
+      if (!this.#ahead.has(record) && !messageOf(record).hasStarted && chosen(record))
+        controller.abort(reason);
+    }
+  }
+
   /** Ends a record's download, if there is one, and frees its memory. */
   release(record: object): void {
     const download = this.#downloads.get(record);

@@ -4,6 +4,8 @@ import type { ReadSettings } from './read-options.js';
 import { invocationBudget, threadCount } from './shared-memory.js';
 
 const MIB = 1024 * 1024;
+/** Where there is no deadline. */
+export const DEFAULT_DOWNLOAD_MS = 120_000;
 /** What Node and the SDK take before any payload is read. */
 const RUNTIME_BYTES = 64 * MIB;
 /** The longest string that V8 can make. */
@@ -51,7 +53,7 @@ export function timeLeftMs(invocation: Invocation | undefined): number {
 /** By default downloads leave half of the time to the handler, so that one that hangs costs only its record. */
 export function downloadTimeMs({ downloadTimeoutMs }: ReadSettings, leftMs: number): number {
   if (downloadTimeoutMs !== undefined) return Math.min(downloadTimeoutMs, leftMs * 0.9);
-  return Number.isFinite(leftMs) ? leftMs / 2 : 120_000;
+  return Number.isFinite(leftMs) ? leftMs / 2 : DEFAULT_DOWNLOAD_MS;
 }
 
 /** How long a batch may take to be read, with its waits for memory and sockets. Only a deadline limits that. */

@@ -22,6 +22,9 @@ export interface BatchLimits {
   signal: AbortSignal | undefined;
 }
 
+/** By message, so that a batch which is read in parts asks S3 for each size only once. */
+const refusedSizes = new WeakMap<object, number>();
+
 interface Download {
   record: object;
   lease: Lease;
@@ -59,7 +62,11 @@ export async function loadBatch(
       download.outcome = payloadError(messageOf(download.record), settings, overBudget());
   };
 
-  await loadAll(downloads);
+  for (const download of downloads) {
+    download.bytes = refusedSizes.get(messageOf(download.record)) ?? 0;
+    refuse(download);
+  }
+  await loadAll(downloads.filter((download) => !isRefused(download)));
   if (downloads.some(isRefused)) {
     const chosen = earliestThatFit(downloads, budget.total);
     for (const download of downloads) if (!chosen.has(download)) refuse(download);
@@ -76,6 +83,7 @@ export async function loadBatch(
       ));
     if (hasRoom) await loadAll(missing(), new Budget(bytes));
   }
+  for (const { record, bytes } of downloads.filter(isRefused)) refusedSizes.set(messageOf(record), bytes);
   return {
     outcomes: new Map(downloads.map(({ record, outcome }) => [record, outcome])),
     release: releaser(leases),

@@ -64,6 +64,36 @@ describe.each(Object.entries(styles))('with %s', (_, style) => {
     },
   );
 
+  test('without extension, waiting for memory does not take a last receive', async () => {
+    const bodies = numbers(6).map((n) => n.padEnd(1000));
+    const { queue, dead } = await queueWithLimit(1, bodies, { offload: true, VisibilityTimeout: 3 });
+    const options = { extendVisibility: false, maxBatchBytes: 1000, ...style(() => sleep(700)) };
+    const { consumer } = consumerOn(queue, options);
+    consumer.start();
+    await until(async () => consumer.counters.processed + (await dead.depth()) >= 6);
+    expect([consumer.counters.processed, await dead.depth()]).toEqual([6, 0]);
+  });
+
+  test.each([['pause'], ['stop']])(
+    'messages that wait for memory go back at %s, and do not start',
+    async (method) => {
+      const { queue } = await queueWithLimit(
+        5,
+        numbers(5).map((n) => n.padEnd(1000)),
+        { offload: true, VisibilityTimeout: 600 },
+      );
+      const seen = [];
+      const handle = (record) => seen.push(record) && until(() => consumer.status !== 'running');
+      const { consumer } = consumerOn(queue, { maxBatchBytes: 1000, batchSize: 1, ...style(handle) });
+      consumer.start();
+      await until(() => consumer.counters.running === 5 && seen.length === 1);
+      await sleep(500);
+      await consumer[method]();
+      await until(() => consumer.counters.held === 0);
+      expect([seen.length, consumer.counters.failed, (await queue.receive(4)).length]).toEqual([1, 0, 4]);
+    },
+  );
+
   test('a message on its last receive that reaches an open poll during stop is handled', async () => {
     const { queue, dead } = await queueWithLimit(1, []);
     const { consumer } = consumerOn(queue, { waitTimeSeconds: 10, ...style(() => {}) });
@@ -105,6 +135,41 @@ test('a paused consumer gives back what can spare a receive, for others to take'
   expect(await queue.receive(1)).toMatchObject([{ Attributes: { ApproximateReceiveCount: '2' } }]);
 });
 
+test('without extension, the rest of a FIFO group does not lose its last receive while it waits', async () => {
+  const bodies = numbers(8).map((n) => `a${n}`);
+  const { queue, dead } = await queueWithLimit(1, bodies, { fifo: true, VisibilityTimeout: 3 });
+  const { consumer } = consumerOn(queue, { extendVisibility: false, handler: () => sleep(600) });
+  consumer.start();
+  await until(async () => consumer.counters.processed + (await dead.depth()) >= 8);
+  expect([consumer.counters.processed, await dead.depth()]).toEqual([8, 0]);
+});
+
+test('an extension that hangs is tried again in time', async () => {
+  const { queue, dead } = await queueWithLimit(1, ['a'], { VisibilityTimeout: 9 });
+  aws.proxy.on('ChangeMessageVisibilityBatch', faults.hang, { times: 1 });
+  const { consumer } = consumerOn(queue, { handler: () => sleep(11_000) });
+  consumer.start();
+  await until(() => consumer.counters.held === 1);
+  await until(() => consumer.counters.held === 0);
+  expect([consumer.counters.processed, await dead.depth()]).toEqual([1, 0]);
+});
+
+test('a redrive policy that could not be read for a passing cause is asked for again', async () => {
+  const { queue } = await queueWithLimit(5, ['a', 'b']);
+  aws.proxy.on('GetQueueAttributes', faults.hang, { times: 1 });
+  const handler = () => until(() => consumer.status === 'stopping');
+  const { consumer } = consumerOn(queue, {
+    visibilityTimeoutSeconds: 30,
+    requestTimeoutMs: 2000,
+    concurrency: 1,
+    handler,
+  });
+  consumer.start();
+  await until(() => consumer.counters.held === 2);
+  await consumer.stop();
+  expect([consumer.counters.processed, await queue.depth()]).toEqual([1, 1]);
+});
+
 test('a consumer that may not read the redrive policy gives nothing back untried', async () => {
   const { queue } = await queueWithLimit(1, ['a', 'b']);
   aws.proxy.on('GetQueueAttributes', faults.error(403, 'AccessDenied'));
@@ -114,6 +179,7 @@ test('a consumer that may not read the redrive policy gives nothing back untried
   await until(() => consumer.counters.held === 2);
   await consumer.stop();
   expect([consumer.counters.processed, await queue.depth()]).toEqual([2, 0]);
+  expect(aws.logger.lines[0].message).toContain('Allow sqs:GetQueueAttributes');
 });
 
 test.each([[false], [true]])('a clean stop of a ladder moves nothing down (FIFO: %s)', async (fifo) => {

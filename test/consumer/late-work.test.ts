@@ -4,7 +4,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { processPartialResponse } from '@aws-lambda-powertools/batch';
 import { describe, expect, jest, test } from '@jest/globals';
 import middy from '@middy/core';
-import { enrichedMessageFromS3 } from 'sqs-large-message';
+import { enrichedMessageFromS3, withSqsLargeMessage } from 'sqs-large-message';
 import { LargeMessageProcessor } from 'sqs-large-message/batch';
 import { sqsLargeMessage } from 'sqs-large-message/middleware';
 import { createWebhookHandler } from 'sqs-large-message/webhook';
@@ -50,7 +50,7 @@ describe('once a visibility timeout has ended', () => {
     const handler = (record) => seen.push(record) && sleep(600);
     const { consumer } = consumerOn(queue, {
       extendVisibility: false,
-      concurrency: 1,
+      concurrency: fifo ? 10 : 1,
       batchSize: 10,
       handler,
     });
@@ -59,8 +59,22 @@ describe('once a visibility timeout has ended', () => {
     const bodies = seen.map(({ body }) => body);
     expect([...new Set(fifo ? bodies : bodies.sort())]).toEqual(group(10));
     expect(bodies).toEqual(bodies.toSorted());
-    expect(seen.length).toBeLessThanOrEqual(12);
-    expect(consumer.counters.received).toBeLessThanOrEqual(20);
+    // Only a handler that was running when the timeout ended is repeated.
+    expect(seen.length).toBeLessThanOrEqual(20);
+  });
+
+  test('a receive whose answer was held up for that long starts nothing', async () => {
+    const queue = await queueWith(group(2), { fifo: true, offload: false, VisibilityTimeout: 1 });
+    aws.proxy.on('ReceiveMessage', async (call) => call.reply(await sleep(3500, await call.forward())), {
+      times: 1,
+    });
+    const counts = [];
+    const { consumer } = consumerOn(queue, {
+      handler: ({ attributes }) => counts.push(attributes.ApproximateReceiveCount),
+    });
+    consumer.start();
+    await until(async () => (await queue.depth()) === 0);
+    expect(counts).not.toContain('1');
   });
 
   test('a handler whose download outlasted it does not start', async () => {
@@ -96,6 +110,22 @@ describe('after stop has given a message back', () => {
     const { consumer } = consumerOn(queue, {
       eventHandler: (event, context) => (running = stack(event, context)),
     });
+    consumer.start();
+    await until(() => running !== undefined);
+    await consumer.stop({ timeoutMs: 10 });
+    const error = await running.catch((thrown) => thrown);
+    expect([(await aws.keys()).length, handle.mock.calls, error?.code]).toEqual([1, [], 'STOPPED']);
+  });
+
+  test.each([
+    ['an eventHandler', (late) => ({ eventHandler: (event) => late(structuredClone(event)) })],
+    ['a record handler', (late) => ({ handler: (record) => late({ Records: [{ ...record }] }) })],
+  ])("%s's own copy of a record is not started, and keeps its payload", async (_, style) => {
+    const handle = jest.fn();
+    let running: unknown;
+    const wrapped = withSqsLargeMessage(handle, aws.reading());
+    const late = (event) => (running = until(() => consumer.status === 'stopped').then(() => wrapped(event)));
+    const { consumer } = consumerOn(await queueWith(['a']), { lazy: true, ...style(late) });
     consumer.start();
     await until(() => running !== undefined);
     await consumer.stop({ timeoutMs: 10 });

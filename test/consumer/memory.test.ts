@@ -95,6 +95,17 @@ describe('one budget holds', () => {
     expect([seen, (await aws.keys()).length]).toEqual([['a0'], 3]);
   });
 
+  test('without asking S3 again for each part', async () => {
+    const { consumer } = consumerOn(await queueWith(bodies(10, 1000)), {
+      maxBatchBytes: 1000,
+      hedgeAfterMs: 60_000,
+      eventHandler() {},
+    });
+    consumer.start();
+    await until(() => consumer.counters.processed === 10);
+    expect(aws.proxy.calls('GetObject').length).toBeLessThanOrEqual(20);
+  });
+
   test('for a wrapped eventHandler that does the reading', async () => {
     const { use, handle } = measuring(200);
     const eventHandler = withSqsLargeMessage(

@@ -72,3 +72,14 @@ test.each([
     expect(Messages?.map(({ Body }) => Body).sort()).toEqual(bodies);
   },
 );
+
+test('on a FIFO queue, a download that would outlast the visibility timeout costs only its own group', async () => {
+  const queue = await queueWith(['a1'], { fifo: true });
+  await aws.direct.sqsClient.send(
+    new SendMessageCommand({ QueueUrl: queue.url, MessageBody: 'b1', MessageGroupId: 'b' }),
+  );
+  aws.proxy.on('GetObject', faults.delay(8000));
+  const input = { QueueUrl: queue.url, VisibilityTimeout: 6, MaxNumberOfMessages: 10 };
+  const { Messages } = await withPlugin().send(new ReceiveMessageCommand(input));
+  expect(Messages?.map(({ Body }) => Body)).toEqual(['b1']);
+});

@@ -1,11 +1,13 @@
 import { randomUUID } from 'node:crypto';
 import { readFileSync } from 'node:fs';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { processPartialResponse } from '@aws-lambda-powertools/batch';
 import { DynamoDBPersistenceLayer } from '@aws-lambda-powertools/idempotency/dynamodb';
 import { DynamoDBClient, PutItemCommand, ScanCommand } from '@aws-sdk/client-dynamodb';
 import { afterEach, beforeEach, describe, expect, jest, test } from '@jest/globals';
 import { LargeMessageProcessor, parseJson } from 'sqs-large-message/batch';
 import { idempotency } from 'sqs-large-message/idempotency';
+import { z } from 'zod';
 import { clientConfig } from '../../scripts/emulator.js';
 import { serveIdempotencyTable } from '../../scripts/idempotency-table.js';
 import { useAws } from '../support/aws.js';
@@ -65,6 +67,43 @@ describe('a message whose consumer died', () => {
     await until(async () => consumer.counters.processed + (await dead.depth()) === 1);
     expect(consumer.counters).toMatchObject({ processed: 1, received });
   });
+
+  async function lockedOnLastReceive(lockSeconds) {
+    const RedrivePolicy = { deadLetterTargetArn: (await aws.queue()).arn, maxReceiveCount: 2 };
+    const queue = await queueWith(['a'], { VisibilityTimeout: 3, RedrivePolicy });
+    await crash(queue, lockSeconds);
+    return queue;
+  }
+
+  test('keeps no handler busy while it waits for the lock', async () => {
+    const queue = await lockedOnLastReceive(900);
+    const { consumer } = consumerOn(queue, { handler() {}, concurrency: 1 });
+    consumer.use(once()).start();
+    await until(() => consumer.counters.received === 1);
+    await queue.send(['b']);
+    await until(() => consumer.counters.processed === 1);
+    await until(() => consumer.counters.held === 1);
+    expect(consumer.counters).toMatchObject({ received: 2, failed: 0 });
+  });
+
+  test('waits for the lock in a processor that is an eventHandler, beyond handlerTimeoutMs', async () => {
+    const queue = await lockedOnLastReceive(10);
+    const processor = new LargeMessageProcessor(aws.processing()).use(once());
+    const eventHandler = (event, context) => processPartialResponse(event, () => {}, processor, { context });
+    const { consumer } = consumerOn(queue, { eventHandler, handlerTimeoutMs: 4000 });
+    consumer.start();
+    await until(() => consumer.counters.processed + consumer.counters.failed === 1);
+    expect(consumer.counters.processed).toBe(1);
+  });
+});
+
+test('a duplicate of an attempt that ends soon is acknowledged, not hidden for the whole lock', async () => {
+  const handle = jest.fn(() => sleep(200));
+  const Records = ['a', 'b'].map((id) => sqsRecord('same', { id }));
+  expect(await run([once({ key: ({ body }) => body })], Records, handle, { concurrency: 2 })).toEqual(
+    failures(),
+  );
+  expect(handle).toHaveBeenCalledTimes(1);
 });
 
 test('in Lambda, a duplicate of a running attempt is hidden until the lock ends', async () => {
@@ -88,6 +127,16 @@ describe('an integer beyond 2^53', () => {
   test.each([
     ['as the key', [parseJson()], ({ body }) => body.id],
     ['spelt into the key', [parseJson()], ({ body }) => `order-${body.id}`],
+    [
+      'that a schema turned into text',
+      [parseJson(z.object({ id: z.coerce.string() }))],
+      ({ body }) => body.id,
+    ],
+    [
+      'that a schema turned into a bigint',
+      [parseJson(z.object({ id: z.coerce.bigint() }))],
+      ({ body }) => `${body.id}`,
+    ],
     ['that the key function parsed', [], ({ body }) => String(JSON.parse(body).id)],
   ])('%s is refused', async (_, before, key) => {
     const errors = [];
@@ -99,6 +148,13 @@ describe('an integer beyond 2^53', () => {
       code: 'BODY_INVALID',
       message: expect.stringContaining('as a string'),
     });
+  });
+
+  test('beside its own text does not spoil that key', async () => {
+    const record = sqsRecord('{"id":1234567890123456800,"text":"1234567890123456800"}');
+    expect(await run([parseJson(), once({ key: ({ body }) => body.text })], [record], () => {})).toEqual(
+      failures(),
+    );
   });
 
   test('that is kept as text is a key of its own', async () => {
