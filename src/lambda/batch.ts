@@ -4,11 +4,12 @@ import { CHANNELS } from '../base/telemetry.js';
 import { messageOf } from '../message/tracked-records.js';
 import { type Invocation, timeLeftMs } from '../reading/limits.js';
 import { readBatch } from '../reading/read-batch.js';
+import { tellOnError } from '../reading/report-failure.js';
 import { markNested, releasedWithin, runNested } from '../reading/shared-memory.js';
 import { acknowledge, keepAll, returnAll, takeMessages } from './acknowledge.js';
 import { shapeOf } from './event-shape.js';
 import { refusePointers } from './foreign-event.js';
-import { reportedFailures, tellOnError } from './handler-failures.js';
+import { reportedFailures } from './handler-failures.js';
 import type { LambdaSettings } from './lambda-options.js';
 import { beginBatch, runHandler } from './observe-batch.js';
 import {
@@ -102,8 +103,10 @@ export async function openBatch(
     if (shape.resultGoesTo === 'pipe' && !mayReport) return [];
     return shape.fromQueue ? toBatchResponse(reasons.keys()) : null;
   };
-  const tell = (failures: [object, Error][]): Promise<void> =>
-    tellOnError(failures, settings, timeLeftMs(invocation));
+  const tell = (failures: [object, Error][]): Promise<unknown> =>
+    Promise.all(
+      failures.map(([record, error]) => tellOnError(error, record, settings, timeLeftMs(invocation))),
+    );
 
   return {
     event: shape.narrow(visible),

@@ -2,6 +2,7 @@ import type { StandardSchemaV1 } from '@standard-schema/spec';
 import { NonRetryableError } from '../base/errors.js';
 import { parseJson as tryJson } from '../base/json.js';
 import { checkValue, type Rule } from '../base/options.js';
+import { copyWithoutHashing } from '../message/body-digest.js';
 import type { RecordMiddleware, TypedRecord } from './handler.js';
 
 const MAX_FIELDS_NAMED = 5;
@@ -22,7 +23,7 @@ export function parseJson<Body = unknown>(
   return async (record, next) => {
     const json = jsonBodyOf(record);
     const result = schema ? await schema['~standard'].validate(json) : { value: json as Body };
-    if (!result.issues) return next({ ...record, body: result.value });
+    if (!result.issues) return next(Object.assign(copyWithoutHashing(record), { body: result.value }));
     // A schema's own messages may quote the body, so they are only in `cause`.
     const fields = [...new Set(result.issues.map(pathOf))].slice(0, MAX_FIELDS_NAMED).join(', ');
     throw invalidBody(record, `fails its schema at ${fields}`, result.issues);

@@ -18,9 +18,10 @@ export async function reportFailure(
   fate: keyof typeof HEADLINES,
   error: Error,
   record: object,
-  { log, onError, formats, logErrorMessages }: ReadSettings,
+  settings: ReadSettings,
   timeLeftMs: number,
 ): Promise<void> {
+  const { log, formats, logErrorMessages } = settings;
   const message = messageOf(record);
   const subject = { messageId: message.id, ...message.findPointer(formats)?.pointer?.location };
   const isRoutine =
@@ -29,13 +30,23 @@ export async function reportFailure(
     ...subject,
     ...errorFields(error, logErrorMessages),
   });
+  await tellOnError(error, record, settings, timeLeftMs);
+}
+
+/** Never rejects. */
+export async function tellOnError(
+  error: Error,
+  record: object,
+  { log, onError, logErrorMessages }: ReadSettings,
+  timeLeftMs: number,
+): Promise<void> {
   if (!onError) return;
   try {
     const ms = Math.max(1, Math.min(ON_ERROR_TIME_LIMIT_MS, timeLeftMs / 4));
     await withTimeLimit(ms, async () => onError(error, record as never));
   } catch (thrown) {
     await log('warn', 'onError threw or took too long.', {
-      ...subject,
+      messageId: messageOf(record).id,
       ...errorFields(thrown, logErrorMessages),
     });
   }

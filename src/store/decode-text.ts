@@ -1,12 +1,6 @@
 import { isAscii, isUtf8 } from 'node:buffer';
 import { PayloadFault } from './payload-fault.js';
 
-/** Decoded text, and whether its UTF-8 form is exactly the bytes that it came from. */
-export interface Decoded {
-  text: string;
-  verbatim: boolean;
-}
-
 const BYTE_ORDER_MARKS: readonly (readonly [charset: string, mark: Buffer])[] = [
   ['utf-8', Buffer.of(0xef, 0xbb, 0xbf)],
   // No decoder reads it, but its mark starts like the next one.
@@ -16,7 +10,7 @@ const BYTE_ORDER_MARKS: readonly (readonly [charset: string, mark: Buffer])[] = 
 ];
 
 /** Decodes by the content type's charset, else by a byte order mark, else as UTF-8. Never substitutes. */
-export function decodeText(bytes: Buffer, contentType: string | undefined): Decoded {
+export function decodeText(bytes: Buffer, contentType: string | undefined): string {
   const declared = /;\s*charset\s*=\s*"?([\w.:-]+)/i.exec(contentType ?? '')?.[1]?.toLowerCase();
   // Plain "utf-16" leaves the byte order to the mark, and is big-endian without one.
   const marked =
@@ -31,7 +25,7 @@ export function decodeText(bytes: Buffer, contentType: string | undefined): Deco
       `cannot be decoded as ${charset} text. For binary data set lazy: true and read it with openPayload.`,
     );
   }
-  return { text, verbatim: charset === 'utf-8' && !marked };
+  return text;
 }
 
 function decodeAs(charset: string, bytes: Buffer): string | undefined {

@@ -88,7 +88,7 @@ async function collect(
     sizeBytes += chunk.length;
   }
   admit(sizeBytes, true);
-  const { text } = decodeText(whole ?? Buffer.concat(pieces.splice(0)), contentType);
+  const text = decodeText(whole ?? Buffer.concat(pieces.splice(0)), contentType);
   if (whole && sizeBytes >= RELEASE_FROM_BYTES) release(whole);
   return { text, sizeBytes, shared: false };
 }

@@ -2,6 +2,7 @@ import type { S3Client } from '@aws-sdk/client-s3';
 import { endpointFromEnvironment, widePool } from '../base/aws-client.js';
 import { loadPackage } from '../base/lambda-init.js';
 import type { Log } from '../base/logging.js';
+import { defaultS3 } from './default-s3.js';
 
 /** A client and the commands to send with it. */
 export interface S3Connection {
@@ -23,6 +24,8 @@ export class S3Access {
   }
 
   connect(): Promise<S3Connection> {
+    const client = this.#given ? undefined : defaultS3().replacement;
+    if (client) return import('./s3-api.js').then((api) => ({ api, client }));
     this.#connection ??= loadPackage('@aws-sdk/client-s3', () => import('./s3-api.js')).then((api) => {
       if (this.#given) return { api, client: this.#given };
       const endpoint = endpointFromEnvironment('S3');
