@@ -2,15 +2,30 @@
 export async function mapConcurrently<Item, Result>(
   items: readonly Item[],
   limit: number,
-  work: (item: Item) => Promise<Result>,
+  work: (item: Item, index: number) => Promise<Result>,
 ): Promise<Result[]> {
   const results: Result[] = [];
   const remaining = items.entries();
   const worker = async (): Promise<void> => {
-    for (const [index, item] of remaining) results[index] = await work(item);
+    for (const [index, item] of remaining) results[index] = await work(item, index);
   };
   await Promise.all(Array.from({ length: Math.min(limit, items.length) }, worker));
   return results;
+}
+
+/** Returns a function whose callers go on together: when `count` of them wait, or the first has waited `maxWaitMs`. */
+export function inGroupsOf(count: number, maxWaitMs: number): () => Promise<void> {
+  const waiting: (() => void)[] = [];
+  let timer: NodeJS.Timeout | undefined;
+  const letGo = (): void => {
+    clearTimeout(timer);
+    for (const resolve of waiting.splice(0)) resolve();
+  };
+  return () =>
+    new Promise<void>((resolve) => {
+      if (waiting.push(resolve) >= count) letGo();
+      else if (waiting.length === 1) timer = setTimeout(letGo, maxWaitMs);
+    });
 }
 
 /** Splits a list into runs of at most `size`. */

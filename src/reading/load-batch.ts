@@ -1,6 +1,6 @@
 import { Budget, type Lease } from '../base/budget.js';
 import { busyTime } from '../base/busy-time.js';
-import { mapConcurrently } from '../base/concurrent.js';
+import { inGroupsOf, mapConcurrently } from '../base/concurrent.js';
 import { toError } from '../base/errors.js';
 import { withTimeLimit } from '../base/time-limit.js';
 import { countdown } from '../base/waiting-time.js';
@@ -9,6 +9,13 @@ import { messageOf } from '../message/tracked-records.js';
 import { type Apply, load } from './load.js';
 import { isOverBudget, overBudget, payloadError } from './payload-error.js';
 import type { ReadSettings } from './read-options.js';
+
+/**
+ * Downloads that wait for a place start in groups, of this share of the places. The SDK takes far less of the
+ * processor for requests that it prepares together than for each alone, between the copying of payloads.
+ */
+const GROUP_SHARE = 0.2;
+const GROUP_WAIT_MS = 10;
 
 /** What the downloads of one batch may use. */
 export interface BatchLimits {
@@ -49,7 +56,9 @@ export async function loadBatch(
 
   const loadAll = (some: readonly Download[], from?: Budget): Promise<unknown> => {
     const timeMs = countdown(limits.timeMs, [busyTime]);
-    return mapConcurrently(some, concurrency, async (download) => {
+    const withOthers = inGroupsOf(Math.ceil(concurrency * GROUP_SHARE), GROUP_WAIT_MS);
+    return mapConcurrently(some, concurrency, async (download, index) => {
+      if (index >= concurrency) await withOthers();
       const lease = from?.lease() ?? download.lease;
       const own = { maxPayloadBytes, lease, timeMs: timeMs(), leftMs, signal };
       download.outcome = await load(download.record, settings, own).catch(toError);

@@ -2,10 +2,10 @@ import type { Readable } from 'node:stream';
 import type { GetObjectCommandInput, GetObjectCommandOutput } from '@aws-sdk/client-s3';
 import { IdleTimer } from '../base/idle-timer.js';
 import { queuedPaths } from '../base/socket-pool.js';
-import { TimeLimitError } from '../base/time-limit.js';
 import type { WaitingTime } from '../base/waiting-time.js';
 import { PayloadFault } from './payload-fault.js';
 import { type S3Connection, SHARED_METADATA } from './s3-access.js';
+import { chunksOfBody, fillFromBody, stalled } from './watch-body.js';
 
 const QUEUE_CHECK_MS = 50;
 /** For a client whose sockets are never given back. */
@@ -26,6 +26,8 @@ export interface OpenObject {
   gzipped: boolean;
   /** Throws if the body stalls or is cut short. */
   chunks: AsyncIterable<Buffer>;
+  /** In place of `chunks`: reads the body into a buffer of its length. */
+  fill(target: Buffer): Promise<void>;
   /** Releases the socket. Always call it. */
   close(): void;
 }
@@ -66,7 +68,8 @@ export async function getObject(
     headers,
     shared: headers.Metadata?.[SHARED_METADATA] === 'true',
     gzipped: /\bgzip\b/i.test(headers.ContentEncoding ?? ''),
-    chunks: watch(body, headers.ContentLength, timeouts.stallTimeoutMs),
+    chunks: chunksOfBody(body, headers.ContentLength, timeouts.stallTimeoutMs),
+    fill: (target) => fillFromBody(body, target, timeouts.stallTimeoutMs),
     close,
   };
 }
@@ -138,29 +141,6 @@ function firstAnswer(
     signal.addEventListener('abort', cancel);
     void send();
   });
-}
-
-async function* watch(body: Readable, length: number | undefined, stallMs: number): AsyncGenerator<Buffer> {
-  const stall = new IdleTimer(stallMs, () => body.destroy(stalled(stallMs)));
-  let received = 0;
-  try {
-    for await (const piece of body) {
-      const chunk: Buffer = Buffer.isBuffer(piece) ? piece : Buffer.from(piece);
-      received += chunk.length;
-      if (length !== undefined && received > length) break;
-      // A slow reader is no fault of S3's.
-      stall.suspend();
-      yield chunk;
-      stall.restart();
-    }
-  } finally {
-    stall.stop();
-  }
-  if (length !== undefined && received !== length) throw new Error(`got ${received} bytes of ${length}`);
-}
-
-function stalled(ms: number): TimeLimitError {
-  return new TimeLimitError(`S3 sent nothing for ${Math.round(ms)} ms`);
 }
 
 function noSocket(): PayloadFault {

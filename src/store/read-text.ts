@@ -2,12 +2,10 @@ import { retry } from '../base/retry.js';
 import type { Encoding, S3Location } from '../pointer/pointer.js';
 import { decodeText } from './decode-text.js';
 import { type Chunks, decompress, decompressResponse } from './decompress.js';
-import { type DownloadTimeouts, getObject } from './get-object.js';
+import { type DownloadTimeouts, getObject, type OpenObject } from './get-object.js';
 import { mayDownloadAgain } from './payload-fault.js';
 import type { S3Connection } from './s3-access.js';
-
-/** Below this, the garbage collector frees a buffer more cheaply, and off the main thread. */
-const RELEASE_FROM_BYTES = 8 * 1024 * 1024;
+import { returnBuffer, takeBuffer } from './spare-buffers.js';
 
 /** A whole payload. */
 export interface PayloadText {
@@ -43,13 +41,10 @@ export function downloadText(
     );
     try {
       const { ContentLength, ContentType } = object.headers;
-      const chunks = decompressResponse(object.chunks, object.gzipped, download.encoding);
-      const payload = await collect(
-        chunks,
-        download.encoding || object.gzipped ? undefined : ContentLength,
-        ContentType,
-        download.admit,
-      );
+      const { encoding, admit } = download;
+      const payload = await (ContentLength === undefined || encoding || object.gzipped
+        ? collect(decompressResponse(object.chunks, object.gzipped, encoding), ContentType, admit)
+        : readWhole(object, ContentLength, admit));
       return { ...payload, shared: object.shared };
     } finally {
       object.close();
@@ -64,36 +59,30 @@ export function unpackText(
   encoding: Encoding | undefined,
   admit: Admit,
 ): Promise<PayloadText> {
-  return collect(decompress([Buffer.from(bytes)], encoding), undefined, 'text/plain; charset=utf-8', admit);
+  return collect(decompress([Buffer.from(bytes)], encoding), 'text/plain; charset=utf-8', admit);
 }
 
-async function collect(
-  chunks: Chunks,
-  length: number | undefined,
-  contentType: string | undefined,
-  admit: Admit,
-): Promise<PayloadText> {
-  if (length !== undefined) admit(length, true);
-  const whole = length === undefined ? undefined : Buffer.allocUnsafeSlow(length);
-  const pieces: Buffer[] = [];
-  let sizeBytes = 0;
-  for await (const chunk of chunks) {
-    if (whole) {
-      chunk.copy(whole, sizeBytes);
-    } else if (admit(sizeBytes + chunk.length, false)) {
-      pieces.push(chunk);
-    } else {
-      pieces.length = 0;
-    }
-    sizeBytes += chunk.length;
-  }
+/** For a payload whose size is known beforehand. */
+async function readWhole(object: OpenObject, sizeBytes: number, admit: Admit): Promise<PayloadText> {
   admit(sizeBytes, true);
-  const text = decodeText(whole ?? Buffer.concat(pieces.splice(0)), contentType);
-  if (whole && sizeBytes >= RELEASE_FROM_BYTES) release(whole);
+  const bytes = takeBuffer(sizeBytes);
+  await object.fill(bytes);
+  // It throws if the download was given up meanwhile.
+  admit(sizeBytes, true);
+  const text = decodeText(bytes, object.headers.ContentType);
+  returnBuffer(bytes);
   return { text, sizeBytes, shared: false };
 }
 
-/** Frees the bytes now, before the handler needs the memory. Node 20 has no way to, and waits for a collection. */
-function release({ buffer }: Buffer): void {
-  (buffer as { transfer?(length: number): unknown }).transfer?.(0);
+async function collect(chunks: Chunks, contentType: string | undefined, admit: Admit): Promise<PayloadText> {
+  const pieces: Buffer[] = [];
+  let sizeBytes = 0;
+  for await (const chunk of chunks) {
+    sizeBytes += chunk.length;
+    if (admit(sizeBytes, false)) pieces.push(chunk);
+    else pieces.length = 0;
+  }
+  admit(sizeBytes, true);
+  const text = decodeText(Buffer.concat(pieces.splice(0)), contentType);
+  return { text, sizeBytes, shared: false };
 }

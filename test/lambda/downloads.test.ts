@@ -1,4 +1,5 @@
-import { randomBytes } from 'node:crypto';
+import { createHash, randomBytes } from 'node:crypto';
+import { Readable } from 'node:stream';
 import { buffer } from 'node:stream/consumers';
 import { gzipSync } from 'node:zlib';
 import { describe, expect, test } from '@jest/globals';
@@ -44,6 +45,18 @@ describe('a download', () => {
     const options = { hedgeAfterMs: 200, stallTimeoutMs: 600_000 };
     expect((await read(aws, [await aws.largeRecord('a')], options, { context: {} })).bodies).toHaveLength(1);
     await until(() => aws.proxy.openRequests() === 0);
+  });
+
+  test("that fails the SDK's checksum is never handed over", async () => {
+    const headers = { 'x-amz-checksum-sha256': createHash('sha256').update('other').digest('base64') };
+    aws.proxy.on('GetObject', async (call) => call.reply({ headers, body: payload }));
+    const { bodies, errors } = await read(aws, [aws.pointerRecord('a')]);
+    expect([bodies, errors[0].message]).toEqual([[], expect.stringContaining('Checksum mismatch')]);
+  });
+
+  test('of an empty object gives an empty body', async () => {
+    aws.proxy.on('GetObject', async (call) => call.reply({ body: '' }));
+    expect((await read(aws, [aws.pointerRecord('a')])).bodies).toEqual(['']);
   });
 
   test('overlaps the others of its batch', async () => {
@@ -157,4 +170,32 @@ test('hands over the text of a payload that is large enough to have its bytes fr
   expect(seen.map(({ body, md5OfBody }) => [md5(body), md5OfBody])).toEqual(
     texts.map((text) => [md5(text), md5(text)]),
   );
+});
+
+test('a payload shows nothing of the earlier ones whose memory it gets', async () => {
+  for (const [round, bytes] of [100 * KIB, 90 * KIB, 100 * KIB].entries()) {
+    const texts = [...'abcde'].map((letter, n) => `${letter}${round}`.repeat(bytes / 2).slice(n));
+    aws.proxy.on('GetObject', faults.cut, { times: 1 });
+    const Records = await Promise.all(texts.map((text, n) => aws.largeRecord(`${n}`, text)));
+    expect((await read(aws, Records)).bodies.map(md5)).toEqual(texts.map(md5));
+  }
+});
+
+test.each([
+  ['shorter', 'abc'],
+  ['longer', 'abcde'],
+])('a body that is %s than its announced length is refused', async (_, text) => {
+  const s3Client = { send: async () => ({ ContentLength: 4, Body: Readable.from([...text]) }) };
+  const { errors } = await read(aws, [aws.pointerRecord('a')], { s3Client });
+  expect(errors[0].message).toContain(`got ${text.length} bytes of 4`);
+});
+
+test('downloads that hang hold up no more than their own places', async () => {
+  const Records = await Promise.all(Array.from({ length: 20 }, (_, n) => aws.largeRecord(`${n}`)));
+  const asked = () => new Set(aws.proxy.calls('GetObject').map(({ path }) => path)).size;
+  aws.proxy.on('GetObject', (call) => until(() => asked() === 20).then(() => faults.none(call)), {
+    times: 9,
+  });
+  const options = { concurrency: 10, hedgeAfterMs: 60_000, stallTimeoutMs: 60_000 };
+  expect((await read(aws, Records, options, { context: {} })).bodies).toHaveLength(20);
 });

@@ -1,0 +1,69 @@
+// Two ways to read a response's body. Both throw if it stalls, or if its length is not the one announced.
+import { finished, type Readable } from 'node:stream';
+import { IdleTimer } from '../base/idle-timer.js';
+import { TimeLimitError } from '../base/time-limit.js';
+
+/** Reads at the pace of whoever takes the chunks. */
+export async function* chunksOfBody(
+  body: Readable,
+  length: number | undefined,
+  stallMs: number,
+): AsyncGenerator<Buffer> {
+  const stall = new IdleTimer(stallMs, () => body.destroy(stalled(stallMs)));
+  let received = 0;
+  try {
+    for await (const piece of body) {
+      const chunk = toBuffer(piece);
+      received += chunk.length;
+      if (length !== undefined && received > length) break;
+      // A slow reader is no fault of S3's.
+      stall.suspend();
+      yield chunk;
+      stall.restart();
+    }
+  } finally {
+    stall.stop();
+  }
+  if (length !== undefined && received !== length) throw wrongLength(received, length);
+}
+
+/** Fills a buffer as fast as the bytes come. Events cost less than iteration, which copies each chunk once more. */
+export function fillFromBody(body: Readable, target: Buffer, stallMs: number): Promise<void> {
+  return new Promise<void>((resolve, reject) => {
+    let received = 0;
+    const end = (error?: Error | null): void => {
+      stall.stop();
+      // What still refers to the response must not keep the buffer alive, or write to it.
+      body.off('data', take);
+      if (error) reject(error);
+      else if (received === target.length) resolve();
+      else reject(wrongLength(received, target.length));
+    };
+    const take = (piece: Buffer | string): void => {
+      const chunk = toBuffer(piece);
+      received += chunk.length;
+      stall.restart();
+      if (received > target.length) end();
+      else target.set(chunk, received - chunk.length);
+    };
+    const stall = new IdleTimer(stallMs, () => end(stalled(stallMs)));
+    const stopWatching = finished(body, { writable: false }, (error) => {
+      stopWatching();
+      end(error);
+    });
+    body.on('data', take).resume();
+  });
+}
+
+export function stalled(ms: number): TimeLimitError {
+  return new TimeLimitError(`S3 sent nothing for ${Math.round(ms)} ms`);
+}
+
+function wrongLength(received: number, length: number): Error {
+  return new Error(`got ${received} bytes of ${length}`);
+}
+
+/** A mock may give text. */
+function toBuffer(piece: Buffer | string): Buffer {
+  return Buffer.isBuffer(piece) ? piece : Buffer.from(piece);
+}
