@@ -44,6 +44,10 @@ const FUNCTIONS = {
   webhook: (options = '') => `
     import { createWebhookHandler } from 'sqs-large-message/webhook';
     export const handler = createWebhookHandler({ ${options} });`,
+  producer: (options = 'bucket: process.env.BUCKET') => `
+    import { SqsProducer } from 'sqs-large-message/sqs';
+    const producer = new SqsProducer({ queueUrl: process.env.QUEUE_URL, ${options} });
+    export const handler = async (size) => (await producer.send({ body: 'x'.repeat(size) })).ok;`,
 };
 
 const aws = useAws();
@@ -64,7 +68,12 @@ async function start(source, packaging, { variables, ...invocation } = {}) {
   return coldStart({
     client,
     folder,
-    variables: { AWS_ENDPOINT_URL: aws.endpoint, ...variables },
+    variables: {
+      AWS_ENDPOINT_URL: aws.endpoint,
+      BUCKET: aws.bucket,
+      QUEUE_URL: `${aws.endpoint}/000000000000/unused`,
+      ...variables,
+    },
     ...invocation,
   });
 }
@@ -73,11 +82,20 @@ const largeEvent = async () => ({ Records: [await aws.largeRecord('a', PAYLOAD)]
 
 describe.each(PACKAGINGS)('as %s', (packaging) => {
   test.each(Object.keys(FUNCTIONS))(
-    'the %s has made its S3 client when the init phase ends',
+    'the %s has its S3 client and logger when the init phase ends',
     async (name) => {
-      expect((await start(FUNCTIONS[name](), packaging)).init.made).toContain('s3');
+      expect((await start(FUNCTIONS[name](), packaging)).init.made).toEqual(
+        expect.arrayContaining(['logger', 's3']),
+      );
     },
   );
+
+  test('a processor with a back-off has loaded the SQS client too', async () => {
+    const { init } = await start(FUNCTIONS.processor('backoff: () => 1'), packaging);
+    // Unbundled ESM has the SDK by then, and makes the client when one small file of ours has been read.
+    if (packaging === 'unbundled ESM') expect(init.packages).toContain('@aws-sdk/client-sqs');
+    else expect(init.made).toContain('sqs');
+  });
 
   test('preload: false loads nothing', async () => {
     const { init } = await start(FUNCTIONS.wrapper('preload: false'), packaging);
@@ -98,6 +116,37 @@ test('the processor reads a payload of 1.2 MB in its first invocation', async ()
   expect(response).toEqual(failures());
   expect(log).toContain(`length ${PAYLOAD.length}`);
   expect(leftMs).toBeGreaterThan(0);
+});
+
+test('a producer offloads 1.2 MB in its first invocation', async () => {
+  const variables = { QUEUE_URL: (await aws.queue()).url };
+  const { response, leftMs } = await start(FUNCTIONS.producer(), 'unbundled ESM', {
+    event: PAYLOAD.length,
+    variables,
+  });
+  expect([response, (await aws.keys()).length]).toEqual([true, 1]);
+  expect(leftMs).toBeGreaterThan(0);
+});
+
+test.each([
+  ['a producer without a bucket', FUNCTIONS.producer(''), ['logger', 'sqs']],
+  ['a producer with preload: false', FUNCTIONS.producer("bucket: 'b', preload: false"), ['sqs']],
+  ['a processor without a back-off', FUNCTIONS.processor(), ['logger', 's3']],
+  ['a processor with preload: false', FUNCTIONS.processor('backoff: () => 1, preload: false'), []],
+  ["a wrapper with the user's logger", FUNCTIONS.wrapper('logger: console'), ['s3']],
+])('%s makes only what it may need', async (_, source, made) => {
+  expect((await start(source, 'unbundled CommonJS')).init.made).toEqual(made);
+});
+
+test('a wrapper that is made inside an invocation loads nothing for a small message', async () => {
+  const source = `
+    import { withSqsLargeMessage } from 'sqs-large-message';
+    export async function handler(event, context) {
+      await withSqsLargeMessage(async () => {})(event, context);
+      return Object.keys(require.cache).filter((file) => file.includes('client-s3'));
+    }`;
+  const event = { Records: [sqsRecord('small')] };
+  expect((await start(source, 'unbundled CommonJS', { event })).response).toEqual([]);
 });
 
 // Loading takes more than a second at this share of a core.

@@ -1,3 +1,4 @@
+import { busyTime } from '../base/busy-time.js';
 import { shouldPreload } from '../base/lambda-init.js';
 import { preloadDefaultLogger } from '../base/logging.js';
 import { messageOf } from '../message/tracked-records.js';
@@ -10,7 +11,9 @@ import type { ReadSettings } from './read-options.js';
 export function preloadInLambda({ s3, log }: ReadSettings, preload: boolean | undefined): void {
   if (!shouldPreload(preload)) return;
   s3.preload(log);
-  preloadDefaultLogger();
+  preloadDefaultLogger(log);
+  // Node loads the code behind these when they are first used, which takes some milliseconds.
+  void [new AbortController().signal, busyTime.ms];
 }
 
 /** Loads the S3 client if these records need it, so that no time limit of theirs counts that. Never rejects. */

@@ -1,7 +1,7 @@
 import { createHash, randomUUID } from 'node:crypto';
 import { promisify } from 'node:util';
 import { gzip } from 'node:zlib';
-import { createLog, type Log } from '../base/logging.js';
+import { createLog, type Log, preloadDefaultLogger } from '../base/logging.js';
 import { feedMetrics } from '../base/metrics.js';
 import type { MetricsTarget } from '../base/metrics-target.js';
 import { CHANNELS, observe } from '../base/telemetry.js';
@@ -46,6 +46,12 @@ export class Offloader {
     this.#options = options;
     this.#target = target;
     this.#s3 = accessThrough(options.s3Client);
+  }
+
+  /** Loads ahead of need what offloading and its warnings take. */
+  preload(): void {
+    if (this.#options.bucket) this.#s3.preload(this.log);
+    preloadDefaultLogger(this.log);
   }
 
   /** The message unchanged, if it may travel so. */

@@ -1,4 +1,5 @@
 import type { Writable } from 'node:stream';
+import { shouldPreload } from '../base/lambda-init.js';
 import { aFunction, anInteger, checkOptions, checkValue, type Rule } from '../base/options.js';
 import type { SendSettings } from './batch-sender.js';
 import { bodyOf, guardStream, withOwnBytes } from './body.js';
@@ -36,6 +37,7 @@ export abstract class Producer<Message extends WithBody> {
       requestTimeoutMs: options.requestTimeoutMs ?? 30_000,
       batchWithinGroups: destination.fifo && options.batchWithinGroups === true,
     };
+    if (shouldPreload(options.preload)) this.#settings.offloader.preload();
   }
 
   /** Adds middleware, which runs in order around the sending of each message. */

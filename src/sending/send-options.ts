@@ -60,6 +60,8 @@ export interface ProducerOptions extends OffloadOptions {
    * overtaken by later ones of its request. Default `false`.
    */
   batchWithinGroups?: boolean;
+  /** With a `bucket`, load the S3 client during Lambda's init phase. `false` waits for the first upload. Default `true` inside Lambda. */
+  preload?: boolean;
 }
 
 export const OFFLOAD_RULES: Rules<OffloadOptions> = {
@@ -93,6 +95,7 @@ export const PRODUCER_RULES: Rules<ProducerOptions> = {
   concurrency: aCount,
   requestTimeoutMs: aDurationMs,
   batchWithinGroups: aBoolean,
+  preload: aBoolean,
 };
 
 /** Refuses options that are each right, but cannot work together. Warns of those that would fail only later. */
