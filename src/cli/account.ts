@@ -1,0 +1,141 @@
+import type { LifecycleRule } from '@aws-sdk/client-s3';
+import type { SQSClient } from '@aws-sdk/client-sqs';
+import { toError } from '../base/errors.js';
+import { withTimeLimit } from '../base/time-limit.js';
+import { regionOfQueue, urlOfQueue } from '../queue/address.js';
+import {
+  askQueueSettings,
+  askQueueUrl,
+  askSourceQueues,
+  type QueueSettings,
+} from '../queue/queue-settings.js';
+import { createSqsClient } from '../queue/sqs-client.js';
+import { S3Access } from '../store/s3-access.js';
+import { parseQueueArn } from './arn.js';
+import { CommandError, isDenied, needing } from './failure.js';
+
+const CALL_TIME_LIMIT_MS = 20_000;
+
+/** The options that say where AWS is. */
+export interface AccountOptions {
+  region?: string;
+  profile?: string;
+  endpointUrl?: string;
+}
+
+/** A queue, and the client that reaches it. */
+export interface QueueAddress {
+  url: string;
+  name: string;
+  fifo: boolean;
+  client: SQSClient;
+}
+
+/** A queue with its attributes. */
+export type DescribedQueue = QueueAddress & QueueSettings;
+
+/** A command's way to AWS. Its look-ups have a time limit, and fail in words for the user. */
+export class Account {
+  readonly s3 = new S3Access();
+  readonly #signal: AbortSignal;
+  readonly #clients = new Map<string | undefined, SQSClient>();
+
+  /** The options go into the environment, where every default client and credential provider looks. */
+  constructor(queue: string, { region, profile, endpointUrl }: AccountOptions, signal: AbortSignal) {
+    this.#signal = signal;
+    const { env } = process;
+    const chosenRegion = regionOf(queue) ?? region ?? (env.AWS_REGION || env.AWS_DEFAULT_REGION);
+    if (chosenRegion) env.AWS_REGION = chosenRegion;
+    if (profile) {
+      env.AWS_PROFILE = profile;
+      for (const name of ['ACCESS_KEY_ID', 'SECRET_ACCESS_KEY', 'SESSION_TOKEN']) delete env[`AWS_${name}`];
+    }
+    if (endpointUrl) {
+      for (const name of Object.keys(env)) if (/^AWS_.*ENDPOINT_URL/.test(name)) delete env[name];
+      env.AWS_ENDPOINT_URL = endpointUrl;
+    }
+  }
+
+  /** Makes a call with a time limit. An interruption ends it. */
+  call<Result>(request: (abortSignal: AbortSignal) => Promise<Result>): Promise<Result> {
+    return withTimeLimit(CALL_TIME_LIMIT_MS, request, { signal: this.#signal });
+  }
+
+  /** Finds a queue by its URL, ARN or name. */
+  async findQueue(queue: string): Promise<QueueAddress> {
+    const region = regionOf(queue);
+    const client = this.#clients.get(region) ?? createSqsClient(region);
+    this.#clients.set(region, client);
+    // Fails now, and by name, if no region is set.
+    await client.config.region();
+    const url = /^https?:\/\//.test(queue) ? queue.replace(/\/+$/, '') : await this.#urlOf(queue, client);
+    return { url, name: url.slice(url.lastIndexOf('/') + 1), fifo: url.endsWith('.fifo'), client };
+  }
+
+  /** Reads a queue's attributes. */
+  settingsOf({ client, url, name }: QueueAddress): Promise<QueueSettings> {
+    const asking = this.call((signal) => askQueueSettings(client, url, signal));
+    return needing('sqs:GetQueueAttributes', name, ofExistingQueue(url, client, asking));
+  }
+
+  /** Finds a queue and reads its attributes. */
+  async describeQueue(queue: string): Promise<DescribedQueue> {
+    const address = await this.findQueue(queue);
+    return { ...address, ...(await this.settingsOf(address)) };
+  }
+
+  /** The URLs of the queues whose dead-letter queue this is. */
+  sourceQueuesOf({ client, url, name }: QueueAddress): Promise<string[]> {
+    const asking = this.call((signal) => askSourceQueues(client, url, signal));
+    return needing('sqs:ListDeadLetterSourceQueues', name, asking);
+  }
+
+  /** A bucket's enabled lifecycle rules. */
+  async lifecycleRulesOf(bucket: string): Promise<LifecycleRule[]> {
+    const { askLifecycleRules } = await import('../store/bucket-settings.js');
+    const { client } = await this.s3.connect();
+    const asking = this.call((signal) => askLifecycleRules(client, bucket, signal));
+    return needing('s3:GetLifecycleConfiguration', bucket, asking);
+  }
+
+  /** Whether a bucket may hold old versions. */
+  async isVersioned(bucket: string): Promise<boolean> {
+    const { askIsVersioned } = await import('../store/bucket-settings.js');
+    const { client } = await this.s3.connect();
+    const asking = this.call((signal) => askIsVersioned(client, bucket, signal));
+    return needing('s3:GetBucketVersioning', bucket, asking);
+  }
+
+  #urlOf(queue: string, client: SQSClient): Promise<string> {
+    const arn = parseQueueArn(queue);
+    if (!arn && !/^[\w-]{1,80}(\.fifo)?$/.test(queue)) {
+      throw new CommandError(`"${queue}" is not the URL, ARN or name of a queue.`);
+    }
+    const asking = this.call((signal) => askQueueUrl(client, arn?.name ?? queue, arn?.account, signal)).catch(
+      (error: unknown) => (arn && isDenied(error) ? urlOfQueue(queue, client) : Promise.reject(error)),
+    );
+    return needing('sqs:GetQueueUrl', queue, ofExistingQueue(queue, client, asking));
+  }
+}
+
+/** There is no such queue, or the caller may not know of it. */
+export class NoSuchQueueError extends CommandError {}
+
+async function ofExistingQueue<Result>(
+  queue: string,
+  client: SQSClient,
+  call: Promise<Result>,
+): Promise<Result> {
+  try {
+    return await call;
+  } catch (error) {
+    if (!/QueueDoesNotExist|NonExistentQueue/.test(toError(error).name)) throw error;
+    throw new NoSuchQueueError(
+      `The queue ${queue} does not exist in ${await client.config.region()}. Check its name, the region and the account.`,
+    );
+  }
+}
+
+function regionOf(queue: string): string | undefined {
+  return parseQueueArn(queue)?.region ?? regionOfQueue(queue);
+}

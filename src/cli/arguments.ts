@@ -1,0 +1,51 @@
+import { InvalidArgumentError } from 'commander';
+
+/** Parses a whole number, 1 or more. */
+export function aCount(text: string): number {
+  if (!/^[1-9]\d{0,14}$/.test(text)) throw new InvalidArgumentError('It must be a whole number, 1 or more.');
+  return Number(text);
+}
+
+/** Parses a number of messages a second. */
+export function aRate(text: string): number {
+  if (!/^\d*\.?\d+$/.test(text) || Number(text) < 0.01) {
+    throw new InvalidArgumentError('It must be a number, 0.01 or more.');
+  }
+  return Number(text);
+}
+
+/** Parses a JavaScript regular expression. */
+export function aPattern(text: string): RegExp {
+  try {
+    return new RegExp(someText(text));
+  } catch (error) {
+    throw new InvalidArgumentError((error as Error).message);
+  }
+}
+
+/** Parses the URL of an endpoint. */
+export function anEndpoint(text: string): string {
+  if (!/^https?:\/\//.test(text) || !URL.canParse(text)) {
+    throw new InvalidArgumentError('It must be a URL that starts with http:// or https://.');
+  }
+  return text;
+}
+
+/** Parses a bucket's name. */
+export function aBucket(text: string): string {
+  if (!/^[\w.-]+$/.test(text)) {
+    throw new InvalidArgumentError("It must be a bucket's name, without s3:// or a prefix.");
+  }
+  return text;
+}
+
+/** Refuses the empty text of an unset shell variable, which would otherwise switch the option off. */
+export function someText(text: string): string {
+  if (text === '') throw new InvalidArgumentError('It must not be empty.');
+  return text;
+}
+
+/** Gathers the values of an option that is repeated, or that lists them with commas. */
+export function aList(text: string, earlier: readonly string[] = []): string[] {
+  return [...earlier, ...text.split(',').map((item) => someText(item.trim()))];
+}

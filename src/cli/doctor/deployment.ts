@@ -1,0 +1,60 @@
+import type { LifecycleRule } from '@aws-sdk/client-s3';
+import type { QueueSettings } from '../../queue/queue-settings.js';
+import type { Account, DescribedQueue, QueueAddress } from '../account.js';
+import { CommandError } from '../failure.js';
+import { once } from '../once.js';
+import { findBucket } from './find-bucket.js';
+import { findMappings, type Mapping } from './mappings.js';
+import { readStatements, type Statement } from './role-policies.js';
+import { findSubscriptions, type Subscription } from './subscriptions.js';
+
+/** What the user has said about the senders. */
+export interface SenderOptions {
+  bucket?: string;
+  keyPrefix?: string;
+  keepFields?: string[];
+}
+
+/** A queue and what surrounds it. Each part is looked up once, and throws if it cannot be found. */
+export interface Deployment {
+  account: Account;
+  queue: QueueAddress;
+  settings: QueueSettings;
+  senders: SenderOptions;
+  /** Never empty. */
+  mappings(): Promise<Mapping[]>;
+  statementsOf(roleArn: string): Promise<Statement[]>;
+  deadLetterQueue(arn: string): Promise<DescribedQueue>;
+  bucket(): Promise<{ name: string; foundIn?: string }>;
+  lifecycleRules(bucket: string): Promise<LifecycleRule[]>;
+  subscriptions(): Promise<Subscription[]>;
+}
+
+/** Reads the queue now, and the rest on first need. */
+export async function deploymentOf(
+  account: Account,
+  reference: string,
+  senders: SenderOptions,
+): Promise<Deployment> {
+  const queue = await account.findQueue(reference);
+  const settings = await account.settingsOf(queue);
+  const deployment: Deployment = {
+    account,
+    queue,
+    settings,
+    senders,
+    mappings: once(async () => {
+      const mappings = await findMappings(account, settings.arn);
+      if (mappings.length > 0) return mappings;
+      throw new CommandError(
+        `No Lambda function of this account has an event source mapping for ${queue.name}.`,
+      );
+    }),
+    statementsOf: once((roleArn: string) => readStatements(account, roleArn)),
+    deadLetterQueue: once((arn: string) => account.describeQueue(arn)),
+    bucket: once(async () => (senders.bucket ? { name: senders.bucket } : findBucket(deployment))),
+    lifecycleRules: once((bucket: string) => account.lifecycleRulesOf(bucket)),
+    subscriptions: once(() => findSubscriptions(account, settings)),
+  };
+  return deployment;
+}

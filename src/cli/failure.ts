@@ -1,0 +1,59 @@
+import { statusOf } from '../base/aws-failure.js';
+import { describeError, LargeMessageError, toError } from '../base/errors.js';
+
+/** The exit status of a command that did all that it was asked. */
+export const DONE: number = 0;
+/** The exit status when something failed or was found wrong. */
+export const FAILED: number = 1;
+/** The exit status when a command could not run. */
+export const CANNOT_RUN: number = 2;
+
+/** A reason why a command cannot go on, in words for its user. */
+export class CommandError extends Error {
+  override readonly name = 'CommandError';
+}
+
+/** Whether AWS knew the caller, and refused it. */
+export function isDenied(error: unknown): boolean {
+  const { name } = toError(error);
+  return (
+    /AccessDenied|AuthorizationError/.test(name) || (statusOf(error) === 403 && !isAboutCredentials(name))
+  );
+}
+
+function isAboutCredentials(name: string): boolean {
+  return /Credentials|Token|UnrecognizedClient|InvalidAccessKeyId|Signature/.test(name);
+}
+
+/** One line about any error, with its remedy where one is known. */
+export function explain(thrown: unknown): string {
+  const { name, message, code = '' } = toError(thrown) as NodeJS.ErrnoException;
+  if (thrown instanceof CommandError || thrown instanceof LargeMessageError) return message;
+  const missing = /MODULE_NOT_FOUND$/.test(code) && /'(@aws-[\w/-]+)'/.exec(message)?.[1];
+  if (missing) return `The package ${missing} is not installed. Run: npm install ${missing}`;
+  if (message === 'Region is missing') {
+    return "No region is set. Pass --region, set AWS_REGION, or give the queue's URL or ARN.";
+  }
+  if (isAboutCredentials(name)) {
+    return `There are no valid AWS credentials (${message}). Sign in, or pass --profile.`;
+  }
+  if (/^(ECONN|ENOTFOUND|EAI_|EHOST|ENET|ETIMEDOUT)/.test(code) || name === 'TimeLimitError') {
+    return `AWS could not be reached (${message || code}). Check the network, the region and the endpoint.`;
+  }
+  if (message.includes('Deserialization error')) {
+    return "The endpoint's answer is not one of AWS's. An emulator may lack this service.";
+  }
+  return describeError(thrown);
+}
+
+/** Awaits a call to AWS. If it is denied, the error names the permission, such as `sqs:ReceiveMessage`. */
+export async function needing<Result>(action: string, on: string, call: Promise<Result>): Promise<Result> {
+  try {
+    return await call;
+  } catch (error) {
+    if (!isDenied(error)) throw error;
+    throw new CommandError(`Access is denied. Allow ${action} on ${on} (${describeError(error)}).`, {
+      cause: error,
+    });
+  }
+}

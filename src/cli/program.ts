@@ -1,0 +1,146 @@
+import { Command, Option } from 'commander';
+import { aBucket, aCount, aList, anEndpoint, aPattern, aRate, someText } from './arguments.js';
+import type { Context } from './context.js';
+import { printableLines } from './terminal/text.js';
+
+/** Runs the chosen command, which gives the exit status. */
+export type Run = (command: (context: Context) => Promise<number>) => Promise<void>;
+
+const QUEUE = "the queue's URL, ARN or name";
+
+/** The commands and their options. Each loads its code, and the AWS clients, only when it runs. */
+export function createProgram(run: Run): Command {
+  const program = new Command('sqs-large-message')
+    .description('Check, inspect and mend SQS queues whose messages keep their payloads in S3.')
+    .option('--region <region>', 'for a queue given by name (default: AWS_REGION, or the profile)', someText)
+    .option('--profile <name>', 'the AWS profile (default: AWS_PROFILE)', someText)
+    .option('--endpoint-url <url>', 'for every service (default: AWS_ENDPOINT_URL)', anEndpoint)
+    .configureHelp({ showGlobalOptions: true })
+    .configureOutput({ outputError: (text, write) => write(printableLines(text)) })
+    .exitOverride()
+    .addHelpText(
+      'after',
+      examples(
+        'doctor orders',
+        'peek orders-dlq',
+        'redrive orders-dlq --dry-run',
+        'send orders order.json --bucket payloads',
+      ),
+    )
+    .addHelpText(
+      'afterAll',
+      '\nExit status: 0 done, 1 something failed or was found wrong, 2 it could not run.',
+    );
+
+  program
+    .command('doctor')
+    .summary('check a queue and what surrounds it for settings that lose messages')
+    .description("Check a queue's functions, dead-letter queue, bucket and topics. It only reads.")
+    .argument('<queue>', QUEUE)
+    .option(
+      '--bucket <name>',
+      "the payload bucket (default: found in the function's variables or role)",
+      aBucket,
+    )
+    .option('--key-prefix <prefix>', "the senders' keyPrefix")
+    .option('--keep-fields <names>', "the senders' keepFields, which body filters may use", aList)
+    .option('--strict', 'exit with 1 after a warning too')
+    .option('--json', 'print one JSON object')
+    .addHelpText('after', examples('doctor orders', 'doctor orders --bucket payloads --strict --json'))
+    .action((queue: string, _, command: Command) =>
+      run(async (context) =>
+        (await import('./doctor/doctor.js')).doctor(queue, command.optsWithGlobals(), context),
+      ),
+    );
+
+  choosingMessages(program.command('peek'))
+    .summary('list messages with their payloads, and leave them where they are')
+    .description(
+      'List messages, why they failed and their payloads. It deletes nothing and leaves every message visible.',
+    )
+    .addOption(
+      new Option('--payload', 'write only the payload of the message that --id names').conflicts([
+        'json',
+        'save',
+        'grep',
+      ]),
+    )
+    .option('--save <folder>', 'write each message as a Lambda event, with its payload', someText)
+    .option('--json', 'print a line of JSON for each message')
+    .addHelpText(
+      'after',
+      examples(
+        'peek orders-dlq --limit 20',
+        "peek orders-dlq --grep 'customer-4[0-9]' --save events",
+        'peek orders-dlq --id 19dd0b57-b21e-4ac1-bd88-01bbb068cb78 --payload > order.json',
+      ),
+    )
+    .action((queue: string, _, command: Command) =>
+      run(async (context) =>
+        (await import('./peek/peek.js')).peek(queue, command.optsWithGlobals(), context),
+      ),
+    );
+
+  choosingMessages(program.command('redrive'))
+    .summary('send dead letters back to where they came from')
+    .description(
+      'Move messages with their pointers and attributes. Each is deleted only after its copy was accepted.',
+    )
+    .option('--to <queue>', 'where they go (default: where each came from)', someText)
+    .option('--rate <n>', 'the most messages a second', aRate)
+    .option('--dry-run', 'say what would be moved, and move nothing')
+    .option('--out-of-order', 'let a FIFO message pass an earlier one of its group that stays')
+    .option('--no-payload-check', 'move messages without asking S3 whether their payloads exist')
+    .option('--json', 'print a line of JSON for each chosen message')
+    .addHelpText(
+      'after',
+      examples(
+        'redrive orders-dlq --dry-run',
+        'redrive orders-dlq --grep customer-42 --rate 50',
+        'redrive orders-dlq --to orders-staging --limit 1',
+      ),
+    )
+    .action((queue: string, _, command: Command) =>
+      run(async (context) =>
+        (await import('./redrive/redrive.js')).redrive(queue, command.optsWithGlobals(), context),
+      ),
+    );
+
+  program
+    .command('send')
+    .summary('send a file or standard input, of any size')
+    .description('Send a file or standard input as one message, or as a message for each line.')
+    .argument('<queue>', QUEUE)
+    .argument('<file>', 'a path, or - for standard input')
+    .option('--bucket <name>', 'where payloads go that do not fit in a message', aBucket)
+    .option('--key-prefix <prefix>', "put in front of each payload's key")
+    .option('--lines', 'send each line that is not blank; the text is UTF-8 or UTF-16')
+    .option('--group <id>', 'the message group, which a FIFO queue needs', someText)
+    .addHelpText(
+      'after',
+      examples(
+        'send orders export.zip --bucket payloads',
+        'send orders.fifo - --lines --group eu < orders.jsonl',
+      ),
+    )
+    .action((queue: string, file: string, _, command: Command) =>
+      run(async (context) =>
+        (await import('./send/send.js')).send(queue, file, command.optsWithGlobals(), context),
+      ),
+    );
+
+  return program;
+}
+
+function choosingMessages(command: Command): Command {
+  return command
+    .argument('<queue>', QUEUE)
+    .option('--limit <n>', 'stop after this many messages (default: all)', aCount)
+    .option('--id <id>', 'only this message, by its id here or on its source queue; can be repeated', aList)
+    .option('--grep <regex>', 'only messages whose payload matches this JavaScript pattern', aPattern)
+    .option('--force', 'look even at a queue with a redrive policy, where that uses up a receive');
+}
+
+function examples(...lines: string[]): string {
+  return ['\nExamples:', ...lines.map((line) => `  npx sqs-large-message ${line}`)].join('\n');
+}

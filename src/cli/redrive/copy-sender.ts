@@ -1,0 +1,95 @@
+import { createHash } from 'node:crypto';
+import type { Message, SendMessageBatchRequestEntry } from '@aws-sdk/client-sqs';
+import { describeServiceError, type FailedAttempt, type Outcome, request } from '../../base/batch-request.js';
+import { Batcher } from '../../base/batcher.js';
+import { mapValues, omit } from '../../base/json.js';
+import { MAX_ATTEMPTS, pauseAfter } from '../../base/retry.js';
+import { sleep } from '../../base/time-limit.js';
+import { FAILURE_ATTRIBUTE } from '../../pointer/failure-attribute.js';
+import { REQUEST_TIME_LIMIT_MS } from '../../queue/queue.js';
+import { sendMessageBatch } from '../../queue/send-message.js';
+import { attributeBytes, isAboutBody, OLD_MESSAGE_BYTES } from '../../sending/sizing.js';
+import type { QueueAddress } from '../account.js';
+import { isDenied } from '../failure.js';
+import { LeftError } from './left.js';
+
+/** How the requests of a redrive are packed. Those of one receive become ready within moments of each other. */
+export const PACKING = { concurrency: 64, lingerMs: 2 } as const;
+
+type Copy = Omit<SendMessageBatchRequestEntry, 'Id'>;
+
+/** Sends copies of received messages to one queue, as they are: a pointer stays a pointer. */
+export class CopySender {
+  readonly #source: QueueAddress;
+  readonly #target: QueueAddress;
+  readonly #batcher: Batcher<Copy, Outcome>;
+
+  constructor(source: QueueAddress, target: QueueAddress) {
+    this.#source = source;
+    this.#target = target;
+    this.#batcher = new Batcher({
+      ...PACKING,
+      shareOf: ({ MessageBody = '', MessageAttributes }) =>
+        (Buffer.byteLength(MessageBody) + attributeBytes(MessageAttributes)) / OLD_MESSAGE_BYTES,
+      send: (copies) => this.#request(copies),
+    });
+  }
+
+  /** Resolves with the copy's id once SQS has accepted it. */
+  async send(raw: Message): Promise<string> {
+    const copy = this.#copyOf(raw);
+    let inDoubt = false;
+    let outcome = await this.#batcher.add(copy);
+    for (let attempt = 1; outcome.serviceError; attempt++) {
+      inDoubt ||= outcome.inDoubt;
+      // One entry can get a whole request refused, so each is then judged alone.
+      const mayBeOthersFault = attempt === 1 && outcome.wholeRequest && isAboutEntry(outcome);
+      if (attempt === MAX_ATTEMPTS || !(outcome.transient || mayBeOthersFault))
+        throw this.#failure(outcome, inDoubt);
+      await sleep(pauseAfter(attempt));
+      [outcome] = (await this.#request([copy])) as [Outcome];
+    }
+    return outcome.messageId;
+  }
+
+  #copyOf({ MessageId, Body, MessageAttributes = {}, Attributes = {} }: Message): Copy {
+    const { MessageGroupId, AWSTraceHeader, SentTimestamp, SequenceNumber } = Attributes;
+    const { fifo } = this.#target;
+    const attributes = mapValues(
+      omit(MessageAttributes, [FAILURE_ATTRIBUTE]),
+      ({ DataType, StringValue, BinaryValue }) =>
+        BinaryValue ? { DataType, BinaryValue } : { DataType, StringValue },
+    );
+    // Unlike any id that the message has had, yet the same if a killed command is run again.
+    const stay = JSON.stringify(['redrive', this.#source.name, MessageId, SentTimestamp, SequenceNumber]);
+    return {
+      MessageBody: Body,
+      ...(Object.keys(attributes).length > 0 && { MessageAttributes: attributes }),
+      MessageGroupId: fifo ? (MessageGroupId ?? MessageId) : this.#source.fifo ? undefined : MessageGroupId,
+      ...(fifo && { MessageDeduplicationId: createHash('sha256').update(stay).digest('hex') }),
+      ...(AWSTraceHeader && {
+        MessageSystemAttributes: { AWSTraceHeader: { DataType: 'String', StringValue: AWSTraceHeader } },
+      }),
+    };
+  }
+
+  #request(copies: Copy[]): Promise<Outcome[]> {
+    const { client, url } = this.#target;
+    return request(copies.length, REQUEST_TIME_LIMIT_MS, (signal) =>
+      sendMessageBatch(client, url, copies, signal),
+    );
+  }
+
+  #failure(attempt: FailedAttempt, inDoubt: boolean): LeftError {
+    const { name } = this.#target;
+    const answer = describeServiceError(attempt.serviceError);
+    const reason = inDoubt
+      ? `${name} did not confirm the copy (${answer}). It may have arrived all the same.`
+      : `${name} refused the copy (${answer}).${isDenied(attempt.cause) ? ` Allow sqs:SendMessage on ${name}.` : ''}`;
+    return new LeftError('SEND_FAILED', reason, attempt.wholeRequest && !isAboutEntry(attempt));
+  }
+}
+
+function isAboutEntry({ serviceError }: FailedAttempt): boolean {
+  return isAboutBody(serviceError) || /Parameter|Attribute|Validation/.test(serviceError.code);
+}

@@ -1,0 +1,63 @@
+import { MAX_ENTRIES } from '../../base/batcher.js';
+import { Account, type AccountOptions } from '../account.js';
+import type { Context } from '../context.js';
+import { CANNOT_RUN, DONE, FAILED } from '../failure.js';
+import { Choice } from '../scan/choice.js';
+import { lookingOnly } from '../scan/message-payload.js';
+import { refuseIfReceivesCount, runScan } from '../scan/run-scan.js';
+import { Scan } from '../scan/scan.js';
+import { type MoveOptions, Mover } from './mover.js';
+import { payloadExpiry } from './payload-expiry.js';
+import { RedriveReport } from './report.js';
+import { targetsFor } from './targets.js';
+
+const LANES = 32;
+
+/** The options of `redrive`. */
+export interface RedriveOptions extends AccountOptions, MoveOptions {
+  to?: string;
+  json?: boolean;
+}
+
+/** Sends a queue's messages back to where they came from, or elsewhere. Gives the exit status. */
+export async function redrive(reference: string, options: RedriveOptions, context: Context): Promise<number> {
+  const { terminal, signal } = context;
+  const { id, grep, dryRun, force, rate = Number.POSITIVE_INFINITY } = options;
+  const account = new Account(reference, options, signal);
+  const queue = await account.describeQueue(reference);
+  // These receive messages that they do not move.
+  if ((id || grep || dryRun) && !force) refuseIfReceivesCount(queue);
+  const targetOf = await targetsFor(queue, options.to, account, terminal);
+
+  const scan = new Scan(queue, signal);
+  const choice = new Choice(options);
+  const report = new RedriveReport(terminal, options);
+  const reading = lookingOnly(account.s3);
+  const mover = new Mover(options, {
+    queue,
+    scan,
+    choice,
+    reading,
+    targetOf,
+    expiryOf: payloadExpiry(account),
+    report,
+  });
+  const { failed } = await runScan(
+    scan,
+    queue,
+    {
+      lanes: Math.min(LANES, Math.ceil(rate / MAX_ENTRIES)),
+      visit: (batch) => Promise.all(batch.map((visit) => mover.move(visit))),
+      wanted: () => choice.wanted(),
+      isOwn: (raw) => mover.isOwn(raw),
+      describe: () => report.describe(),
+    },
+    context,
+  );
+  if (failed && scan.seen === 0) return CANNOT_RUN;
+
+  const missingIds = failed || signal.aborted ? [] : choice.missingIds;
+  for (const missing of missingIds) terminal.error(`Message ${missing} was not found in ${queue.name}.`);
+  await report.printSummary(queue.name);
+  return failed || report.leftCount > 0 || missingIds.length > 0 ? FAILED : DONE;
+}

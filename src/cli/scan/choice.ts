@@ -1,0 +1,54 @@
+import type { Message } from '@aws-sdk/client-sqs';
+import { FAILURE_ATTRIBUTE, type Failure, readFailure } from '../../pointer/failure-attribute.js';
+
+/** The options that choose messages. */
+export interface ChoiceOptions {
+  limit?: number;
+  id?: string[];
+  grep?: RegExp;
+  force?: boolean;
+}
+
+/** Why this library dead-lettered a message, if it did and had room to say so. */
+export function failureOf(raw: Message): Failure | undefined {
+  return readFailure(raw.MessageAttributes?.[FAILURE_ATTRIBUTE]?.StringValue);
+}
+
+/** Chooses messages by `--id`, and counts them against `--limit`. */
+export class Choice {
+  /** How many have been taken and not given back. */
+  taken = 0;
+  readonly #limit: number;
+  readonly #isFiltered: boolean;
+  readonly #ids: ReadonlySet<string> | undefined;
+  readonly #unseenIds: Set<string>;
+
+  constructor({ limit = Number.POSITIVE_INFINITY, id, grep }: ChoiceOptions) {
+    this.#limit = limit;
+    this.#isFiltered = Boolean(id || grep);
+    this.#ids = id && new Set(id);
+    this.#unseenIds = new Set(id);
+  }
+
+  get isFull(): boolean {
+    return this.taken >= this.#limit;
+  }
+
+  /** The ids that were asked for and have not turned up, unless the limit cut the search short. */
+  get missingIds(): string[] {
+    return this.isFull ? [] : [...this.#unseenIds];
+  }
+
+  /** A dead letter also answers to the id that it had on its source queue, which is the one in the logs. */
+  admits(raw: Message): boolean {
+    const ids = [raw.MessageId, failureOf(raw)?.messageId].filter((id) => id !== undefined);
+    for (const id of ids) this.#unseenIds.delete(id);
+    return !this.#ids || ids.some((id) => this.#ids?.has(id));
+  }
+
+  /** Without a filter, no more messages are received than the limit allows. */
+  wanted(): number {
+    if (this.isFull || (this.#ids && this.#unseenIds.size === 0)) return 0;
+    return this.#isFiltered ? Number.POSITIVE_INFINITY : this.#limit - this.taken;
+  }
+}

@@ -1,0 +1,37 @@
+import { isTransient, statusOf } from '../base/aws-failure.js';
+import { retry } from '../base/retry.js';
+import { withTimeLimit } from '../base/time-limit.js';
+import type { S3Location } from '../pointer/pointer.js';
+import { PayloadFault } from './payload-fault.js';
+import type { S3Connection } from './s3-access.js';
+
+const TIME_LIMIT_MS = 10_000;
+
+/** What S3 says of an object without sending it. Times are in milliseconds since 1970. */
+export interface ObjectFacts {
+  storedBytes: number | undefined;
+  writtenAt: number | undefined;
+  /** When a lifecycle rule will expire it, if S3 says. */
+  expiresAt: number | undefined;
+}
+
+/** Asks whether an object exists, and for how much longer. */
+export async function headObject(
+  { client, api }: S3Connection,
+  { bucket, key }: S3Location,
+  signal: AbortSignal,
+): Promise<ObjectFacts> {
+  const send = (abortSignal: AbortSignal) =>
+    client.send(new api.HeadObjectCommand({ Bucket: bucket, Key: key }), { abortSignal });
+  try {
+    const head = await retry(() => withTimeLimit(TIME_LIMIT_MS, send, { signal }), isTransient, signal);
+    return {
+      storedBytes: head.ContentLength,
+      writtenAt: head.LastModified?.getTime(),
+      expiresAt: Date.parse(/expiry-date="([^"]+)"/.exec(head.Expiration ?? '')?.[1] ?? '') || undefined,
+    };
+  } catch (error) {
+    // The answer to a HEAD has no body, so it does not tell a missing key from a missing bucket.
+    throw statusOf(error) === 404 ? new PayloadFault('PAYLOAD_MISSING', 'does not exist.', error) : error;
+  }
+}
