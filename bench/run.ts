@@ -31,6 +31,7 @@ const { PROCESSOR_WORK } = await import('./processor-time.ts');
 const { READING_WORK, gets } = await import('./reading.ts');
 const { QUEUE_WORK } = await import('./queues.ts');
 const { FOOTPRINT_WORK } = await import('./footprint.ts');
+const { COMMAND_LINE_WORK } = await import('./command-line.ts');
 
 /** Contenders take turns, and each round starts with another. Round 0 warms up and is not counted. */
 async function measure({
@@ -80,9 +81,13 @@ function processorTicks(): { busy: number; stolen: number } {
   return { busy: (ticks[1] ?? 0) + (ticks[3] ?? 0), stolen: ticks[8] ?? 0 };
 }
 
-const chosen = [...PROCESSOR_WORK, ...READING_WORK, ...QUEUE_WORK, ...FOOTPRINT_WORK].filter(({ title }) =>
-  new RegExp(values.only, 'i').test(title),
-);
+const chosen = [
+  ...PROCESSOR_WORK,
+  ...READING_WORK,
+  ...QUEUE_WORK,
+  ...FOOTPRINT_WORK,
+  ...COMMAND_LINE_WORK,
+].filter(({ title }) => new RegExp(values.only, 'i').test(title));
 if (chosen.length === 0) throw new Error(`No title matches --only ${values.only}.`);
 const results: Result[] = [];
 const rows: string[][] = [];
