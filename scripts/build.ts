@@ -13,11 +13,16 @@ execFileSync(process.execPath, ['node_modules/typescript/bin/tsc', '-p', 'tsconf
 });
 cpSync('dist/esm', 'dist/cjs', { recursive: true });
 
+const COMMAND = 'src/entry/cli.ts';
+const external = (id: string): boolean => !id.startsWith('.') && !id.startsWith('src/') && !isAbsolute(id);
+
 for (const format of ['esm', 'cjs'] as const) {
   await build({
-    input: readdirSync('src/entry').map((file) => `src/entry/${file}`),
+    input: readdirSync('src/entry')
+      .map((file) => `src/entry/${file}`)
+      .filter((file) => file !== COMMAND),
     platform: 'node',
-    external: (id: string): boolean => !id.startsWith('.') && !id.startsWith('src/') && !isAbsolute(id),
+    external,
     output: {
       format,
       dir: `dist/${format}`,
@@ -28,4 +33,12 @@ for (const format of ['esm', 'cjs'] as const) {
     },
   });
 }
+// By itself, or it would split the chunks that the library's imports load.
+await build({
+  input: COMMAND,
+  platform: 'node',
+  external,
+  output: { dir: 'dist/esm', entryFileNames: 'cli.js', chunkFileNames: 'cli-chunks/[name].js' },
+});
+for (const folder of ['dist/esm/cli', 'dist/cjs/cli']) rmSync(folder, { recursive: true });
 writeFileSync('dist/cjs/package.json', '{ "type": "commonjs", "sideEffects": false }\n');
