@@ -1,26 +1,41 @@
 import { inspect } from 'node:util';
-import { isError, LargeMessageError, ThrownValueError, toError } from './errors.js';
+import { isError, LargeMessageError, ThrownValueError, toError, tryReading } from './errors.js';
 
 const MAX_MESSAGE_LENGTH = 1000;
 const MAX_CAUSES = 5;
-/** V8 quotes up to 40 characters of the text that it could not parse. A user's error may repeat that message. */
-const JSON_EXCERPT = /Unexpected token '.{1,2}', (\.\.\.)?".{0,60}"(\.\.\.)? is not valid JSON/gs;
+/** V8 quotes up to 40 characters of the text that it could not parse. A user's error may repeat that, escaped. */
+const JSON_EXCERPT = /Unexpected token \\*'.{1,300}?"(\.\.\.)? is not valid JSON/gs;
+const STACK_FRAME = /(?<=^ {4})at .*(:\d+|[)>])$/gm;
+const UNREADABLE = '(cannot be read)';
 
 /**
  * Log fields for what the user's code threw: its name, where it was thrown and, with `withMessages`, its
  * message and its causes. Those may quote a payload, but the library adds no payload text of its own.
+ * Never throws.
  */
 export function errorFields(thrown: unknown, withMessages: boolean): Record<string, unknown> {
   const error = toError(thrown);
-  const causes = withMessages ? causesOf(error) : [];
+  return tryReading(() => fieldsOf(error, withMessages)) ?? { errorValue: UNREADABLE };
+}
+
+function fieldsOf(error: Error, withMessages: boolean): Record<string, unknown> {
+  if (withMessages && error instanceof ThrownValueError) return { errorValue: describe(error.cause) };
+  const causes = (withMessages && tryReading(() => causesOf(error))) || [];
   const errorCauses = causes.length > 0 && { errorCauses: causes };
   if (error instanceof LargeMessageError)
     return { code: error.code, reason: safeText(error.message), ...errorCauses };
-  const stack = String(error.stack);
-  const frames = stack.slice(stack.indexOf(error.message) + error.message.length).match(/(?<=^ {4})at .*/gm);
-  if (withMessages && error instanceof ThrownValueError) return { errorValue: describe(error.cause) };
-  const errorMessage = withMessages && { errorMessage: safeText(error.message) };
-  return { errorName: error.name, ...errorMessage, errorStack: frames ?? [], ...errorCauses };
+  return {
+    errorName: typeof error.name === 'string' ? safeText(error.name) : undefined,
+    ...(withMessages && { errorMessage: safeText(error.message) }),
+    errorStack: tryReading(() => framesOf(error)) ?? [],
+    ...errorCauses,
+  };
+}
+
+/** The stack begins with the message, unless that was replaced afterwards. */
+function framesOf({ stack = '', message }: Error): string[] {
+  const start = stack.indexOf(message);
+  return stack.slice(start < 0 ? 0 : start + message.length).match(STACK_FRAME) ?? [];
 }
 
 /** A message at a length that suits a log, without the excerpt that `JSON.parse` quotes. */
@@ -53,9 +68,14 @@ function mayQuoteBody(error: unknown): boolean {
 }
 
 function describe(value: unknown): string {
+  return tryReading(() => textOf(value)) ?? UNREADABLE;
+}
+
+function textOf(value: unknown): string {
   if (typeof value === 'string') return safeText(value);
   const { name, message, code } = (value ?? {}) as Partial<NodeJS.ErrnoException>;
-  if (typeof message === 'string') return safeText(`${name ?? 'Error'}: ${message || (code ?? '')}`);
+  if (typeof message === 'string')
+    return safeText(`${typeof name === 'string' ? name : 'Error'}: ${message || (code ?? '')}`);
   return safeText(
     inspect(value, {
       depth: 1,

@@ -168,11 +168,23 @@ export function isError<Name extends keyof ErrorsByName>(
 /** Stands for a thrown value that is not an error, which is its `cause`. */
 export class ThrownValueError extends Error {}
 
-/** Gives anything that was thrown the shape of an error. */
+/** Gives anything that was thrown the shape of an error. Never throws. */
 export function toError(thrown: unknown): Error {
-  return typeof (thrown as Error | undefined)?.message === 'string'
+  // The name is read too, because every caller goes on to read it.
+  const { message } =
+    tryReading(() => ({ name: (thrown as Error).name, message: (thrown as Error).message })) ?? {};
+  return typeof message === 'string'
     ? (thrown as Error)
     : new ThrownValueError('A value that is not an Error was thrown; see `cause`.', { cause: thrown });
+}
+
+/** A thrown value may have getters that throw, or parts that cannot be turned into text. */
+export function tryReading<Value>(read: () => Value): Value | undefined {
+  try {
+    return read();
+  } catch {
+    return undefined;
+  }
 }
 
 /** One line about an error from AWS or the network. */

@@ -37,11 +37,13 @@ export function preloadDefaultLogger(log?: Log): void {
 export function createLog(logger: LargeMessageLogger | undefined): Log {
   const log: Log = async (level, message, given = {}) => {
     const fields = logger ? given : { ...requestIdField(runtimeRequestId()), ...given };
+    // A broken logger must neither change a record's fate nor hide it.
+    const toConsole = (): void => console[level](message, fields);
     try {
-      (logger ?? (await loadDefaultLogger()))[level](message, fields);
+      // An async logger is not awaited, as it may never answer.
+      Promise.resolve((logger ?? (await loadDefaultLogger()))[level](message, fields)).catch(toConsole);
     } catch {
-      // A broken logger must neither change a record's fate nor hide it.
-      console[level](message, fields);
+      toConsole();
     }
   };
   if (!logger) defaultLogs.add(log);

@@ -1,16 +1,17 @@
+import { inspect } from 'node:util';
 import { processPartialResponse } from '@aws-lambda-powertools/batch';
 import { afterEach, describe, expect, jest, test } from '@jest/globals';
 import { NonRetryableError, RetryLaterError, withSqsLargeMessage } from 'sqs-large-message';
 import { LargeMessageProcessor } from 'sqs-large-message/batch';
 import { useAws } from '../support/aws.js';
-import { lambdaContext, sqsRecord } from '../support/records.js';
+import { failures, lambdaContext, sqsRecord } from '../support/records.js';
 
 const aws = useAws();
 afterEach(() => jest.restoreAllMocks());
 
 const run = (handle, options, context = lambdaContext()) =>
   processPartialResponse(
-    { Records: [sqsRecord('a')] },
+    { Records: [sqsRecord('a', { id: 'a' })] },
     handle,
     new LargeMessageProcessor(aws.processing(options)),
     {
@@ -91,13 +92,47 @@ describe("a handler's error", () => {
       new Error(`bad order: ${cause.message}`, { cause }),
       new NonRetryableError(cause.message),
       cause.message,
+      new Error(JSON.stringify({ reason: cause.message })),
+      { reason: `\`${cause.message}` },
     ];
     for (const thrown of [cause, ...wrapped]) await run(() => Promise.reject(thrown));
     expect(aws.logger.lines.map((line) => JSON.stringify(line))).toEqual(
-      Array(4).fill(expect.stringContaining('not valid JSON')),
+      Array(6).fill(expect.stringContaining('not valid JSON')),
     );
     expect(JSON.stringify(aws.logger.lines)).not.toContain('secret');
   });
+
+  const unreadable = (name) => Object.defineProperty(new Error('a'), name, { get: () => JSON.parse('{') });
+  test.each([
+    [
+      'a cause from JSON',
+      () => new Error('a', { cause: JSON.parse('{"message":"","name":{"toString":1}}') }),
+    ],
+    ['a stack that is no text', () => ({ message: 'a', stack: Object.create(null) })],
+    ['a way to inspect it that throws', () => ({ [inspect.custom]: () => JSON.parse('{') })],
+    ['a very long name', () => Object.assign(new Error('a'), { name: 'n'.repeat(1e6) })],
+    ...['name', 'stack', 'cause', 'errors'].map((name) => [`an unreadable ${name}`, () => unreadable(name)]),
+  ])('with %s costs one record and one short line', async (_, make) => {
+    expect(await run(() => Promise.reject(make()))).toEqual(failures('a'));
+    expect(aws.logger.lines.map((line) => JSON.stringify(line).length < 5000)).toEqual([true]);
+  });
+
+  test.each([['redacted'], ['x'.repeat(999)]])(
+    'has its frames and no more, when its message was replaced (%#)',
+    async (message) => {
+      const error = new Error('no such address:\n    at secret street');
+      const frames = error.stack.split('\n    ').slice(2);
+      const { errorStack } = await lineFor(Object.assign(error, { message }));
+      expect(errorStack).toEqual(frames);
+    },
+  );
+});
+
+test('a line goes to the console if the logger rejects', async () => {
+  const write = jest.spyOn(console, 'error').mockReturnValue();
+  const reject = () => Promise.reject(new Error('The sink is down.'));
+  await run(() => Promise.reject(new Error('why')), { logger: { warn: reject, error: reject } });
+  expect(write.mock.calls).toEqual([[expect.any(String), expect.objectContaining({ errorMessage: 'why' })]]);
 });
 
 test("the default logger's lines carry each invocation's own request id", async () => {
