@@ -41,11 +41,8 @@ class Sums {
     clearTimeout(this.#timer);
     this.#timer = undefined;
     for (const [name, sum] of this.#sums) {
-      try {
-        this.#target.addMetric(name, UNITS[name], sum);
-      } catch {
-        // Metrics must not change a message's fate, and a timer's error would end the process.
-      }
+      // Metrics must not change a message's fate, whether the target throws or rejects.
+      (async () => this.#target.addMetric(name, UNITS[name], sum))().catch(() => {});
     }
     this.#sums.clear();
   }
@@ -58,8 +55,21 @@ export function feedMetrics(target: MetricsTarget | undefined): MetricsTarget | 
   return target;
 }
 
+/** Where invocations share a process, Powertools keeps their metrics apart, so each must add its own sums. */
+function currentInvocation(): object {
+  const { awslambda } = globalThis as { awslambda?: { InvokeStore?: { getContext?(): object | undefined } } };
+  return awslambda?.InvokeStore?.getContext?.() ?? globalThis;
+}
+
 function subscribeMetrics(): () => void {
-  const byTarget = new WeakMap<MetricsTarget, Sums>();
+  const byInvocation = new WeakMap<object, WeakMap<MetricsTarget, Sums>>();
+  const sumsFor = (target: MetricsTarget): Sums => {
+    const invocation = currentInvocation();
+    const byTarget = byInvocation.get(invocation) ?? new WeakMap<MetricsTarget, Sums>();
+    const sums = byTarget.get(target) ?? new Sums(target);
+    byInvocation.set(invocation, byTarget.set(target, sums));
+    return sums;
+  };
   const counted = new WeakMap<object, Sums>();
   const summing = <Details>(
     amountsOf: (operation: Operation<Details>) => Amounts,
@@ -68,8 +78,7 @@ function subscribeMetrics(): () => void {
     start(operation: Operation<Details>): void {
       const { metrics } = operation;
       if (!metrics) return;
-      const sums = byTarget.get(metrics) ?? new Sums(metrics);
-      byTarget.set(metrics, sums);
+      const sums = sumsFor(metrics);
       counted.set(operation, sums);
       sums.underWay++;
     },
@@ -99,8 +108,7 @@ function subscribeMetrics(): () => void {
     }),
     settle: {
       end({ metrics, details }) {
-        if (metrics && details.state === 'dead-lettered')
-          byTarget.get(metrics)?.add({ MessagesDeadLettered: 1 });
+        if (metrics && details.state === 'dead-lettered') sumsFor(metrics).add({ MessagesDeadLettered: 1 });
       },
     },
     delete: summing(({ details }) => ({ PayloadDeleteFailures: details.failures })),

@@ -1,5 +1,5 @@
 import { type Channel, channel } from 'node:diagnostics_channel';
-import { toError } from './errors.js';
+import { toError, tryReading } from './errors.js';
 import type { MetricsTarget } from './metrics-target.js';
 
 /** A received message. It is one object for all operations on one delivery. */
@@ -74,12 +74,10 @@ export class Operation<Details> {
       result ??= (async (): Promise<Awaited<Result>> => await work())();
       return result;
     };
-    ignoreFailure(
-      this.#wrappers.reduce<() => unknown>(
-        (inner, wrapper) => () => wrapper(inner),
-        () => void run(),
-      ),
-    );
+    this.#wrappers.reduce<() => void>(
+      (inner, wrapper) => () => ignoreFailure(() => wrapper(inner)),
+      () => void run(),
+    )();
     return run();
   }
 
@@ -184,7 +182,7 @@ function ignoreFailure(call: () => unknown): void {
     if (hasWarned) return;
     hasWarned = true;
     process.emitWarning(
-      `A telemetry subscriber threw ${toError(thrown).name}. Messages are not affected.`,
+      `A telemetry subscriber threw ${tryReading(() => String(toError(thrown).name))}. Messages are not affected.`,
       'SqsLargeMessageWarning',
     );
   };

@@ -1,3 +1,4 @@
+import { AsyncLocalStorage } from 'node:async_hooks';
 import { subscribe, unsubscribe } from 'node:diagnostics_channel';
 import { processPartialResponse } from '@aws-lambda-powertools/batch';
 import { Metrics } from '@aws-lambda-powertools/metrics';
@@ -102,6 +103,44 @@ test("a subscriber or a metrics object that throws changes no message's fate", a
   } finally {
     each(unsubscribe);
   }
+});
+
+test('a wrapper or a metrics object that rejects leaves no rejection unhandled', async () => {
+  const rejections = [];
+  const reject = () => {
+    const rejection = Promise.reject(new Error('The sink is down.'));
+    rejections.push(jest.spyOn(rejection, 'then'));
+    return rejection;
+  };
+  jest.spyOn(globalThis.process, 'emitWarning').mockReturnValue();
+  const subscriber = (operation) => {
+    operation.wrap(reject);
+    operation.wrap((run) => void run());
+  };
+  const options = { queueUrl: (await aws.queue()).url, alwaysOffload: true, metrics: { addMetric: reject } };
+  subscribe('sqs-large-message:send:start', subscriber);
+  await new SqsProducer(aws.sending(options))
+    .send({ body: 'a' })
+    .finally(() => unsubscribe('sqs-large-message:send:start', subscriber));
+  expect(rejections.map(({ mock }) => mock.calls.length)).toEqual([1, 1, 1]);
+});
+
+test('invocations that share a process each get their own sums, in time', async () => {
+  const invocations = new AsyncLocalStorage();
+  const { awslambda } = globalThis;
+  globalThis.awslambda = { InvokeStore: { getContext: () => invocations.getStore() } };
+  const metrics = { addMetric: (name, _, value) => Object.assign(invocations.getStore(), { [name]: value }) };
+  const { promise: firstHasEnded, resolve } = Promise.withResolvers();
+  const producer = new SqsProducer(
+    aws.sending({ queueUrl: (await aws.queue()).url, alwaysOffload: true, metrics }),
+  ).use(async (message, next) =>
+    next(message.body === 'second' ? await firstHasEnded.then(() => message) : message),
+  );
+  const invoke = (body) =>
+    invocations.run({}, () => producer.send({ body }).then(() => ({ ...invocations.getStore() })));
+  const sums = await Promise.all([invoke('first').finally(resolve), invoke('second')]);
+  globalThis.awslambda = awslambda;
+  expect(sums).toEqual([5, 6].map((PayloadBytesStored) => ({ MessagesOffloaded: 1, PayloadBytesStored })));
 });
 
 test('metrics that are no Metrics object are refused', () => {
