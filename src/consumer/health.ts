@@ -36,13 +36,13 @@ export interface ConsumerHealth {
 
 /** Follows whether a consumer's receives work. */
 export class ReceiveHealth {
-  #failure: { error: QueueError; since: number; needsPerson: boolean } | undefined;
+  #failure: { error: QueueError; since: number; isUnhealthy: boolean } | undefined;
   #lastReceiveAt: number | undefined;
 
   get snapshot(): ConsumerHealth {
     const failure = this.#failure;
     return {
-      healthy: !failure || !(failure.needsPerson || performance.now() - failure.since > MAX_FAILING_MS),
+      healthy: !failure?.isUnhealthy,
       ...(failure && { error: failure.error }),
       ...(this.#lastReceiveAt !== undefined && { lastReceiveAt: new Date(this.#lastReceiveAt) }),
     };
@@ -60,7 +60,9 @@ export class ReceiveHealth {
     const message = `Could not receive from ${queueUrl} (${describeError(cause)}).${remedy ? ` ${remedy}` : ''}`;
     const error = new QueueError(message, { cause });
     const since = this.#failure?.since ?? performance.now();
-    this.#failure = { error, since, needsPerson: named !== undefined || isSetupError(cause) };
+    const needsPerson = named !== undefined || isSetupError(cause);
+    // Judged at each failure, and not when a probe asks: a paused or busy consumer has no chance to recover.
+    this.#failure = { error, since, isUnhealthy: needsPerson || performance.now() - since > MAX_FAILING_MS };
     return error;
   }
 }

@@ -66,6 +66,16 @@ test('a fault that can pass is a warning, until it has lasted a minute', async (
   expect([aws.logger.lines[0].level, consumer.health.healthy]).toEqual(['warn', true]);
   const now = performance.now.bind(performance);
   jest.spyOn(performance, 'now').mockImplementation(() => now() + 61_000);
-  expect(consumer.health.healthy).toBe(false);
   await until(() => aws.logger.lines.at(-1).level === 'error');
+  expect(consumer.health.healthy).toBe(false);
+});
+
+test('a fault that can pass does not count while the consumer makes no receive', async () => {
+  aws.proxy.on('ReceiveMessage', faults.error(400, 'OverLimit'));
+  const { consumer, events } = consumerOn(await queueWith([]), { handler() {} });
+  consumer.once('connectionError', () => consumer.pause()).start();
+  await until(() => events.connectionError.length > 0);
+  const now = performance.now.bind(performance);
+  jest.spyOn(performance, 'now').mockImplementation(() => now() + 61_000);
+  expect(consumer.health.healthy).toBe(true);
 });
