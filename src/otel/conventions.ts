@@ -1,3 +1,4 @@
+import { types } from 'node:util';
 import {
   type Attributes,
   type Counter,
@@ -63,11 +64,14 @@ export function objectAttributes({
 
 /** Never an error's message, which may quote the payload. */
 export function errorAttributes(error: Error | string | undefined): Attributes {
-  if (!error) return {};
-  return {
-    'error.type':
-      typeof error === 'string' ? error : error instanceof LargeMessageError ? error.code : error.name,
-  };
+  return error ? { 'error.type': typeof error === 'string' ? error : typeOf(error) } : {};
+}
+
+/** A thrown object may be the payload itself, with a `name` of its own. */
+function typeOf(error: Error): string {
+  if (error instanceof LargeMessageError) return error.code;
+  const name = (error instanceof Error || types.isNativeError(error)) && error.name;
+  return typeof name === 'string' && /^[\w.$:-]{1,100}$/.test(name) ? name : '_OTHER';
 }
 
 export function endSpan(span: Span, error: Error | string | undefined, attributes?: Attributes): void {

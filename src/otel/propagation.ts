@@ -13,8 +13,11 @@ import type { MessageFacts, OperationDetails } from '../base/telemetry.js';
 export function traceFor(context: Context): OperationDetails['send']['trace'] {
   const span = trace.getSpanContext(context);
   if (!span || !isSpanContextValid(span)) return {};
-  const attributes = {};
-  propagation.inject(context, attributes);
+  const injected: Record<string, string> = {};
+  propagation.inject(context, injected);
+  // The attributes that come first get what room there is.
+  const { baggage, ...attributes } = injected;
+  if (baggage !== undefined) attributes.baggage = baggage;
   const { traceId, spanId, traceFlags } = span;
   const sampled = traceFlags & TraceFlags.SAMPLED;
   return {

@@ -31,13 +31,16 @@ interface Processing {
   startedAt: number;
   /** Why its payload could not be read. */
   error?: Error | undefined;
+  /** The outermost `handle` operation, unless that was postponed. */
+  handling?: object | undefined;
   hasEnded?: boolean;
 }
 
 /** A span for each message that is processed, under its sender's, with the download and the clean-up under it. */
 export function receivingSubscriber({ tracer, instruments, spans }: Recorder): Subscriber {
   const processings = new WeakMap<MessageFacts, Processing>();
-  const inBatch = new WeakSet<MessageFacts>();
+  /** The outermost `batch` operation of each message. */
+  const inBatch = new WeakMap<MessageFacts, object>();
 
   /** Starts at the message's first operation, which is its download if that is made ahead. */
   const processingOf = (message: MessageFacts): Processing => {
@@ -68,6 +71,9 @@ export function receivingSubscriber({ tracer, instruments, spans }: Recorder): S
     const processing = processings.get(message);
     if (!processing || processing.hasEnded) return;
     processing.hasEnded = true;
+    // A message that was fetched ahead and given back untried has neither failed nor been consumed.
+    if (error === 'returned' && !processing.handling && !inBatch.has(message))
+      return void processing.span.end();
     endSpan(processing.span, error);
     const { attributes } = describe('process', message.source, message.queue);
     instruments().consumed.add(1, attributes);
@@ -84,16 +90,27 @@ export function receivingSubscriber({ tracer, instruments, spans }: Recorder): S
   return {
     batch: {
       start(operation) {
-        const { messages, handlesEach, isOutermost } = operation.details;
-        for (const message of messages) inBatch.add(message);
+        const { messages, handlesEach } = operation.details;
         const [first] = messages;
-        if (!first || handlesEach) return;
+        if (!first) return;
+        // No entry point owns the messages that the plugin or a ladder has handed to its caller.
+        const isOutermost = operation.details.isOutermost || !inBatch.has(first);
+        for (const message of messages.filter((each) => !inBatch.has(each))) {
+          inBatch.set(message, operation);
+          if (processings.get(message)?.hasEnded) processings.delete(message);
+        }
+        if (handlesEach) return;
         const links = messages.map((message) => processingOf(message).link);
         if (!isOutermost) return;
         const ambient = first.host === 'consumer' ? ROOT_CONTEXT : context.active();
         const active = trace.getSpan(ambient);
         // Lambda's instrumentation has made the batch's span, but it links only to X-Ray's headers.
         if (active && isBatchSpan(active)) return void active.addLinks(notLinked(active, links));
+        if (first.source !== 'sqs' && messages.length === 1) {
+          // SNS and EventBridge invoke a function with one message, and no batch.
+          const only = processingOf(first);
+          return activate(operation, only.span, only.context);
+        }
         const { name, attributes } = describe('process', first.source, first.queue);
         startSpan(operation, name, ambient, {
           kind: SpanKind.CONSUMER,
@@ -104,6 +121,12 @@ export function receivingSubscriber({ tracer, instruments, spans }: Recorder): S
       end(operation) {
         const span = spans.get(operation);
         if (span) endSpan(span, operation.error);
+        for (const message of operation.details.messages) {
+          // Their caller may never settle them, or may hand them in again.
+          if (message.host !== 'caller' || inBatch.get(message) !== operation) continue;
+          endProcessing(message, operation.error);
+          inBatch.delete(message);
+        }
       },
     },
     fetch: {
@@ -125,11 +148,18 @@ export function receivingSubscriber({ tracer, instruments, spans }: Recorder): S
     },
     handle: {
       start(operation) {
-        const { span, context: own } = processingOf(operation.details.message);
-        activate(operation, span, own);
+        const processing = processingOf(operation.details.message);
+        // An entry point inside the message's handler is a part of that handler.
+        if (processing.handling && !processing.hasEnded) return;
+        processing.handling = operation;
+        activate(operation, processing.span, processing.context);
       },
-      end({ details, error }) {
-        if (!isPostponement(error)) endProcessing(details.message, error);
+      end(operation) {
+        const { details, error } = operation;
+        const processing = processings.get(details.message);
+        if (processing?.handling !== operation) return;
+        if (isPostponement(error)) processing.handling = undefined;
+        else endProcessing(details.message, error);
       },
     },
     settle: {
