@@ -5,13 +5,13 @@ import { SqsLargeMessage } from 'sqs-large-message';
 import { logger, saveOrder } from './orders.js';
 import { setting } from './setting.js';
 
-const processor = new BatchProcessor(EventType.SQS);
-
 class Orders {
   // A decorator that reads the event, such as @parser, goes below @SqsLargeMessage.
   @logger.injectLambdaContext()
   @SqsLargeMessage({ allowedBuckets: [setting('PAYLOAD_BUCKET')], unwrapSns: true, logger })
   async handler(event: SQSEvent, context: Context): Promise<SQSBatchResponse> {
+    // On Managed Instances, Powertools' processor cannot be made outside an invocation.
+    const processor = new BatchProcessor(EventType.SQS);
     return processPartialResponse(event, saveOrder, processor, { context });
   }
 }

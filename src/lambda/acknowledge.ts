@@ -2,11 +2,12 @@ import { FifoGate } from '../message/fifo-gate.js';
 import { recogniseCopies } from '../message/lent-records.js';
 import { PayloadLedger } from '../message/payload-ledger.js';
 import type { ReceivedMessage } from '../message/received-message.js';
-import { SDK_MESSAGE } from '../message/record-shapes.js';
+import { LAMBDA_RECORD, SDK_MESSAGE } from '../message/record-shapes.js';
 import { messageOf, takeRecords } from '../message/tracked-records.js';
 import { type Invocation, timeLeftMs } from '../reading/limits.js';
 import type { ReadSettings } from '../reading/read-options.js';
 import { DELETE_TIME_LIMIT_MS } from '../store/delete-objects.js';
+import { belongsToBatch, noteBatchPayloads } from './batch-payloads.js';
 import type { LambdaSettings } from './lambda-options.js';
 
 /** An invocation that timed out after deleting would bring back messages whose payloads are gone. */
@@ -19,12 +20,21 @@ export interface InvocationMessages {
 }
 
 /** Gives each record its message, and keeps the payloads of those that Lambda will not acknowledge. */
-export function takeMessages(records: readonly object[], settings: LambdaSettings): InvocationMessages {
+export function takeMessages(
+  records: readonly object[],
+  settings: LambdaSettings,
+  isRecordMethod: boolean,
+): InvocationMessages {
   recogniseCopies(records);
   const owned = takeRecords(records, settings);
   for (const message of owned) {
-    if (message.shape === SDK_MESSAGE && !settings.deleteReceivedPayloads) message.keepPayload();
+    const { shape, receiptHandle } = message;
+    // The event of a direct invocation may have a record's fields, and quote a message that is still queued.
+    const isQuoted = isRecordMethod && shape === LAMBDA_RECORD && !receiptHandle;
+    if ((shape === SDK_MESSAGE || isQuoted) && !settings.deleteReceivedPayloads) message.keepPayload();
+    if (isRecordMethod && belongsToBatch(message, settings.formats)) message.keepPayload();
   }
+  if (!isRecordMethod) noteBatchPayloads(owned, settings.formats);
   return { owned, all: records.map(messageOf) };
 }
 

@@ -2,7 +2,7 @@ import { toError } from '../base/errors.js';
 import { forInvocation } from '../base/logging.js';
 import { CHANNELS } from '../base/telemetry.js';
 import { messageOf } from '../message/tracked-records.js';
-import { type Invocation, timeLeftMs } from '../reading/limits.js';
+import { invocationFor, timeLeftMs } from '../reading/limits.js';
 import { readBatch } from '../reading/read-batch.js';
 import { tellOnError } from '../reading/report-failure.js';
 import { markNested, releasedWithin, runNested } from '../reading/shared-memory.js';
@@ -48,7 +48,7 @@ export async function openBatch(
   context: unknown,
   handlerSettings: LambdaSettings,
 ): Promise<Batch | undefined> {
-  const invocation = invocationOf(context);
+  const invocation = invocationFor(context);
   const settings = forInvocation(handlerSettings, invocation);
   const shape = shapeOf(event);
   if (!shape) {
@@ -56,8 +56,9 @@ export async function openBatch(
     return undefined;
   }
   const records = shape.messageRecords;
-  const messages = takeMessages(records, settings);
-  const operation = beginBatch(messages, settings.metrics, shape.resultGoesTo === 'caller');
+  const isRecordMethod = shape.resultGoesTo === 'caller';
+  const messages = takeMessages(records, settings, isRecordMethod);
+  const operation = beginBatch(messages, settings.metrics, isRecordMethod);
   const { concurrency } = settings;
   const { ready, withheld, dropped, release } = await readBatch(records, settings, {
     concurrency,
@@ -77,7 +78,8 @@ export async function openBatch(
 
   const [firstError] = withheld.values();
   const mayReport = shape.fromQueue && settings.reportBatchItemFailures;
-  const isFullFailure = ready.length + dropped.size === 0;
+  // Without the handler's result a pipe's enrichment cannot be told from its target, so it gets no report.
+  const isFullFailure = ready.length === 0 && (dropped.size === 0 || shape.resultGoesTo === 'pipe');
   if (firstError && (!mayReport || (isFullFailure && settings.throwOnFullBatchFailure))) {
     close();
     returnAll(messages);
@@ -130,12 +132,17 @@ export async function openBatch(
         operation?.end(firstError);
         return report(result);
       }
-      const answer = report(result);
+      let answer = report(result);
       // Reading a response serialises it, which only a payload or a listener is worth.
       const matters =
         settings.onError || CHANNELS.settle.isObserved || messages.all.some(({ payload }) => payload);
-      const isRead = matters && (shape.resultGoesTo !== 'caller' || isBatchResponse(result));
-      const refusal = isRead ? reasonToRefuse(answer) : undefined;
+      const isRead = matters && (!isRecordMethod || isBatchResponse(result));
+      let refusal = isRead ? reasonToRefuse(answer) : undefined;
+      if (refusal && mayReport && isSettledList(result)) {
+        // Its values are not meant for Lambda: @middy/sqs-partial-batch-failure drops them.
+        answer = withFailures(result, ids, reasons);
+        refusal = undefined;
+      }
       const failed =
         isRead && (!refusal || isSettledList(result)) ? failedIds(result, ids) : new Set<string>();
       await Promise.all([
@@ -167,12 +174,6 @@ export async function runBatch(
     throw error;
   }
   return batch.finish(response);
-}
-
-/** A durable function's context holds Lambda's. */
-function invocationOf(context: unknown): Invocation | undefined {
-  const given = context as (Invocation & { lambdaContext?: Invocation }) | undefined;
-  return given?.lambdaContext ?? given;
 }
 
 function idOf(record: object): string {

@@ -3,8 +3,7 @@ import { parseJson } from '../base/json.js';
 import { ReceivedMessage } from '../message/received-message.js';
 import { shapeOfRecord } from '../message/record-shapes.js';
 import { trackedRecord } from '../message/tracked-records.js';
-import { type Formats, recognise, recogniseInBusEvent } from '../pointer/recognise.js';
-import { isPlainData } from './response.js';
+import { type Formats, recognise } from '../pointer/recognise.js';
 
 /** Reaches the records in the result of a parser, with two levels to spare. */
 const MAX_DEPTH = 5;
@@ -40,6 +39,10 @@ function holdsPointer(value: unknown, formats: Formats, depth = 0): boolean {
   const isPointer = (body: unknown): boolean => recognise(body, undefined, formats) !== undefined;
   // AWS's pointer is itself a list. A parser's envelope, or a pipe's input transformer, makes a list of bodies.
   if (Array.isArray(value)) return isPointer(value) || value.some((item) => isPointer(item) || within(item));
-  if (!isPlainData(value)) return false;
-  return recogniseInBusEvent({ detail: value }, formats) !== undefined || Object.values(value).some(within);
+  return isPlainObject(value) && (isPointer(value) || Object.values(value).some(within));
+}
+
+/** What JSON could have made, as opposed to an instance of a class. */
+function isPlainObject(value: object): boolean {
+  return Object.getPrototypeOf(Object.getPrototypeOf(value) ?? value) === null;
 }

@@ -17,11 +17,12 @@ import {
 } from '../processing/processing-options.js';
 import { type Outcome, Runner } from '../processing/runner.js';
 import { QueueAccess } from '../queue/queue-access.js';
-import { memoryFor, timeLeftMs } from '../reading/limits.js';
+import { invocationFor, memoryFor, timeLeftMs } from '../reading/limits.js';
 import { preloadInLambda } from '../reading/preload.js';
 import { runNested } from '../reading/shared-memory.js';
 import { acknowledge, returnAll } from './acknowledge.js';
 import { applyDelays } from './apply-delays.js';
+import { noteBatchPayloads } from './batch-payloads.js';
 import { beginBatch } from './observe-batch.js';
 
 /** Kept back from the handlers for back-off, deletion and the response. */
@@ -80,21 +81,23 @@ export async function runRecords(
   context: Context | undefined,
   handlerSettings: RecordBatchSettings,
 ): Promise<RecordResult[]> {
-  const settings = forInvocation(handlerSettings, context);
+  const invocation = invocationFor(context);
+  const settings = forInvocation(handlerSettings, invocation);
   if (given.length === 0) return [];
   const startedAt = performance.now();
   recogniseCopies(given);
   const messages = { owned: takeRecords(given, settings), all: given.map(messageOf) };
+  noteBatchPayloads(messages.owned, settings.formats);
   const operation = beginBatch(messages, settings.metrics, true);
   // An event that was made by hand may hold one object twice.
   const records = new Set(given).size < given.length ? given.map(copyRecord) : given;
-  const totalMs = timeLeftMs(context);
+  const totalMs = timeLeftMs(invocation);
   const wrapUpMs = Math.min(WRAP_UP_MS, totalMs / 2);
   // Lambda's deadline is fixed, but a consumer's does not count waiting.
   const waits = messages.all.flatMap(({ isHeldByConsumer, waiting }) => (isHeldByConsumer ? waiting : []));
   const work = abortAfter(countdown(totalMs - wrapUpMs, waits));
   const requests = abortAfter(countdown(totalMs - wrapUpMs / 2, waits));
-  const workLeftMs = (): number => timeLeftMs(context) - wrapUpMs;
+  const workLeftMs = (): number => timeLeftMs(invocation) - wrapUpMs;
 
   const done = { count: 0, totalMs: 0 };
   const reasonNotToStart = (): Error | undefined => {
@@ -107,7 +110,7 @@ export async function runRecords(
     queues: settings.queues,
     requestSignal: requests.signal,
     signal: work.signal,
-    memory: memoryFor(settings, context, messages.all[0]),
+    memory: memoryFor(settings, invocation, messages.all[0]),
     contextOf: () => context,
     timeLeftMs: workLeftMs,
     reasonNotToStart,
@@ -119,7 +122,7 @@ export async function runRecords(
       if (finished.set(record, resultOf(outcome)).size === records.length) allFinished.resolve();
     },
   });
-  runNested(context, () => runner.scheduler.add(records));
+  runNested(invocation, () => runner.scheduler.add(records));
   await allFinished.promise;
   work.cancel();
 
@@ -133,7 +136,7 @@ export async function runRecords(
   const fatal = settings.reportBatchItemFailures ? undefined : results.find(({ error }) => error)?.error;
   await Promise.all([
     applyDelays(delays, HELD_BEFORE_MS + performance.now() - startedAt, settings, requests.signal),
-    fatal ? returnAll(messages) : acknowledge(messages, failed, context, settings),
+    fatal ? returnAll(messages) : acknowledge(messages, failed, invocation, settings),
   ]);
   requests.cancel();
   operation?.end(fatal);

@@ -72,12 +72,6 @@ export function isBatchResponse(response: unknown): boolean {
   return response == null || (isObject(response) && 'batchItemFailures' in response);
 }
 
-/** Whether a value is what JSON could have made, as opposed to an instance of a class. */
-export function isPlainData(value: unknown): boolean {
-  if (typeof value !== 'object' || value === null || Array.isArray(value)) return value !== undefined;
-  return Object.getPrototypeOf(Object.getPrototypeOf(value) ?? value) === null;
-}
-
 /** Why Lambda will fail the invocation that gives this response, if it will. */
 export function reasonToRefuse(response: unknown): string | undefined {
   const json = toJson(response);

@@ -3,7 +3,6 @@ import { ConfigurationError } from '../base/errors.js';
 import { aFunction, checkValue } from '../base/options.js';
 import { runBatch } from './batch.js';
 import { type LambdaSettings, lambdaSettings, type SqsLargeMessageOptions } from './lambda-options.js';
-import { isPlainData } from './response.js';
 
 export type AnyHandler = (this: unknown, ...args: never[]) => unknown;
 
@@ -35,14 +34,17 @@ export function callHandler(handler: AnyHandler, self: unknown, args: unknown[])
   const result: unknown = Reflect.apply(handler, self, args);
   // Lambda's Node 24 passes no callback, and an arrow function may return the timer or request that it started.
   const expectsCallback = handler.length >= 3 && (args[2] === undefined || typeof args[2] === 'function');
-  if (
-    expectsCallback &&
-    !isPlainData(result) &&
-    typeof (result as PromiseLike<unknown>)?.then !== 'function'
-  ) {
+  if (expectsCallback && (result === undefined || isWorkUnderWay(result))) {
     throw new ConfigurationError('Handlers that answer through a callback are not supported. Make it async.');
   }
   return result;
+}
+
+/** A timer, stream, request or subscription, which Lambda cannot wait for as for a promise. */
+function isWorkUnderWay(result: unknown): boolean {
+  const has = (method: string): boolean =>
+    typeof (result as Record<string, unknown> | null)?.[method] === 'function';
+  return !has('then') && ['ref', 'on', 'abort', 'unsubscribe'].some(has);
 }
 
 /** Wraps a Lambda handler, or a function that takes one record, so that it gets payloads in place of pointers. */

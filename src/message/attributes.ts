@@ -6,12 +6,15 @@ import { MARKERS } from '../pointer/formats.js';
 /** Message attributes in the SDK's shape, to and from which the other shapes convert. */
 export type Attributes = Record<string, MessageAttributeValue>;
 
-/** The attributes of a Lambda or SNS record. A marker that is no object marks nothing. */
-export function readAttributes(given: unknown): Attributes {
+/** The attributes of a record, each in the SDK's shape. A marker that is no object marks nothing. */
+export function readAttributes(
+  given: unknown,
+  convert: (attribute: unknown) => MessageAttributeValue = fromSnsAttribute,
+): Attributes {
   const entries = Object.entries(isObject(given) ? given : {}).filter(
     ([name, value]) => isObject(value) || !MARKERS.includes(name),
   );
-  return Object.fromEntries(entries.map(([name, value]) => [name, fromSnsAttribute(value)]));
+  return Object.fromEntries(entries.map(([name, value]) => [name, convert(value)]));
 }
 
 /** Takes Lambda's and the SDK's casing as well as SNS's, as emulators mix them up, and never throws. */

@@ -1,6 +1,6 @@
 import type { Message } from '@aws-sdk/client-sqs';
 import type { SNSEventRecord, SQSRecord } from 'aws-lambda';
-import { isObject } from '../base/json.js';
+import { isObject, isText } from '../base/json.js';
 import { type BusEvent, isBusEvent } from '../pointer/envelopes.js';
 import { type Attributes, readAttributes, toLambdaAttribute } from './attributes.js';
 import { defineBodyDigest } from './body-digest.js';
@@ -47,7 +47,7 @@ export const LAMBDA_RECORD: RecordShape<SQSRecord> = {
   metadata: ({ messageId, receiptHandle, eventSourceARN, attributes }) => ({
     id: messageId ?? '',
     receiptHandle,
-    queue: eventSourceARN,
+    queue: isText(eventSourceARN) ? eventSourceARN : undefined,
     system: attributes,
   }),
   read: ({ body, messageAttributes }) => ({
@@ -74,7 +74,10 @@ export const SDK_MESSAGE: RecordShape<Message & { eventSourceARN?: string }> = {
     queue: eventSourceARN,
     system: Attributes,
   }),
-  read: ({ Body, MessageAttributes }) => ({ body: Body, attributes: MessageAttributes ?? {} }),
+  read: ({ Body, MessageAttributes }) => ({
+    body: Body,
+    attributes: readAttributes(MessageAttributes, (attribute) => attribute as Attributes[string]),
+  }),
   write(message, { body, attributes, bodyText, md5OfAttributes }) {
     Object.assign(message, { Body: body });
     defineBodyDigest(message, 'MD5OfBody', bodyText);

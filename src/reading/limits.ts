@@ -1,7 +1,7 @@
 import type { Budget } from '../base/budget.js';
 import type { ReceivedMessage } from '../message/received-message.js';
 import type { ReadSettings } from './read-options.js';
-import { invocationBudget, threadCount } from './shared-memory.js';
+import { enclosingContext, invocationBudget, threadCount } from './shared-memory.js';
 
 const MIB = 1024 * 1024;
 /** Where there is no deadline. */
@@ -42,6 +42,18 @@ export function memoryFor(
   const budget =
     message && !message.isHeldByConsumer ? invocationBudget(batchBytes, invocation) : settings.sharedBudget;
   return { budget, maxPayloadBytes: Math.min(payloadBytes, budget.total) };
+}
+
+/** The invocation that a context stands for. On Managed Instances a reader without a deadline takes that of the one around it. */
+export function invocationFor(context: unknown): Invocation | undefined {
+  // A durable function's context holds Lambda's.
+  const given = context as (Invocation & { lambdaContext?: Invocation }) | undefined;
+  const own = given?.lambdaContext ?? given;
+  if (Number.isFinite(timeLeftMs(own))) return own;
+  const outer = enclosingContext(own) as Invocation | undefined;
+  const leftMs = timeLeftMs(outer);
+  // Work that an invocation left running in the background outlives its deadline.
+  return Number.isFinite(leftMs) && leftMs > 0 ? outer : own;
 }
 
 /** Milliseconds until the invocation is cut off; `Infinity` if it never is. */

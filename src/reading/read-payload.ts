@@ -36,7 +36,9 @@ export async function readPayload(message: object, options: ReadPayloadOptions =
   if (trackedRecord(message)?.resolved) return bodyText(shape.read(message).body);
 
   const settings = readSettings({ ...options, deletePayloads: false });
-  const copy = structuredClone({ ...message });
+  // Enrichment replaces fields of the record, or of its Sns, and changes nothing deeper.
+  const copy: { Sns?: object } = { ...message };
+  copy.Sns &&= { ...copy.Sns };
   takeRecords([copy], settings);
   const { payloadBytes } = sizeLimits(settings);
   const { Fetcher } = await import('./fetcher.js');

@@ -5,6 +5,14 @@ import { processWide } from '../base/process-wide.js';
 /** What Lambda's Node.js runtime starts unless `AWS_LAMBDA_NODEJS_WORKER_COUNT` is set. */
 const THREADS_PER_CPU = 8;
 const LONGEST_INVOCATION_MS = 5_400_000;
+/** Without a deadline, work that hangs cannot be told from work that is slow, and must not hold up the others. */
+const HELD_WITHOUT_DEADLINE_MS = 120_000;
+
+/** A handler that is running, inside `depth - 1` others. */
+interface Nesting {
+  depth: number;
+  context: unknown;
+}
 
 /**
  * A reader that runs inside another's handler must not wait for the memory that the outer one holds. So each
@@ -13,18 +21,18 @@ const LONGEST_INVOCATION_MS = 5_400_000;
 interface SharedMemory {
   /** By depth and size. */
   budgets: Map<string, Budget>;
-  depth: { getStore(): number | undefined; run<Result>(depth: number, work: () => Result): Result };
+  nesting: { getStore(): Nesting | undefined; run<Result>(nesting: Nesting, work: () => Result): Result };
   /** Middleware does not call the handler itself, so it notes the depth under its invocation. */
-  marks: Set<{ invocation: unknown; depth: number }>;
+  marks: Set<Nesting & { invocation: unknown }>;
 }
 
 /** `undefined` where an invocation has the memory to itself. */
 function sharedMemory(): SharedMemory | undefined {
   if (!process.env.AWS_LAMBDA_MAX_CONCURRENCY) return undefined;
   const { AsyncLocalStorage } = process.getBuiltinModule('node:async_hooks');
-  return processWide('shared-memory.1', () => ({
+  return processWide('shared-memory.2', () => ({
     budgets: new Map(),
-    depth: new AsyncLocalStorage<number>(),
+    nesting: new AsyncLocalStorage<Nesting>(),
     marks: new Set(),
   }));
 }
@@ -44,7 +52,7 @@ export function threadCount(): number {
 export function invocationBudget(bytes: number, context: unknown): Budget {
   const memory = sharedMemory();
   if (!memory) return new Budget(bytes);
-  const key = `${depthOf(memory, context)} ${bytes}`;
+  const key = `${innermost(memory, context).depth} ${bytes}`;
   const budget = memory.budgets.get(key) ?? new Budget(bytes);
   memory.budgets.set(key, budget);
   return budget;
@@ -53,32 +61,44 @@ export function invocationBudget(bytes: number, context: unknown): Budget {
 /** Runs a handler whose payloads are held meanwhile. */
 export function runNested<Result>(context: unknown, handle: () => Result): Result {
   const memory = sharedMemory();
-  return memory ? memory.depth.run(depthOf(memory, context) + 1, handle) : handle();
+  return memory ? memory.nesting.run(deeper(memory, context), handle) : handle();
 }
 
 /** Counts the rest of an invocation as such a handler, until the returned function is called. */
 export function markNested(context: unknown): () => void {
   const memory = sharedMemory();
   if (!memory) return () => {};
-  const mark = { invocation: invocationOf(context), depth: depthOf(memory, context) + 1 };
+  const mark = { invocation: invocationOf(context), ...deeper(memory, context) };
   memory.marks.add(mark);
   return () => memory.marks.delete(mark);
+}
+
+/** The context of the handler that the caller runs inside, where invocations share memory. */
+export function enclosingContext(context: unknown): unknown {
+  const memory = sharedMemory();
+  return memory && innermost(memory, context).context;
 }
 
 /** Returns `release`, and calls it at the deadline at the latest: code that has timed out may never end. */
 export function releasedWithin(leftMs: number, release: () => void): () => void {
   if (!sharedMemory()) return release;
-  const timer = setTimeout(release, Math.max(0, Math.min(leftMs, LONGEST_INVOCATION_MS))).unref();
+  const heldMs = Number.isFinite(leftMs) ? Math.min(leftMs, LONGEST_INVOCATION_MS) : HELD_WITHOUT_DEADLINE_MS;
+  const timer = setTimeout(release, Math.max(0, heldMs)).unref();
   return () => {
     clearTimeout(timer);
     release();
   };
 }
 
-function depthOf({ depth, marks }: SharedMemory, context: unknown): number {
+function deeper(memory: SharedMemory, context: unknown): Nesting {
+  return { depth: innermost(memory, context).depth + 1, context };
+}
+
+function innermost({ nesting, marks }: SharedMemory, context: unknown): Nesting {
   const invocation = invocationOf(context);
-  const marked = [...marks].filter((mark) => mark.invocation === invocation).map((mark) => mark.depth);
-  return Math.max(depth.getStore() ?? 0, ...marked);
+  let found = nesting.getStore() ?? { depth: 0, context: undefined };
+  for (const mark of marks) if (mark.invocation === invocation && mark.depth > found.depth) found = mark;
+  return found;
 }
 
 /** The runtime knows which invocation is running, also where no context was passed on. */

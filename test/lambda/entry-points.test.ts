@@ -1,3 +1,4 @@
+import { Readable } from 'node:stream';
 import 'reflect-metadata';
 import { Logger } from '@aws-lambda-powertools/logger';
 import { describe, expect, jest, test } from '@jest/globals';
@@ -231,6 +232,9 @@ describe('a handler with three parameters', () => {
     ['nothing, given a callback', () => {}, [() => {}]],
     ['nothing, given two arguments as on Node 24', () => {}, []],
     ['its timer', () => setTimeout(() => {}, 1), []],
+    ['its request', () => new AbortController(), []],
+    ['its subscription', () => ({ unsubscribe() {} }), []],
+    ['the stream that it started', () => Readable.from([]), []],
   ])('is refused as a callback handler when it returns %s', async (_, work, rest) => {
     const handler = withSqsLargeMessage((_event, _context, _callback) => work(), aws.reading());
     const event = { Records: [await aws.largeRecord('a')] };
@@ -244,6 +248,7 @@ describe('a handler with three parameters', () => {
   test.each([
     ['a promise', async () => {}, []],
     ['a response', () => failures(), []],
+    ['a response of its own class', () => Object.assign(new (class Report {})(), failures()), [() => {}]],
     ['nothing, given a third argument that is no callback', () => {}, [{ signal: undefined }]],
   ])('succeeds when it returns %s', async (_, work, rest) => {
     const handler = withSqsLargeMessage((_event, _context, _third) => work(), aws.reading());

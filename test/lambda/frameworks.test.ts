@@ -71,6 +71,15 @@ describe.each([
     expect(await aws.keys()).toEqual(['bad']);
   });
 
+  test('values that sqs-partial-batch-failure discards need not be JSON', async () => {
+    const handler = middy(settle(({ messageId }) => (messageId === 'ok' ? 1n : Promise.reject(1n))));
+    const Records = (await mixed()).Records.slice(0, 2);
+    expect(wire(await handler.use(order([partial()]))({ Records }, lambdaContext()))).toEqual(
+      failures('bad'),
+    );
+    expect([await aws.keys(), aws.logger.lines]).toEqual([['bad'], []]);
+  });
+
   test('every record is reported when the handler throws under sqs-partial-batch-failure', async () => {
     const handler = middy(() => Promise.reject(new Error('boom'))).use(order([partial()]));
     expect(wire(await handler(await mixed(), lambdaContext()))).toEqual(failures('ok', 'bad', 'gone'));

@@ -1,6 +1,6 @@
 import { AsyncLocalStorage } from 'node:async_hooks';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { afterEach, beforeEach, describe, expect, test } from '@jest/globals';
+import { afterEach, beforeEach, describe, expect, jest, test } from '@jest/globals';
 import middy from '@middy/core';
 import { enrichedMessageFromS3 } from 'sqs-large-message';
 import { LargeMessageProcessor } from 'sqs-large-message/batch';
@@ -163,4 +163,42 @@ test('elsewhere each invocation has a budget of its own', async () => {
   }, aws.reading());
   await Promise.all(['a', 'b'].map((id) => invoke(handler, id)));
   expect(await aws.keys()).toEqual([]);
+});
+
+test('work that never ends and has no deadline gives up its memory after two minutes', async () => {
+  const given = await event('a');
+  const started = Promise.withResolvers();
+  jest.useFakeTimers({ advanceTimers: true, doNotFake: ['nextTick', 'performance', 'setImmediate', 'Date'] });
+  try {
+    enrichedMessageFromS3(given, () => new Promise(started.resolve), aws.reading());
+    await started.promise;
+    jest.advanceTimersByTime(120_000);
+  } finally {
+    jest.useRealTimers();
+  }
+  await expectRoom();
+});
+
+test.each([
+  ['wrapper', 'wrapper'],
+  ['wrapper', 'processor'],
+  ['processor', 'middleware'],
+])("a %s with no context, inside the %s, gives up its memory at that one's deadline", async (name, outer) => {
+  const nested = (handle) => {
+    const inner = entryPoints[name](handle, aws.reading());
+    return entryPoints[outer](
+      async () => inner(await event(`in-${InvokeStore.getRequestId()}`)),
+      aws.reading(),
+    );
+  };
+  const started = Promise.withResolvers();
+  invoke(
+    nested(() => new Promise(started.resolve)),
+    'a',
+    { timeMs: 5000 },
+  ).catch(() => {});
+  await started.promise;
+  const handle = jest.fn();
+  await invoke(nested(handle), 'b', { timeMs: 20_000 });
+  expect(handle).toHaveBeenCalledTimes(1);
 });

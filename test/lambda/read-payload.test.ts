@@ -66,3 +66,8 @@ test('refuses what is no message, and options that do not apply', async () => {
     'no option "deletePayloads"',
   );
 });
+
+test('it reads a message to which a consumer library has added methods', async () => {
+  const { body: Body } = await aws.largeRecord('a');
+  expect(await readPayload({ MessageId: 'a', Body, ack() {} }, aws.reading())).toBe('payload of a');
+});

@@ -122,3 +122,13 @@ test('an early response names the records that each of two middlewares withheld'
   const Records = [await aws.largeRecord('ok'), await aws.largeRecord('other'), aws.pointerRecord('gone')];
   expect(await handler({ Records }, lambdaContext())).toEqual({ cached: true, ...failures('other', 'gone') });
 });
+
+test.each(Object.entries(faces))(
+  "the %s throws when a pipe's records are all dropped or withheld, as a report might reach the target",
+  async (_, face) => {
+    const handler = face(bodiesOf, aws.reading({ onMissingPayload: 'drop', maxPayloadBytes: 1 }));
+    await expect(
+      handler([aws.pointerRecord('gone'), await aws.largeRecord('a')], lambdaContext()),
+    ).rejects.toMatchObject({ code: 'PAYLOAD_TOO_LARGE' });
+  },
+);

@@ -182,6 +182,8 @@ describe.each(Object.entries(faces))('the %s', (_, face) => {
     ['a parsed body', () => JSON.parse(awsPointer('bucket', 'a'))],
     ['a body as text', () => awsPointer('bucket', 'a')],
     ['a list of bodies', () => [awsPointer('bucket', 'a')]],
+    ["a record's Sns", () => ({ Type: 'Notification', TopicArn: 'arn', Message: awsPointer('bucket', 'a') })],
+    ['a parsed body in a field', () => ({ order: { S3Payload: { Id: 'a', Bucket: 'bucket', Key: 'a' } } })],
   ])('refuses a pointer in %s, unless its format is off', async (_, make) => {
     await expect(run(make())).rejects.toMatchObject(howToStack);
     expect(await run(make(), { formats: ['dvla'] })).toEqual(make());
@@ -228,6 +230,11 @@ test("a marker counts in the SDK's casing, and not when it is null", async () =>
   const marked = (ExtendedPayloadSize) => snsRecord(body, { ExtendedPayloadSize });
   const { seen } = await read(aws, [marked({ DataType: 'Number', StringValue: '4' }), marked(null)]);
   expect(seen.map(({ Sns }) => Sns.Message)).toEqual(['text', body]);
+});
+
+test("a null marker fails no message in the SDK's casing", async () => {
+  const message = { MessageId: 'a', Body: 'text', MessageAttributes: { ExtendedPayloadSize: null } };
+  expect(await read(aws, [message])).toMatchObject({ seen: [message], errors: [] });
 });
 
 describe("a processor's createHandler", () => {
