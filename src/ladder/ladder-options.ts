@@ -45,7 +45,7 @@ export interface Level {
 
 export const MAX_LEVELS = 100;
 /** The highest `maxReceiveCount` that SQS takes. */
-const MAX_RECEIVES = 1000;
+export const MAX_RECEIVES = 1000;
 
 export const LADDER_RULES: Rules<RetryLadderOptions> = {
   ...PRODUCER_RULES,

@@ -1,6 +1,6 @@
 import type { SQSClient } from '@aws-sdk/client-sqs';
 import { isMissingQueue, QueueAdmin } from '../queue/queue-admin.js';
-import { type Level, type LevelDefinition, receiveCountLimits } from './ladder-options.js';
+import { type Level, type LevelDefinition, MAX_RECEIVES, receiveCountLimits } from './ladder-options.js';
 
 /** The queues of one ladder. */
 export class LadderQueues {
@@ -32,9 +32,12 @@ export class LadderQueues {
         VisibilityTimeout: String(visibilityTimeoutSeconds),
         ...(maxReceiveCount && { RedrivePolicy: JSON.stringify({ ...policy, maxReceiveCount }) }),
       });
-      // A longer ladder's total would move messages out of what is now the last level, untried.
-      if (!maxReceiveCount && redrivePolicy?.includes(`:${this.#nameOf(level + 1)}"`))
-        await this.#admin.update(url, { RedrivePolicy: '' });
+      // A longer ladder's total would move messages out of what is now the last level, untried. Not every
+      // implementation of SQS can remove a policy, so it gets the highest count.
+      if (!maxReceiveCount && redrivePolicy?.includes(`:${this.#nameOf(level + 1)}"`)) {
+        const RedrivePolicy = JSON.stringify({ ...JSON.parse(redrivePolicy), maxReceiveCount: MAX_RECEIVES });
+        await this.#admin.update(url, { RedrivePolicy });
+      }
       deadLetterTargetArn = arn;
       this.#urls.set(level, url);
       levels.unshift({ level, name, queueUrl: url });

@@ -47,14 +47,12 @@ test('create brings a ladder of release 0.1 into line, and its messages stay', a
   expect(await ladder.receive(0)).toMatchObject([{ body: 'a' }]);
 });
 
-test('create unlinks the new last level of a ladder that has become shorter', async () => {
+test('the new last level of a ladder that has become shorter keeps its messages', async () => {
   const ladder = newLadder();
   await ladder.create(levels(1, 1, 1));
-  await ladder.create(levels(3, 1));
-  expect(aws.proxy.calls('SetQueueAttributes').map(({ input }) => input)).toContainEqual({
-    QueueUrl: expect.stringMatching(/level-1$/),
-    Attributes: { RedrivePolicy: '' },
-  });
+  const made = await ladder.create(levels(3, 1));
+  const policies = await Promise.all(made.map(policyOf));
+  expect(policies.map(({ maxReceiveCount }) => Number(maxReceiveCount))).toEqual([3, 1000]);
 });
 
 test("the last level's own redrive policy counts that level's attempts", async () => {
