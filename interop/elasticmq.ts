@@ -1,11 +1,10 @@
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
-import { Agent, createServer, request } from 'node:http';
-import type { AddressInfo } from 'node:net';
 import { createInterface } from 'node:readline';
 import { REGION } from '../scripts/dummy-account.js';
 import { type Emulator, startEmulator } from '../scripts/emulator.js';
 import { javaClassPath } from './install.js';
+import { type Server, startRouter } from './router.js';
 
 const HOST = '127.0.0.1';
 const START_TIME_LIMIT_MS = 120_000;
@@ -20,8 +19,6 @@ const SETTINGS: Record<string, string | number | boolean> = {
   'pekko.http.server.request-timeout': '60s',
   'pekko.http.server.idle-timeout': 'infinite',
 };
-
-type Server = Pick<Emulator, 'port' | 'stop'>;
 
 async function startJavaServer(): Promise<Server> {
   const properties = Object.entries(SETTINGS).map(([name, value]) => `-D${name}=${value}`);
@@ -48,40 +45,6 @@ async function startJavaServer(): Promise<Server> {
   const port = Number(STARTED.exec(printed.at(-1) ?? '')?.[1]);
   if (!port) throw new Error(`ElasticMQ did not start.\n${printed.join('\n')}`);
   return { port, stop };
-}
-
-/** One address for two servers: SQS calls go to the first, and everything else to the second. */
-async function startRouter(sqsPort: number, otherPort: number): Promise<Server> {
-  const agent = new Agent({ keepAlive: true });
-  const server = createServer((incoming, response) => {
-    const { expect: _, ...headers } = incoming.headers;
-    const port = String(headers['x-amz-target']).startsWith('AmazonSQS.') ? sqsPort : otherPort;
-    const outgoing = request({
-      host: HOST,
-      port,
-      agent,
-      method: incoming.method,
-      path: incoming.url,
-      headers,
-    });
-    outgoing.on('response', (answer) => {
-      answer.on('error', () => response.destroy());
-      answer.pipe(response.writeHead(Number(answer.statusCode), answer.headers));
-    });
-    outgoing.on('error', () => response.destroy());
-    response.on('close', () => response.writableEnded || outgoing.destroy());
-    incoming.pipe(outgoing);
-  });
-  server.keepAliveTimeout = 120_000;
-  await once(server.listen(0, HOST), 'listening');
-  return {
-    port: (server.address() as AddressInfo).port,
-    async stop() {
-      server.closeAllConnections();
-      agent.destroy();
-      await once(server.close(), 'close');
-    },
-  };
 }
 
 /**

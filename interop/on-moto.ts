@@ -5,6 +5,7 @@ import { join } from 'node:path';
 import { createInterface } from 'node:readline';
 import { useDummyAccount } from '../scripts/dummy-account.js';
 import { pythonTools } from './install.js';
+import { startRouter } from './router.js';
 import { runJestOn } from './run-jest.js';
 
 const START_TIME_LIMIT_MS = 120_000;
@@ -17,7 +18,8 @@ try {
   const [port] = await once(createInterface(moto.stdout), 'line', {
     signal: AbortSignal.timeout(START_TIME_LIMIT_MS),
   });
-  process.exitCode = await runJestOn(Number(port), process.argv.slice(2));
+  const router = await startRouter(Number(port), Number(port));
+  process.exitCode = await runJestOn(router.port, process.argv.slice(2)).finally(router.stop);
 } finally {
   moto.kill();
 }

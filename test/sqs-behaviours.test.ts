@@ -8,7 +8,7 @@ import {
 } from '@aws-sdk/client-sqs';
 import { describe, expect, test } from '@jest/globals';
 import { useAws } from './support/aws.js';
-import { until } from './support/records.js';
+import { MIB, until } from './support/records.js';
 
 const aws = useAws();
 const call = (Command, queue, input) => aws.sqsClient.send(new Command({ QueueUrl: queue.url, ...input }));
@@ -34,6 +34,19 @@ async function send(queue, ...list) {
     await call(SendMessageCommand, queue, { MessageBody, MessageGroupId });
   }
 }
+
+test('attributes count towards the size limit of a message', async () => {
+  const queue = await aws.queue();
+  const MessageAttributes = { k: { DataType: 'String', StringValue: 'v' } };
+  const sendBytes = (bytes) =>
+    call(SendMessageCommand, queue, {
+      MessageBody: 'a'.repeat(bytes - 'kStringv'.length),
+      MessageAttributes,
+    });
+  await sendBytes(MIB);
+  await expect(sendBytes(MIB + 1)).rejects.toThrow('must be shorter than');
+  expect(await queue.depth()).toBe(1);
+});
 
 describe('a long poll', () => {
   test('stays open when another poll gets the message', async () => {
