@@ -53,7 +53,8 @@ export function failedAttemptOf(error: unknown): FailedAttempt {
   const { name, message, code } = toError(error) as NodeJS.ErrnoException;
   const unsent = neverLeft(error);
   // Without an answer or a system error, what kept it from leaving lies in the request or the client.
-  const isLocal = unsent && !code && !statusOf(error) && name !== 'TimeoutError' && !couldNotConnect(error);
+  const timedOut = name === 'TimeoutError' || name === 'TimeLimitError';
+  const isLocal = unsent && !code && !statusOf(error) && !timedOut && !couldNotConnect(error);
   return {
     serviceError: {
       code: statusOf(error) === 413 ? 'EntityTooLarge' : name,

@@ -24,12 +24,19 @@ const SETUP_REMEDIES: readonly (readonly [pattern: RegExp, remedy: string])[] = 
 
 /** The errors of requests that never left, and whether that was for want of a connection. */
 const unsent = new WeakMap<object, boolean>();
+/** The errors of requests that did leave. Requests that wait for the same credentials fail with the same error. */
+const left = new WeakSet<object>();
 
 /**
  * Runs `send` and notes for `neverLeft` if it fails without any attempt having reached the network. The error
  * alone cannot tell: the SDK reports only its last attempt, and a credential provider's errors look like a service's.
+ * The reason of `signal`, which `send` must pass to the SDK, counts as such a failure.
  */
-export async function watchRequest<Output>(command: Command, send: () => Promise<Output>): Promise<Output> {
+export async function watchRequest<Output>(
+  command: Command,
+  signal: AbortSignal,
+  send: () => Promise<Output>,
+): Promise<Output> {
   // A mocked client runs no middleware, and then nothing is known.
   let watched = false;
   let attempts = 0;
@@ -52,19 +59,29 @@ export async function watchRequest<Output>(command: Command, send: () => Promise
     },
     { step: 'deserialize', priority: 'high' },
   );
+  const note = (thrown: unknown): Error => {
+    const error = toError(thrown);
+    if (watched && attempts === failedConnections) unsent.set(error, attempts > 0);
+    else if (watched) left.add(error);
+    return error;
+  };
+  const onAbort = (): void => void note(signal.reason);
+  signal.addEventListener('abort', onAbort);
   try {
     return await send();
   } catch (thrown) {
-    const error = toError(thrown);
-    if (watched && attempts === failedConnections) unsent.set(error, attempts > 0);
-    else unsent.delete(error);
-    throw error;
+    throw note(thrown);
+  } finally {
+    signal.removeEventListener('abort', onAbort);
   }
 }
 
 /** Whether it is certain that no part of the request reached the service. */
 export function neverLeft(error: unknown): boolean {
-  return unsent.has(error as object) || isSetupError(error);
+  if (left.has(error as object)) return false;
+  // The SDK asks for credentials again to sign each attempt, and by then an earlier one may have arrived.
+  const { $metadata } = toError(error) as { $metadata?: { attempts?: number } };
+  return unsent.has(error as object) || (isSetupError(error) && $metadata?.attempts === undefined);
 }
 
 /** Whether the client lacks something that every request needs. */

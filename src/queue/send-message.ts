@@ -16,7 +16,7 @@ export async function sendMessage(
   abortSignal: AbortSignal,
 ): Promise<Answers> {
   const command = new SendMessageCommand(bypassingPlugin(input));
-  return singleAnswer(await watchRequest(command, () => client.send(command, { abortSignal })));
+  return singleAnswer(await watchRequest(command, abortSignal, () => client.send(command, { abortSignal })));
 }
 
 /** Sends up to ten messages as they are. */
@@ -31,5 +31,5 @@ export async function sendMessageBatch(
     Entries: entries.map((entry, index) => ({ ...entry, Id: `${index}` })),
   });
   const command = new SendMessageBatchCommand(input);
-  return batchAnswers(await watchRequest(command, () => client.send(command, { abortSignal })));
+  return batchAnswers(await watchRequest(command, abortSignal, () => client.send(command, { abortSignal })));
 }

@@ -86,7 +86,7 @@ function bus({
     const Entries = entries.map(({ body, fields }) => ({ ...withDefaults(fields), Detail: body }));
     const client = clientFor(regionOf(entries[0]?.fields));
     const command = new PutEventsCommand({ Entries });
-    const output = await watchRequest(command, () => client.send(command, { abortSignal }));
+    const output = await watchRequest(command, abortSignal, () => client.send(command, { abortSignal }));
     return { answers: output?.Entries?.map(answerOf) ?? [], output };
   };
   return {

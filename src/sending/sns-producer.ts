@@ -64,7 +64,9 @@ function topic({ topicArn: TopicArn, snsClient, thresholdBytes = 0 }: SnsProduce
     fieldNames: FIELD_NAMES,
     async sendOne({ body, fields }, abortSignal) {
       const command = new PublishCommand({ ...fields, TopicArn, Message: body });
-      return singleAnswer(await watchRequest(command, () => client.send(command, { abortSignal })));
+      return singleAnswer(
+        await watchRequest(command, abortSignal, () => client.send(command, { abortSignal })),
+      );
     },
     async sendMany(entries, abortSignal) {
       const command = new PublishBatchCommand({
@@ -75,7 +77,9 @@ function topic({ topicArn: TopicArn, snsClient, thresholdBytes = 0 }: SnsProduce
           Message: body,
         })),
       });
-      return batchAnswers(await watchRequest(command, () => client.send(command, { abortSignal })));
+      return batchAnswers(
+        await watchRequest(command, abortSignal, () => client.send(command, { abortSignal })),
+      );
     },
   };
 }

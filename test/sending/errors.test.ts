@@ -2,7 +2,7 @@ import { once } from 'node:events';
 import { createServer } from 'node:http';
 import { EventBridgeClient } from '@aws-sdk/client-eventbridge';
 import { SNSClient } from '@aws-sdk/client-sns';
-import { SQSClient } from '@aws-sdk/client-sqs';
+import { SendMessageCommand, SQSClient } from '@aws-sdk/client-sqs';
 import { afterEach, describe, expect, test } from '@jest/globals';
 import { EventBridgeProducer } from 'sqs-large-message/eventbridge';
 import { SnsProducer } from 'sqs-large-message/sns';
@@ -12,7 +12,7 @@ import { clientConfig } from '../../scripts/emulator.js';
 import { useAws } from '../support/aws.js';
 import { faults } from '../support/fault-proxy.js';
 import { read } from '../support/reading.js';
-import { MIB, rejection } from '../support/records.js';
+import { MIB, rejection, until } from '../support/records.js';
 import { withProducer } from './set-up.js';
 
 const aws = useAws();
@@ -89,6 +89,15 @@ describe.each([
     expect([aws.proxy.calls('PutObject').length, await aws.keys()]).toEqual([1, []]);
   });
 
+  test('whose credentials never come is NOT_ATTEMPTED', async () => {
+    const config = { ...clientConfig(aws.endpoint), credentials: () => new Promise(() => {}) };
+    const producer = producerOn(config, aws.reading({ requestTimeoutMs: 20 }));
+    await expect(producer.send({ body: { n: 1 } })).rejects.toMatchObject({
+      code: 'NOT_ATTEMPTED',
+      message: words('credentials'),
+    });
+  });
+
   test('that arrived once before the endpoint went away is OUTCOME_UNKNOWN', async () => {
     const { server, endpoint } = await listening(() => server.close().closeAllConnections());
     expect(await send(clientConfig(endpoint))).toMatchObject({
@@ -161,5 +170,52 @@ describe('a dead letter that is given to a producer', () => {
     const { producer, Body } = await deadLetter(options);
     await producer.sendBatch([{ body: Body }, { body: Body }]);
     expect(aws.logger.lines).toMatchObject([{ level: 'warn', message: words('redrive') }]);
+  });
+});
+
+describe('a message that arrived before the credentials ran out keeps its payload', () => {
+  /** The first send is accepted and its answer lost. From then on, `refresh` decides about credentials. */
+  async function setUp(refresh) {
+    const queue = await aws.queue();
+    const config = clientConfig(aws.endpoint);
+    let expired = false;
+    const credentials = async () => (expired ? refresh() : { ...config.credentials, expiration: new Date() });
+    const loseReply = (call) => {
+      expired = true;
+      return faults.loseReply(call);
+    };
+    aws.proxy.on('SendMessage', loseReply, { times: 1 });
+    const sqsClient = new SQSClient({ ...config, credentials });
+    return { queue, sqsClient, producer: new SqsProducer(aws.sending({ queueUrl: queue.url, sqsClient })) };
+  }
+  const noCredentials = () => Object.assign(new Error('expired'), { name: 'CredentialsProviderError' });
+
+  test('from a producer', async () => {
+    const { queue, producer } = await setUp(() => Promise.reject(noCredentials()));
+    await expect(producer.send({ body: large })).rejects.toMatchObject({ code: 'OUTCOME_UNKNOWN' });
+    expect([await queue.depth(), (await aws.keys()).length]).toEqual([1, 1]);
+  });
+
+  test('from the plugin', async () => {
+    const { queue, sqsClient } = await setUp(() => Promise.reject(noCredentials()));
+    sqsClient.middlewareStack.use(largeMessagePlugin(aws.reading({ bucket: aws.bucket })));
+    await rejection(sqsClient.send(new SendMessageCommand({ QueueUrl: queue.url, MessageBody: large })));
+    expect([await queue.depth(), (await aws.keys()).length]).toEqual([1, 1]);
+  });
+
+  test('although a request that never left fails with the very same error', async () => {
+    const refresh = Promise.withResolvers();
+    let isWaiting = false;
+    const { producer } = await setUp(() => {
+      isWaiting = true;
+      return refresh.promise;
+    });
+    const arrived = rejection(producer.send({ body: large }));
+    await until(() => isWaiting);
+    const unsent = rejection(producer.send({ body: 'small' }));
+    await new Promise(setImmediate);
+    refresh.reject(noCredentials());
+    await unsent;
+    expect([(await arrived).code, (await aws.keys()).length]).toEqual(['OUTCOME_UNKNOWN', 1]);
   });
 });
