@@ -1,5 +1,5 @@
 import { lookup } from 'node:dns';
-import { type ClientRequest, request as httpRequest } from 'node:http';
+import { type ClientRequest, request as httpRequest, type IncomingMessage } from 'node:http';
 import { request as httpsRequest } from 'node:https';
 import { isIP, type LookupFunction } from 'node:net';
 import { NonRetryableError } from '../base/errors.js';
@@ -8,7 +8,7 @@ import { isPublicAddress } from './address.js';
 
 /** A body up to this size does not wait in the system's buffers for the subscriber to read. */
 const SENT_AT_ONCE_BYTES = 64 * 1024;
-/** How long a subscriber gets to close its side, after a larger body was written and then answered. */
+/** How long a subscriber gets to end its response to such a body, or to close its side after a larger one. */
 const CLOSE_WAIT_MS = 1000;
 
 /** One attempt at a delivery. */
@@ -28,8 +28,8 @@ export interface Reply {
 }
 
 /**
- * POSTs on a connection of its own, and follows no redirect. It hangs up when the headers are in, but after an
- * answer that may count as success not before the whole body has been written.
+ * POSTs on a connection of its own, and follows no redirect. After an answer that may count as success, it does not
+ * hang up before the whole body has been written and the subscriber has had time to read it.
  */
 export async function post({
   url,
@@ -64,36 +64,46 @@ export async function post({
   }
 }
 
-function exchange(request: ClientRequest, body: Buffer, timeoutMs: number): Promise<Reply> {
+async function exchange(request: ClientRequest, body: Buffer, timeoutMs: number): Promise<Reply> {
   const deadline = performance.now() + timeoutMs;
-  return new Promise<Reply>((resolve, reject) => {
-    let reply: Reply | undefined;
-    let written = false;
+  const closed = new Promise<void>((resolve) =>
+    request.on('socket', (socket) => socket.on('close', resolve)),
+  );
+  const failed = new Promise<never>((_, reject) => {
     request.on('error', reject);
-    request.on('socket', (socket) =>
-      socket.on('close', () =>
-        reply && written
-          ? resolve(reply)
-          : reject(new Error('the connection closed before the request was complete')),
-      ),
-    );
-    // The request is never ended, which its length makes needless, so that Node leaves the socket to us.
-    request.write(body, (error) => {
-      written = !error && request.socket?.destroyed === false;
-      // It was answered early: only the subscriber's own close shows that it has read to the end.
-      if (reply && written) request.socket?.end();
-    });
-    request.on('response', (response) => {
-      const answer = { status: response.statusCode ?? 0, retryAfter: response.headers['retry-after'] };
-      reply = answer;
-      // Closing a socket with unread data resets it, and the system then drops what it has yet to send.
-      response.on('error', () => {}).resume();
-      if (answer.status >= 400 || (written && body.length <= SENT_AT_ONCE_BYTES)) return resolve(answer);
-      if (!written) return;
-      request.off('error', reject).socket?.end();
-      setTimeout(resolve, Math.min(CLOSE_WAIT_MS, (deadline - performance.now()) / 2), answer).unref();
-    });
+    void closed.then(() => reject(new Error('the connection closed before the request was complete')));
   });
+  let isWritten = false;
+  // The request is never ended, which its length makes needless, so that Node leaves the socket to us.
+  const written = new Promise<void>((resolve) =>
+    request.write(body, (error) => {
+      isWritten = !error && request.socket?.destroyed === false;
+      if (isWritten) resolve();
+    }),
+  );
+  const answered = new Promise<IncomingMessage>((resolve) =>
+    // Closing a socket with unread data resets it, and the system then drops what it has yet to send.
+    request.on('response', (response) => resolve(response.on('error', () => {}).resume())),
+  );
+  const response = await Promise.race([answered, failed]);
+  const reply = { status: response.statusCode ?? 0, retryAfter: response.headers['retry-after'] };
+  if (reply.status >= 400) return reply;
+  const isEarly = !isWritten;
+  await Promise.race([written, failed]);
+
+  const isSmall = body.length <= SENT_AT_ONCE_BYTES;
+  const waitFor = (event: Promise<unknown>, atMostMs: number): Promise<unknown> =>
+    withTimeLimit(Math.min(atMostMs, (deadline - performance.now()) / 2), () =>
+      Promise.race([event, closed]),
+    ).catch(() => {});
+  // A server that is still responding takes a hang-up for an abort, and drops what it has not read.
+  if (!response.complete)
+    await waitFor(new Promise((resolve) => response.on('end', resolve)), isSmall ? CLOSE_WAIT_MS : timeoutMs);
+  if (isSmall && !isEarly) return reply;
+  request.socket?.end();
+  // If it was answered early, only the subscriber's own close shows that it has read to the end.
+  await (isEarly ? Promise.race([closed, failed]) : waitFor(closed, CLOSE_WAIT_MS));
+  return reply;
 }
 
 /** The socket connects to what this returns, so a name cannot resolve anew between check and use. */

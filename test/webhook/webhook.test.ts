@@ -1,5 +1,6 @@
 import { once } from 'node:events';
 import { createServer } from 'node:http';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { afterAll, beforeAll, beforeEach, describe, expect, test } from '@jest/globals';
 import * as fc from 'fast-check';
 import { createWebhookHandler, isPublicAddress } from 'sqs-large-message/webhook';
@@ -119,6 +120,24 @@ describe('a delivery', () => {
       });
       expect([response, received]).toEqual([failures(), bytes]);
     });
+
+    test.each([[1000], [200_000], [21 * MIB]])(
+      'brings all of its %i bytes to a subscriber that sends its headers first and ends when it has read',
+      async (bytes) => {
+        let received = 0;
+        const response = await deliverEarly(bytes, async (request, answered) => {
+          answered.writeHead(202).flushHeaders();
+          await sleep(50);
+          try {
+            for await (const { length } of request) received += await sleep(2, length);
+          } catch {
+            // Node drops what is unread when the sender hangs up.
+          }
+          answered.end();
+        });
+        expect([response, received]).toEqual([failures(), bytes]);
+      },
+    );
 
     test.each([
       ['hangs up', (request) => setTimeout(() => request.socket.destroy(), 100)],
