@@ -13,6 +13,7 @@ import type {
 import { BoundedMap } from '../base/bounded-map.js';
 import { ConfigurationError } from '../base/errors.js';
 import { aClient, checkOptions, type Rules } from '../base/options.js';
+import { withTimeLimit } from '../base/time-limit.js';
 import { noteForwarded } from '../message/forwarded-payloads.js';
 import { recognise } from '../pointer/recognise.js';
 import { bypassesPlugin } from '../queue/plugin-bypass.js';
@@ -66,7 +67,7 @@ export function largeMessagePlugin(options: LargeMessagePluginOptions = {}): Lar
           if (!intercept || bypassesPlugin(args.input)) return next(args);
           let response: unknown;
           const output = await intercept(
-            args.input as never,
+            withoutEmptyEntries(args.input) as never,
             async <Output>(input: object) => {
               const result = await next({ ...args, input });
               response = result.response;
@@ -101,14 +102,15 @@ function interceptorsFor(options: LargeMessagePluginOptions): Record<string, Int
       return senderTo(input.QueueUrl).sendBatch(input, send, signal);
     },
     ReceiveMessageCommand: (input, send, signal) => receiver.receive(input, send, signal),
-    async DeleteMessageCommand(input: DeleteMessageCommandInput, send) {
+    async DeleteMessageCommand(input: DeleteMessageCommandInput, send, signal) {
       const output = await send(input);
-      await receiver.onDeleted([input.ReceiptHandle]);
+      await untilAborted(receiver.onDeleted([input.ReceiptHandle]), signal);
       return output;
     },
-    async DeleteMessageBatchCommand(input: DeleteMessageBatchCommandInput, send) {
+    async DeleteMessageBatchCommand(input: DeleteMessageBatchCommandInput, send, signal) {
       const output = await send<DeleteMessageBatchCommandOutput>(input);
-      await receiver.onDeleted(successful(input.Entries, output).map(({ ReceiptHandle }) => ReceiptHandle));
+      const handles = successful(input.Entries, output).map(({ ReceiptHandle }) => ReceiptHandle);
+      await untilAborted(receiver.onDeleted(handles), signal);
       return output;
     },
     async ChangeMessageVisibilityCommand(input: ChangeMessageVisibilityCommandInput, send) {
@@ -124,6 +126,18 @@ function interceptorsFor(options: LargeMessagePluginOptions): Record<string, Int
       return output;
     },
   };
+}
+
+/** The SDK leaves `undefined` and `null` out of a list. */
+function withoutEmptyEntries(input: object): object {
+  const { Entries } = input as { Entries?: unknown };
+  if (!Array.isArray(Entries) || !(Entries.includes(undefined) || Entries.includes(null))) return input;
+  return { ...input, Entries: Entries.filter((entry) => entry != null) };
+}
+
+/** SQS has deleted the message, so an abort ends only the wait for its payload's deletion, and fails nothing. */
+function untilAborted(deletion: Promise<void>, signal: AbortSignal | undefined): Promise<void> {
+  return withTimeLimit(Number.POSITIVE_INFINITY, () => deletion, { signal }).catch(() => {});
 }
 
 /** A pointer that is sent on needs its payload after the message that brought it is deleted. */

@@ -1,11 +1,13 @@
 import {
+  ChangeMessageVisibilityBatchCommand,
+  DeleteMessageBatchCommand,
   DeleteMessageCommand,
   ReceiveMessageCommand,
   SendMessageBatchCommand,
   SendMessageCommand,
   SQSClient,
 } from '@aws-sdk/client-sqs';
-import { describe, expect, test } from '@jest/globals';
+import { describe, expect, jest, test } from '@jest/globals';
 import * as fc from 'fast-check';
 import { largeMessagePlugin, SqsProducer } from 'sqs-large-message/sqs';
 import { clientConfig } from '../../scripts/emulator.js';
@@ -119,6 +121,16 @@ test('a large message may have an undefined attribute', async () => {
   expect(await readQueue(aws, queue, 1)).toEqual([large]);
 });
 
+test('a list of entries may have empty places, which the SDK leaves out', async () => {
+  const { queue, call } = await withPlugin(aws);
+  const withGaps = (entry) => ({ Entries: [undefined, { Id: 'a', ...entry }, null] });
+  await call(SendMessageBatchCommand, withGaps({ MessageBody: large }));
+  const [{ ReceiptHandle }] = (await call(ReceiveMessageCommand)).Messages;
+  await call(ChangeMessageVisibilityBatchCommand, withGaps({ ReceiptHandle, VisibilityTimeout: 60 }));
+  await call(DeleteMessageBatchCommand, withGaps({ ReceiptHandle }));
+  expect([await queue.depth(), await aws.keys()]).toEqual([0, []]);
+});
+
 test('text that only looks like a pointer arrives as that text', async () => {
   const { queue, call } = await withPlugin(aws);
   await call(SendMessageCommand, { MessageBody: awsPointer(aws.bucket, 'other') });
@@ -151,7 +163,9 @@ describe('a message that was received with lazy', () => {
   test('is refused by a producer, which would send the pointer as text', async () => {
     const { message, next } = await receivedLazily({ compress: true }, large);
     const producer = new SqsProducer(aws.sending({ queueUrl: next.url }));
-    await expect(producer.send({ body: message.Body })).rejects.toThrow('SendMessageCommand');
+    await expect(producer.send({ body: message.Body })).rejects.toThrow(
+      /SendMessageCommand.*largeMessagePlugin/,
+    );
   });
 });
 
@@ -173,4 +187,25 @@ test.each([
   expect(await failed).toMatchObject({ name: 'AbortError' });
   await until(() => aws.proxy.openRequests() === 0);
   expect([await plugin.queue.depth(), await aws.keys()]).toEqual([0, []]);
+});
+
+test.each([
+  [DeleteMessageCommand, (entry) => entry],
+  [DeleteMessageBatchCommand, (entry) => ({ Entries: [{ Id: 'a', ...entry }] })],
+])("the caller's abort signal ends the wait for a payload's deletion (%#)", async (Command, inputOf) => {
+  const warnings = jest.spyOn(aws.logger, 'warn');
+  const { call } = await withPlugin(aws);
+  await call(SendMessageCommand, { MessageBody: large });
+  const [{ ReceiptHandle }] = (await call(ReceiveMessageCommand)).Messages;
+  let returned = false;
+  aws.proxy.on('DeleteObjects', (held) => until(() => returned).then(() => faults.none(held)));
+  const controller = new AbortController();
+  const deleted = call(Command, inputOf({ ReceiptHandle }), { abortSignal: controller.signal });
+  await until(() => aws.proxy.calls('DeleteObjects').length > 0);
+  controller.abort();
+  await deleted;
+  returned = true;
+  await until(async () => (await aws.keys()).length === 0);
+  // Had the call waited, the deletion would have run out of time.
+  expect(warnings).not.toHaveBeenCalled();
 });
