@@ -1,4 +1,5 @@
 import { types } from 'node:util';
+import { isObject } from '../base/json.js';
 import { invalidMessage } from './results.js';
 
 const ADVICE = 'Give `body` a string, a JSON value, bytes or a Readable.';
@@ -10,6 +11,7 @@ const REPLACEMENTS: readonly (readonly [kinds: RegExp, replacement: string])[] =
   [/^(Error|DOMException)$/, 'the fields that you need, such as { name, message }'],
   [/^(Map|Headers|FormData|URLSearchParams)$/, 'Object.fromEntries() of it'],
   [/^(Set|Generator)$|Iterator/, 'Array.from() of it'],
+  [/^(ReadableStream|stream)$/, 'it as the whole body, or read it first'],
   [/^Promise$/, 'what `await` gives'],
 ];
 
@@ -29,15 +31,17 @@ export function toJson(value: unknown): string {
     throw invalidMessage(`The body is ${value}. ${ADVICE}`);
   }
   // A replacer is slow, so the body is searched only if something can have been lost.
-  if (json.includes('{}') || types.isNativeError(value)) refuseEmptied(value);
+  if (json.includes('{}') || json.includes('"_readableState"') || types.isNativeError(value))
+    refuseEmptied(value);
   return json;
 }
 
 function refuseEmptied(body: unknown): void {
   JSON.stringify(body, (field, value: unknown) => {
-    // An error with a `code` is not empty as JSON, but has lost its message all the same.
-    if (!isEmptied(value) && !(value === body && types.isNativeError(value))) return value;
-    const kind = tagOf(value) === 'Object' ? (value as object).constructor.name : tagOf(value);
+    // A stream, or an error with a `code`, is not empty as JSON, but has lost its content all the same.
+    const isStream = isObject(value) && '_readableState' in value && Symbol.asyncIterator in value;
+    if (!isStream && !isEmptied(value) && !(value === body && types.isNativeError(value))) return value;
+    const kind = isStream ? 'stream' : kindOf(value as object);
     const replacement =
       REPLACEMENTS.find(([kinds]) => kinds.test(kind))?.[1] ??
       'a plain object with its data, or give it a toJSON method';
@@ -63,6 +67,10 @@ function hidesState(prototype: object | null): boolean {
   const hasGetter = Object.values(Object.getOwnPropertyDescriptors(prototype)).some(({ get }) => get);
   // Only the source of a class shows its private fields.
   return hasGetter || /\bthis\.#/.test(String(prototype.constructor)) || hidesState(parent);
+}
+
+function kindOf(value: object): string {
+  return tagOf(value) === 'Object' ? value.constructor.name : tagOf(value);
 }
 
 function tagOf(value: unknown): string {

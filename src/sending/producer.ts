@@ -1,13 +1,14 @@
 import type { Writable } from 'node:stream';
+import { toError } from '../base/errors.js';
 import { shouldPreload } from '../base/lambda-init.js';
 import { aFunction, anInteger, checkOptions, checkValue, type Rule } from '../base/options.js';
 import type { SendSettings } from './batch-sender.js';
-import { bodyOf, guardStream, withOwnBytes } from './body.js';
 import type { Destination } from './destination.js';
 import { Offloader } from './offloader.js';
 import { BatchSendError, type SendFailure, type SendResult, sendFailure } from './results.js';
 import { checkCombination, type ProducerOptions } from './send-options.js';
 import { isSent, type SendMiddleware, SendRun } from './send-run.js';
+import { takeMessages } from './take-messages.js';
 import { MessageStream, type WriteStreamOptions } from './write-stream.js';
 
 const LINGER_MS = 20;
@@ -58,18 +59,21 @@ export abstract class Producer<Message extends WithBody> {
   /** Sends any number of messages. Results are in input order. If any fails, rejects with a `BatchSendError`. */
   async sendBatch(messages: Iterable<Message>): Promise<SendResult[]> {
     checkValue('sendBatch: the argument', messages, aList);
-    const all = Array.from(messages, (given) => {
-      guardStream(bodyOf(given));
-      // A generator may refill one buffer for each message.
-      return { given, message: Array.isArray(messages) ? given : withOwnBytes(given) };
-    });
-    const results = Array<SendResult | SendFailure<Message>>(all.length);
+    const taken = takeMessages(messages);
+    const results: (SendResult | SendFailure<Message | undefined>)[] = [];
     const run = new SendRun(this.#settings, this.#middleware, { lingerMs: LINGER_MS, inMemory: true });
-    for (const [index, { given, message }] of all.entries()) {
-      if (!run.hasRoom()) await run.room();
-      run.submit(message, (outcome) => {
-        results[index] = isSent(outcome) ? outcome : sendFailure(index, given, outcome);
-      });
+    let count = 0;
+    try {
+      for (const message of taken) {
+        const index = count++;
+        run.submit(message, (outcome) => {
+          results[index] = isSent(outcome) ? outcome : sendFailure(index, message, outcome);
+        });
+        if (!run.hasRoom()) await run.room();
+      }
+    } catch (error) {
+      // A generator threw after others were sent, and the caller must learn what became of those.
+      results[count] = sendFailure(count, undefined, toError(error));
     }
     await run.end();
     if (results.every((result) => result.ok)) return results;

@@ -138,6 +138,8 @@ export class SendRun<Message> {
   }
 
   #wake(): void {
+    // The last message may have left middleware, and then nothing is worth lingering for.
+    if (this.#ended) this.#sender.flush();
     for (const check of this.#waiters) check();
   }
 

@@ -1,4 +1,5 @@
 import { Writable } from 'node:stream';
+import { isDeepStrictEqual } from 'node:util';
 import { SendError, toError } from '../base/errors.js';
 import type { Log } from '../base/logging.js';
 import { bodyOf, guardStream, withOwnBytes } from './body.js';
@@ -24,6 +25,8 @@ export class MessageStream<Row, Message> extends Writable {
   readonly #toMessage: (row: Row) => Message | Promise<Message>;
   readonly #log: Log;
   readonly #failures: SendFailure<Row>[] = [];
+  /** By index, copies of failed rows whose bytes the writer may have refilled since. */
+  readonly #copies = new Map<number, Row>();
   #count = 0;
   #converting: Promise<void> | undefined;
 
@@ -41,6 +44,12 @@ export class MessageStream<Row, Message> extends Writable {
     return super.write(row, ...(rest as []));
   }
 
+  /** Its row does not pass through `write`. */
+  override end(...given: unknown[]): this {
+    guardRow(given[0]);
+    return super.end(...(given as []));
+  }
+
   override _write(row: Row, _encoding: string, done: Callback): void {
     const index = this.#count++;
     guardRow(row);
@@ -52,7 +61,13 @@ export class MessageStream<Row, Message> extends Writable {
     const fail = (error: unknown): void => this.#fail(sendFailure(index, row, toError(error)));
     const submit = (message: Message): void => {
       // Once `done` is called, the writer may refill the row's buffer.
-      this.#run.submit(withOwnBytes(message), (outcome) => isSent(outcome) || fail(outcome));
+      const own = withOwnBytes(message);
+      const copy = own === message ? row : withBodyReplaced(row, bodyOf(message), bodyOf(own));
+      this.#run.submit(own, (outcome) => {
+        if (isSent(outcome)) return;
+        this.#copies.set(index, copy);
+        fail(outcome);
+      });
       if (this.#run.hasRoom()) done();
       else void this.#run.room().then(() => done());
     };
@@ -88,6 +103,10 @@ export class MessageStream<Row, Message> extends Writable {
     void this.#drain().then(() => {
       const buffered = (this as unknown as { writableBuffer: { chunk: Row }[] }).writableBuffer;
       const untried = buffered.map(({ chunk }) => sendFailure(this.#count++, chunk, notAttempted()));
+      for (const failure of this.#failures) {
+        const copy = this.#copies.get(failure.index) ?? failure.input;
+        if (!isDeepStrictEqual(failure.input, copy)) failure.input = copy;
+      }
       const failures = [...this.#failures, ...untried].sort((a, b) => a.index - b.index);
       this.destroy(new BatchSendError(failures, this.#count));
     });
@@ -97,6 +116,12 @@ export class MessageStream<Row, Message> extends Writable {
     await this.#converting;
     await this.#run.end();
   }
+}
+
+/** The row with `copy` in place of `body`, if it is that body or a message with it. */
+function withBodyReplaced<Row>(row: Row, body: unknown, copy: unknown): Row {
+  if (row === body) return copy as Row;
+  return bodyOf(row) === body ? { ...row, body: copy } : row;
 }
 
 function guardRow(row: unknown): void {

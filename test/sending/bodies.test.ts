@@ -34,6 +34,7 @@ describe('a body that JSON would empty', () => {
     ['a class with private fields', new Money(), 'a Money'],
     ['an invalid Date', new Date(Number.NaN), 'Invalid Date'],
     ['a Map in a field', { order: { items: new Map([[1, 2]]) } }, 'field "items" is a Map'],
+    ['a stream in a field', { file: Readable.from(['abc']) }, 'field "file" is a stream'],
     ['an Error in a list', [new Error('broken')], 'is an Error'],
   ])('is refused, with what to pass: %s', async (_, body, words) => {
     const { producer } = await withProducer(aws);
@@ -89,6 +90,21 @@ describe('one buffer that is filled again and again', () => {
       'cc',
     ]);
   });
+
+  const asMessages = (rows) => rows.map((body) => ({ body }));
+  test.each([
+    ['sendBatch', (producer, rows) => producer.sendBatch(asMessages(rows))],
+    ['a stream of bodies', (producer, rows) => pipeline(rows, producer.createWriteStream())],
+    [
+      'a stream of messages',
+      (producer, rows) => pipeline(asMessages(rows), producer.createWriteStream({ toMessage: (row) => row })),
+    ],
+  ])('is in the failures of %s as it was, to be sent again', async (_, sendAll) => {
+    const { producer } = await withProducer(aws);
+    aws.proxy.on('SendMessageBatch', faults.error(403, 'AccessDenied'));
+    const { failures } = await rejection(sendAll(producer, refilled('abc')));
+    expect(failures.map(({ input }) => `${input.body ?? input}`)).toEqual(['a', 'b', 'c']);
+  });
 });
 
 describe('a stream whose uploads hang holds about 64 MiB', () => {
@@ -136,6 +152,44 @@ describe('a stream whose uploads hang holds about 64 MiB', () => {
   });
 });
 
+describe('a generator that is given to sendBatch', () => {
+  const large = 'x'.repeat(8 * MIB);
+
+  test('is asked for no more than 64 MiB while uploads hang, and later for the rest', async () => {
+    const { producer } = await withProducer(aws);
+    let open = false;
+    aws.proxy.on('PutObject', (call) => until(() => open).then(() => call.reply({})));
+    let taken = 0;
+    function* messages() {
+      for (; taken < 14; taken++) yield { body: large };
+    }
+    const sent = producer.sendBatch(messages());
+    await until(() => aws.proxy.openRequests() >= 8);
+    const held = taken;
+    open = true;
+    expect(await sent).toHaveLength(14);
+    expect(held).toBeLessThanOrEqual(9);
+  });
+
+  function* failingAfter(count, body) {
+    for (let n = 0; n < count; n++) yield { body };
+    throw new RangeError('no more');
+  }
+
+  test('has nothing sent if it throws within that', async () => {
+    const { producer } = await withProducer(aws);
+    await expect(producer.sendBatch(failingAfter(500, 'small'))).rejects.toThrow(RangeError);
+    expect(aws.proxy.calls()).toEqual([]);
+  });
+
+  test('is a failure after the results of the others if it throws later', async () => {
+    const { queue, producer } = await withProducer(aws);
+    aws.proxy.on('PutObject', async (call) => call.reply({}));
+    const { failures } = await rejection(producer.sendBatch(failingAfter(9, large)));
+    expect([failures, await queue.depth()]).toMatchObject([[{ index: 9, error: { name: 'RangeError' } }], 9]);
+  });
+});
+
 describe('a body that fails while it waits fails only its message', () => {
   const missing = () => createReadStream('no-such-file');
 
@@ -146,11 +200,11 @@ describe('a body that fails while it waits fails only its message', () => {
     await expect(producer.send({ body: 'id' })).rejects.toMatchObject({ cause: { code: 'ENOENT' } });
   });
 
-  test("when it is in a stream's buffer", async () => {
+  test.each([['write'], ['end']])("when %s has put it in a stream's buffer", async (method) => {
     const { producer } = await withProducer(aws);
     const stream = producer.createWriteStream({ toMessage: (row) => sleep(50, row) });
     stream.write({ body: 'first' });
-    stream.write({ body: missing() });
+    stream[method]({ body: missing() });
     const error = await new Promise((resolve) => stream.end().on('error', resolve));
     expect(error.failures).toMatchObject([{ index: 1, error: { code: 'UPLOAD_FAILED' } }]);
   });

@@ -1,4 +1,5 @@
 import { pipeline } from 'node:stream/promises';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { describe, expect, jest, test } from '@jest/globals';
 import * as fc from 'fast-check';
 import { SnsProducer } from 'sqs-large-message/sns';
@@ -49,6 +50,15 @@ test.each([[false], [true]])(
     expect([lingers, requests().length]).toEqual([1, batchWithinGroups ? 1 : 7]);
   },
 );
+
+test('a FIFO stream that has ended does not linger once its last row is through middleware', async () => {
+  const { queue, producer } = await setUp({ batchWithinGroups: false });
+  producer.use(({ body }, next) => sleep(body === 'a1' ? 100 : 0).then(() => next()));
+  // Lingering would outlast the test.
+  const stream = producer.createWriteStream({ toMessage: (row) => row, lingerMs: 60_000 });
+  await pipeline(inGroups(named('a', 2)), stream);
+  expect(await queue.depth()).toBe(2);
+}, 20_000);
 
 describe('with batchWithinGroups', () => {
   test.each([
