@@ -4,7 +4,6 @@ import { expect, test } from '@jest/globals';
 import { NonRetryableError } from 'sqs-large-message';
 import { LargeMessageProcessor } from 'sqs-large-message/batch';
 import { useAws } from '../support/aws.js';
-import { faults } from '../support/fault-proxy.js';
 import { attribute, failures, sqsRecord } from '../support/records.js';
 
 const NAME = 'sqs-large-message.failure';
@@ -39,10 +38,6 @@ test('a message with ten attributes is dead-lettered without it', async () => {
 
 test('a message at the size limit is dead-lettered without it', async () => {
   const Body = 'a'.repeat(1024 * 1024);
-  // SQS counts attributes towards the limit, and ElasticMQ does not.
-  aws.proxy.on('SendMessage', faults.error(400, 'InvalidParameterValue'), {
-    when: ({ input }) => Object.keys(input.MessageAttributes ?? {}).length > 0,
-  });
   const copy = await deadLetter(sqsRecord(Body), 'why');
   expect([copy.Body === Body, copy.MessageAttributes?.[NAME]]).toEqual([true, undefined]);
 });
