@@ -38,6 +38,8 @@ export interface Batch {
   report(response: unknown): unknown;
   /** Ends a run that returned: restores the event, deletes payloads and gives the response for Lambda. */
   finish(response: unknown): Promise<unknown>;
+  /** Ends a run for which other middleware has answered, so that neither `finish` nor `abandon` follows. Deletes nothing. */
+  skip(response: unknown): void;
   /** Ends a run that threw: restores the event and deletes nothing. Never rejects. */
   abandon(thrown: unknown): Promise<void>;
 }
@@ -119,6 +121,12 @@ export async function openBatch(
     },
     releaseMemory,
     report,
+    skip(response) {
+      const failed = failedIds(response, ids);
+      for (const message of messages.owned)
+        message.end(failed.has(message.id) || reasons.has(message.id) ? 'returned' : 'forwarded');
+      operation?.end();
+    },
     async abandon(thrown) {
       close();
       returnAll(messages);

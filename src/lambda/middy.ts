@@ -78,6 +78,7 @@ function watchResponse(request: MiddyRequest, batch: Batch, isOpen: () => boolea
       reported = false;
       earlier?.set?.(value);
       batch.releaseMemory();
+      if ('earlyResponse' in request && isOpen()) batch.skip(value);
     },
     get(): unknown {
       const exists = response !== undefined || 'earlyResponse' in request;

@@ -12,7 +12,7 @@ import { type GroupPosition, groupOf } from './group-order.js';
 import type { Offloader, Prepared } from './offloader.js';
 import { MAX_PENDING_BYTES } from './pending-bytes.js';
 import { blockedByGroup, notSent, type SendResult } from './results.js';
-import { isAboutBody } from './sizing.js';
+import { isAboutBody, isAboutSize, TRACER_BYTES } from './sizing.js';
 
 /** The SDK does not retry the entries of a batch, so they get more attempts than other requests. */
 const MAX_SEND_ATTEMPTS = 5;
@@ -121,12 +121,23 @@ export class BatchSender {
 
   /** Makes an entry ready for another attempt, if one may succeed. */
   async #prepareRetry(pending: PendingEntry, outcome: FailedAttempt): Promise<boolean> {
-    const { offloader } = this.#settings;
+    const { offloader, destination } = this.#settings;
     const { entry, draft } = pending;
     const blamesOthers = outcome.wholeRequest && this.#packs && !pending.alone;
-    if (isAboutBody(outcome.serviceError) && !entry.location && !(blamesOthers && offloader.fits(entry))) {
+    const roomBytes = destination.limits.hardLimitBytes - entry.sizeBytes;
+    const mayFitAlone = entry.location || (roomBytes >= 0 && roomBytes < TRACER_BYTES);
+    if (draft.trace?.attributes && mayFitAlone && isAboutSize(outcome.serviceError)) {
+      // The trace may be all that took it over a limit that was not known yet.
+      draft.trace = { ...draft.trace, attributes: undefined };
+    } else if (
+      isAboutBody(outcome.serviceError) &&
+      !entry.location &&
+      !(blamesOthers && offloader.fits(entry))
+    ) {
       // If it still seems to fit, only S3 is sure to help.
-      pending.entry = await this.#shrink(draft, offloader.fits(entry), () => false);
+      const shrink = (): Promise<Prepared> => this.#shrink(draft, offloader.fits(entry), () => false);
+      // This runs for a whole sequence, in the context of its first message.
+      pending.entry = await (draft.send?.enter(shrink) ?? shrink());
     } else if (outcome.transient && pending.attempt < MAX_SEND_ATTEMPTS) {
       await sleep(pauseAfter(pending.attempt++));
     } else if (blamesOthers && mayBeOneEntrysFault(outcome)) {

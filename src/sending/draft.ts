@@ -1,4 +1,5 @@
 import { isObject, mapValues } from '../base/json.js';
+import type { Operation } from '../base/telemetry.js';
 import type { Attributes } from '../message/attributes.js';
 import { wasReceivedLazily } from '../message/lazy-pointers.js';
 import { MARKERS } from '../pointer/formats.js';
@@ -14,6 +15,8 @@ export interface Draft {
   body: Body;
   fields: Fields;
   trace?: Trace | undefined;
+  /** Its `send` operation, if that is observed. */
+  send?: Operation<unknown> | undefined;
 }
 
 /** Checks a producer's message. */

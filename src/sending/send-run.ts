@@ -83,6 +83,7 @@ export class SendRun<Message> {
       place?.join(groupOf(final));
       const draft = draftOf(final, destination.fieldNames);
       draft.trace = operation?.details.trace;
+      draft.send = operation;
       share.final(draft.body);
       counted = bodyOf(final) === body;
       this.#wake();

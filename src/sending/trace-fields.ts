@@ -20,7 +20,7 @@ export type Trace = OperationDetails['send']['trace'];
  */
 export function withTrace(
   { fields, sizeBytes }: { fields: Fields; sizeBytes: number },
-  { attributes = {}, awsTraceHeader }: Trace,
+  { attributes: given, awsTraceHeader }: Trace,
   { service, limits }: Target,
 ): Fields {
   const header =
@@ -31,6 +31,7 @@ export function withTrace(
   if (service === 'EventBridge')
     return header && !fields.TraceHeader ? { ...fields, TraceHeader: header } : fields;
 
+  const attributes = given ?? {};
   const own = fields.MessageAttributes ?? {};
   if (Object.keys(attributes).some((name) => own[name] && name !== 'baggage')) return fields;
   // A queue that has not refused a message yet may still have the old limit.

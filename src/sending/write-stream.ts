@@ -1,7 +1,9 @@
+import { AsyncResource } from 'node:async_hooks';
 import { Writable } from 'node:stream';
 import { isDeepStrictEqual } from 'node:util';
 import { SendError, toError } from '../base/errors.js';
 import type { Log } from '../base/logging.js';
+import { CHANNELS } from '../base/telemetry.js';
 import { bodyOf, guardStream, withOwnBytes } from './body.js';
 import { BatchSendError, type SendFailure, sendFailure } from './results.js';
 import { isSent, type SendRun } from './send-run.js';
@@ -27,6 +29,8 @@ export class MessageStream<Row, Message> extends Writable {
   readonly #failures: SendFailure<Row>[] = [];
   /** By index, copies of failed rows whose bytes the writer may have refilled since. */
   readonly #copies = new Map<number, Row>();
+  /** The writer's async context for each row in the buffer, where a row would otherwise get an earlier row's. */
+  readonly #contexts: (AsyncResource | undefined)[] = [];
   #count = 0;
   #converting: Promise<void> | undefined;
 
@@ -41,16 +45,29 @@ export class MessageStream<Row, Message> extends Writable {
   /** A row may fail while it waits in the buffer. */
   override write(row: Row, ...rest: unknown[]): boolean {
     guardRow(row);
+    this.#noteContext(row);
     return super.write(row, ...(rest as []));
   }
 
   /** Its row does not pass through `write`. */
   override end(...given: unknown[]): this {
     guardRow(given[0]);
+    if (given[0] !== undefined && typeof given[0] !== 'function') this.#noteContext(given[0]);
     return super.end(...(given as []));
   }
 
   override _write(row: Row, _encoding: string, done: Callback): void {
+    const context = this.#contexts.shift();
+    if (context) context.runInAsyncScope(() => this.#take(row, done));
+    else this.#take(row, done);
+  }
+
+  #noteContext(row: unknown): void {
+    if (row === null || !this.writable) return;
+    this.#contexts.push(CHANNELS.send.isObserved ? new AsyncResource('sqs-large-message:row') : undefined);
+  }
+
+  #take(row: Row, done: Callback): void {
     const index = this.#count++;
     guardRow(row);
     // Withholding `done` leaves later rows in the buffer, where the error finds them.
