@@ -61,6 +61,11 @@ function currentInvocation(): object {
   return awslambda?.InvokeStore?.getContext?.() ?? globalThis;
 }
 
+/** Jest gives each test file globals of its own, and so a subscription of its own, but the channels are shared. */
+function isOwnRealm(operation: object): boolean {
+  return operation instanceof Object;
+}
+
 function subscribeMetrics(): () => void {
   const byInvocation = new WeakMap<object, WeakMap<MetricsTarget, Sums>>();
   const sumsFor = (target: MetricsTarget): Sums => {
@@ -77,7 +82,7 @@ function subscribeMetrics(): () => void {
   ) => ({
     start(operation: Operation<Details>): void {
       const { metrics } = operation;
-      if (!metrics) return;
+      if (!metrics || !isOwnRealm(operation)) return;
       const sums = sumsFor(metrics);
       counted.set(operation, sums);
       sums.underWay++;
@@ -107,8 +112,10 @@ function subscribeMetrics(): () => void {
         : { PayloadsRead: 1, PayloadBytesRead: details.sizeBytes, PayloadReadTime: durationMs };
     }),
     settle: {
-      end({ metrics, details }) {
-        if (metrics && details.state === 'dead-lettered') sumsFor(metrics).add({ MessagesDeadLettered: 1 });
+      end(operation) {
+        const { metrics, details } = operation;
+        if (metrics && isOwnRealm(operation) && details.state === 'dead-lettered')
+          sumsFor(metrics).add({ MessagesDeadLettered: 1 });
       },
     },
     delete: summing(({ details }) => ({ PayloadDeleteFailures: details.failures })),

@@ -152,11 +152,8 @@ export class PluginReceiver {
   }
 }
 
-function asksForGroup({
-  AttributeNames = [],
-  MessageSystemAttributeNames = [],
-}: ReceiveMessageCommandInput): boolean {
-  return [...AttributeNames, ...MessageSystemAttributeNames].some((name) =>
+function asksForGroup({ AttributeNames, MessageSystemAttributeNames }: ReceiveMessageCommandInput): boolean {
+  return [...(AttributeNames ?? []), ...(MessageSystemAttributeNames ?? [])].some((name) =>
     /^(All|MessageGroupId)$/.test(name),
   );
 }

@@ -83,3 +83,10 @@ test('on a FIFO queue, a download that would outlast the visibility timeout cost
   const { Messages } = await withPlugin().send(new ReceiveMessageCommand(input));
   expect(Messages?.map(({ Body }) => Body)).toEqual(['b1']);
 });
+
+test('a FIFO receive takes null for its lists of names, as the bare SDK does', async () => {
+  const { url } = await queueWith(['a1'], { fifo: true });
+  const names = { AttributeNames: null, MessageSystemAttributeNames: null, MessageAttributeNames: null };
+  const { Messages } = await withPlugin().send(new ReceiveMessageCommand({ QueueUrl: url, ...names }));
+  expect(Messages).toMatchObject([{ Body: 'a1' }]);
+});
