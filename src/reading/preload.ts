@@ -1,8 +1,8 @@
-import { busyTime } from '../base/busy-time.js';
 import { shouldPreload } from '../base/lambda-init.js';
 import { preloadDefaultLogger } from '../base/logging.js';
 import { messageOf } from '../message/tracked-records.js';
 import type { ReadSettings } from './read-options.js';
+import { warmUpReading } from './warm-up.js';
 
 /**
  * In Lambda's init phase, loads the SDK and makes the S3 client, unless `preload` is `false`. Call it where a handler
@@ -12,8 +12,7 @@ export function preloadInLambda({ s3, log }: ReadSettings, preload: boolean | un
   if (!shouldPreload(preload)) return;
   s3.preload(log);
   preloadDefaultLogger(log);
-  // Node loads the code behind these when they are first used, which takes some milliseconds.
-  void [new AbortController().signal, busyTime.ms];
+  warmUpReading();
 }
 
 /** Loads the S3 client if these records need it, so that no time limit of theirs counts that. Never rejects. */

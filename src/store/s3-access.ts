@@ -3,7 +3,7 @@ import { endpointFromEnvironment, widePool } from '../base/aws-client.js';
 import { loadPackage } from '../base/lambda-init.js';
 import type { Log } from '../base/logging.js';
 import { defaultS3 } from './default-s3.js';
-import { warmUp } from './warm-up.js';
+import { warmUpClient } from './warm-up.js';
 
 /** A client and the commands to send with it. */
 export interface S3Connection {
@@ -48,7 +48,7 @@ export class S3Access {
     if (this.#connection) return;
     this.connect().then(
       // The user's client may have middleware that takes note of what it is asked.
-      (connection) => this.#made && warmUp(connection),
+      (connection) => this.#made && warmUpClient(connection),
       (error: Error) => log('error', 'Every message that needs S3 will fail.', { reason: error.message }),
     );
   }

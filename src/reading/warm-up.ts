@@ -1,0 +1,25 @@
+import { busyTime } from '../base/busy-time.js';
+import { IdleTimer } from '../base/idle-timer.js';
+import { withTimeLimit } from '../base/time-limit.js';
+import { countdown } from '../base/waiting-time.js';
+import { takeRecords } from '../message/tracked-records.js';
+import { FORMATS } from '../pointer/formats.js';
+import { decodeText } from '../store/decode-text.js';
+import { enrich } from './enrich.js';
+
+const POINTER = '["software.amazon.payloadoffloading.PayloadS3Pointer",{"s3BucketName":"a","s3Key":"a"}]';
+
+/**
+ * Runs the steps before and after a download on a made-up record, because Node loads and compiles code when it is
+ * first used. No request, log line or trace comes of it.
+ */
+export function warmUpReading(): void {
+  const record = { messageId: 'warm-up', body: POINTER };
+  const [message] = takeRecords([record], { deletePayloads: false, deleteSharedPayloads: false });
+  const found = message?.findPointer(FORMATS);
+  const payload = { text: decodeText(Buffer.from('a'), undefined), sizeBytes: 1, shared: false };
+  if (found?.pointer) enrich(record, found, payload, false);
+  message?.end('returned');
+  new IdleTimer(1, () => {}).stop();
+  withTimeLimit(countdown(1000, [busyTime]), async () => {}).catch(() => {});
+}
