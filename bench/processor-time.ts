@@ -9,8 +9,8 @@ import { OURS, type Work } from './work.ts';
 
 const BUNDLES = resolve('.cache/bench');
 const FIRST_BYTES = 1_200_000;
-/** V8 has compiled the hot code after about this many downloads. */
-const WARM_UP_DOWNLOADS = 200;
+/** One cold start varies by a fifth, so a round takes the median of several. */
+const STARTS_A_ROUND = 3;
 
 /** The handler's file in bench/functions, and its variables. */
 type Contender = [file: string, variables?: Record<string, string>];
@@ -75,17 +75,24 @@ function work(title: string, measure: (contender: Contender) => () => Promise<nu
     title: `Processor time: ${title}`,
     unit: 'ms',
     fresh: true,
+    maxRounds: 7,
     contenders: Object.fromEntries(entries),
   };
 }
 
+async function coldStart(contender: Contender, withInit: boolean): Promise<number> {
+  const environment = new Environment(contender);
+  const init = await environment.report();
+  const firstMs = await environment.invoke(1, 1, FIRST_BYTES);
+  environment.stop();
+  return firstMs + (withInit ? init.ms : 0);
+}
+
 function cold(title: string, withInit: boolean): Work {
   return work(title, (contender) => async () => {
-    const environment = new Environment(contender);
-    const init = await environment.report();
-    const firstMs = await environment.invoke(1, 1, FIRST_BYTES);
-    environment.stop();
-    return firstMs + (withInit ? init.ms : 0);
+    const times: number[] = [];
+    while (times.length < STARTS_A_ROUND) times.push(await coldStart(contender, withInit));
+    return times.sort((a, b) => a - b)[STARTS_A_ROUND >> 1] ?? Number.NaN;
   });
 }
 
@@ -97,7 +104,8 @@ function warm(title: string, times: number, count: number, bytes: number): Work 
       if (!environment) {
         environment = new Environment(contender);
         await environment.report();
-        await environment.invoke(Math.ceil(WARM_UP_DOWNLOADS / count), count, 4 * KIB);
+        // Until then V8 is still compiling in the background.
+        await environment.invoke(5, 200, 4 * KIB);
         await environment.invoke(1, count, bytes);
       }
       return environment.invoke(times, count, bytes);
@@ -108,6 +116,6 @@ function warm(title: string, times: number, count: number, bytes: number): Work 
 export const PROCESSOR_WORK: Work[] = [
   cold('first invocation, 1 × 1.2 MB', false),
   cold('init and first invocation', true),
-  warm('warm, 10 × 2 MiB', 3, 10, 2 * MIB),
+  warm('warm, 10 × 2 MiB', 4, 10, 2 * MIB),
   warm('warm, 200 × 300 KiB', 1, 200, 300 * KIB),
 ];

@@ -10,7 +10,7 @@ import { chart, type Result } from './chart.ts';
 import type { Work } from './work.ts';
 
 const NOISY_SHARE = 0.1;
-const CHARTED = /^(Import|Read 10 × 2|Read 1 ×|Read.*late|Process|Send|Consume|Memory: 10)/;
+const CHARTED = /^Processor time/;
 
 const { values } = parseArgs({
   options: {
@@ -68,7 +68,7 @@ function rowsOf({ title, unit, floorMs, messages }: Work, medians: Result['media
     `${figure(value)} ${unit}`,
     (value / (medians[0]?.[1] ?? value)).toFixed(2),
     floorMs
-      ? `${(value / floorMs).toFixed(2)} × floor`
+      ? `${(value / floorMs).toFixed(2)} × link`
       : messages
         ? `${figure((messages / value) * 1000)}/s`
         : '',
