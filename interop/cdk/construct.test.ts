@@ -4,6 +4,7 @@ import { Template } from 'aws-cdk-lib/assertions';
 import { Role, ServicePrincipal } from 'aws-cdk-lib/aws-iam';
 import { Key } from 'aws-cdk-lib/aws-kms';
 import { Function as LambdaFunction } from 'aws-cdk-lib/aws-lambda';
+import { SqsEventSource } from 'aws-cdk-lib/aws-lambda-event-sources';
 import { Bucket, StorageClass } from 'aws-cdk-lib/aws-s3';
 import { Queue } from 'aws-cdk-lib/aws-sqs';
 import { LargeMessageQueue } from 'sqs-large-message/cdk';
@@ -154,6 +155,15 @@ describe('addConsumer', () => {
     expect([visibilityOf(stack), warnings(stack)]).toEqual([380, []]);
   });
 
+  test('is not needed for the visibility timeout to fit a function', () => {
+    const stack = newStack();
+    const { queue } = new LargeMessageQueue(stack, 'Orders');
+    newFunction(stack, 'Reader', { timeout: seconds(60) }).addEventSource(
+      new SqsEventSource(queue, { reportBatchItemFailures: true, maxBatchingWindow: seconds(20) }),
+    );
+    expect(visibilityOf(stack)).toBe(380);
+  });
+
   test('warns of Lambda’s default memory and of few attempts', () => {
     const stack = newStack();
     const handler = newFunction(stack, 'Reader', { memorySize: undefined });
@@ -281,6 +291,17 @@ describe('existing resources', () => {
     expect(orders.deadLetterQueue).toBe(second);
     expect([visibilityOf(stack, 'Old'), rulesOf(stack)[0].ExpirationInDays]).toEqual([10, 25]);
     expect(warnings(stack)).toEqual(['messageSize', 'visibilityTimeout']);
+  });
+
+  test('a second construct can read the dead-letter queue, and the payloads outlast its own one too', () => {
+    const stack = newStack();
+    const { deadLetterQueue: queue, bucket } = new LargeMessageQueue(stack, 'Orders');
+    new LargeMessageQueue(stack, 'Failed', { queue, bucket }).addConsumer(
+      newFunction(stack, 'Reader', { timeout: seconds(60) }),
+    );
+    expect([visibilityOf(stack, 'OrdersDeadLetterQueue'), rulesOf(stack)[0].ExpirationInDays]).toEqual([
+      360, 65,
+    ]);
   });
 
   test('an imported queue is taken to keep messages for 14 days, and what cannot be set is a warning', () => {

@@ -1,5 +1,6 @@
 import { describe, expect, test } from '@jest/globals';
 import { App, CfnParameter, Duration, RemovalPolicy } from 'aws-cdk-lib';
+import { Key } from 'aws-cdk-lib/aws-kms';
 import { CfnEventSourceMapping, FilterCriteria } from 'aws-cdk-lib/aws-lambda';
 import { SqsEventSource } from 'aws-cdk-lib/aws-lambda-event-sources';
 import { Bucket, StorageClass } from 'aws-cdk-lib/aws-s3';
@@ -14,6 +15,8 @@ const withRule = (rule, props) => (stack) =>
 const importedBucket = (stack) => Bucket.fromBucketName(stack, 'Data', 'payloads');
 const importedQueue = (stack) => Queue.fromQueueArn(stack, 'Old', QUEUE_ARN);
 const filterOn = (pattern) => ({ filters: [FilterCriteria.filter(pattern)] });
+const ownSource = (queue, props) => new SqsEventSource(queue, { reportBatchItemFailures: true, ...props });
+const destroyedKey = (stack) => new Key(stack, 'Key', { removalPolicy: RemovalPolicy.DESTROY });
 
 function synthesize(build) {
   const app = new App();
@@ -105,6 +108,58 @@ describe('synthesis fails, and says why, for', () => {
       'a dead-letter queue that keeps less than its queue',
       (stack) => orders(stack, { deadLetterRetentionPeriod: days(1) }),
       /could expire on arrival/,
+    ],
+    [
+      'such a dead-letter queue behind an imported queue of which nothing is stated',
+      (stack) => orders(stack, { queue: importedQueue(stack), deadLetterQueue: new Queue(stack, 'Dead') }),
+      /345600 s and the queue for up to 1209600 s.*could expire on arrival/,
+    ],
+    [
+      'a key that is deleted while the messages stay',
+      (stack) => orders(stack, { encryptionKey: destroyedKey(stack) }),
+      /would delete the key Shop\/Key while Shop\/Orders\/Queue keeps/,
+    ],
+    [
+      'such a key on an existing bucket',
+      (stack) =>
+        orders(stack, {
+          bucket: new Bucket(stack, 'Data', { encryptionKey: destroyedKey(stack) }),
+          keyPrefix: '',
+        }),
+      /would delete the key Shop\/Key/,
+    ],
+    [
+      'a dead-letter queue that is not the one in the queue’s redrive policy',
+      (stack) => {
+        const queue = new Queue(stack, 'Old');
+        const deadLetterTargetArn = new Queue(stack, 'Real', { retentionPeriod: days(14) }).queueArn;
+        queue.node.defaultChild.redrivePolicy = { deadLetterTargetArn, maxReceiveCount: 5 };
+        orders(stack, { queue, deadLetterQueue: new Queue(stack, 'Dead') });
+      },
+      /already has/,
+    ],
+    [
+      'a second construct that reads the dead-letter queue with another bucket',
+      (stack) => new LargeMessageQueue(stack, 'Failed', { queue: orders(stack).deadLetterQueue }),
+      /Shop\/Failed takes over its messages, but has another bucket/,
+    ],
+    [
+      'such a construct with another prefix',
+      (stack) => {
+        const { deadLetterQueue, bucket } = orders(stack, { keyPrefix: 'a/' });
+        new LargeMessageQueue(stack, 'Failed', { queue: deadLetterQueue, bucket, keyPrefix: 'b/' });
+      },
+      /Shop\/Failed takes over its messages/,
+    ],
+    [
+      'a function on a mapping of its own that outlasts the visibility timeout',
+      (stack) =>
+        newFunction(stack, 'Reader', { timeout: seconds(25) }).addEventSource(
+          ownSource(orders(stack, { visibilityTimeout: seconds(30) }).queue, {
+            maxBatchingWindow: seconds(20),
+          }),
+        ),
+      /is 30 s, but Shop\/Reader can hold a message for 45 s/,
     ],
     [
       'retention that ends before the attempts do',
@@ -224,6 +279,15 @@ describe('synthesis passes for', () => {
       'CDK’s default mapping on another queue',
       (stack) =>
         orders(stack) && newFunction(stack).addEventSource(new SqsEventSource(new Queue(stack, 'Plain'))),
+    ],
+    [
+      'a key that is deleted with the queues',
+      (stack) => orders(stack, { encryptionKey: destroyedKey(stack), removalPolicy: RemovalPolicy.DESTROY }),
+    ],
+    [
+      'a queue from another stack that lacks a dead-letter queue',
+      (stack, app) =>
+        orders(stack, { queue: new Queue(newStack(app, 'Other'), 'Old') }).addConsumer(newFunction(stack)),
     ],
     [
       'a function that reads and sends to one queue',

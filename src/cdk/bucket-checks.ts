@@ -1,6 +1,5 @@
-import { type Duration, Stack } from 'aws-cdk-lib';
+import type { Duration } from 'aws-cdk-lib';
 import type { IBucket } from 'aws-cdk-lib/aws-s3';
-import type { IQueue } from 'aws-cdk-lib/aws-sqs';
 import type { LargeMessageQueueProps } from './props.js';
 import { DAY_SECONDS } from './retention.js';
 import { knownNumber, knownSeconds, render } from './template.js';
@@ -25,7 +24,6 @@ interface LifecycleRule {
 
 interface BucketProperties {
   LifecycleConfiguration?: { Rules?: LifecycleRule[] };
-  Tags?: { Key: unknown }[];
 }
 
 /** An object in one of these must be restored before it can be read. */
@@ -93,18 +91,4 @@ export function lifecycleFaults(bucket: IBucket, props: LargeMessageQueueProps, 
   return [
     `No lifecycle rule of ${bucket.node.path} expires payloads, so some would stay for ever. Set "keyPrefix" to have a rule added for that prefix, or to '' if the bucket holds only payloads.`,
   ];
-}
-
-/** Why deleting the bucket's stack would leave messages without their payloads. */
-export function removalFaults(bucket: IBucket, queues: IQueue[]): string[] {
-  const tags = render<BucketProperties>(bucket)?.Properties?.Tags ?? [];
-  if (!tags.some(({ Key }) => Key === 'aws-cdk:auto-delete-objects')) return [];
-  const goesWithBucket = (queue: IQueue): boolean =>
-    render(queue)?.DeletionPolicy === 'Delete' && Stack.of(queue) === Stack.of(bucket);
-  return queues
-    .filter((queue) => !goesWithBucket(queue))
-    .map(
-      (queue) =>
-        `Deleting its stack would empty ${bucket.node.path} while ${queue.node.path} keeps its messages. Retain the bucket, or destroy both in one stack.`,
-    );
 }

@@ -1,6 +1,9 @@
-import { Stack } from 'aws-cdk-lib';
+import { Duration, Stack } from 'aws-cdk-lib';
 import type { CfnFunction, IFunction } from 'aws-cdk-lib/aws-lambda';
+import type { IQueue } from 'aws-cdk-lib/aws-sqs';
+import type { IConstruct } from 'constructs';
 import { definitionOf } from './environment.js';
+import { mappingsOf } from './mapping-checks.js';
 import type { AddConsumerOptions } from './props.js';
 import { knownNumber, knownSeconds, resourceOf } from './template.js';
 
@@ -18,7 +21,7 @@ export interface Consumer {
   memoryMb(): number | undefined;
 }
 
-/** Describes a function that `addConsumer` was given. */
+/** Describes a function and the settings of its mapping. */
 export function toConsumer(handler: IFunction, options: AddConsumerOptions): Consumer {
   const { maxBatchingWindow, functionTimeout } = options;
   const definition = definitionOf(handler);
@@ -31,6 +34,18 @@ export function toConsumer(handler: IFunction, options: AddConsumerOptions): Con
     timeoutSeconds: () => setting('timeout') ?? knownSeconds(functionTimeout) ?? LONGEST_TIMEOUT_SECONDS,
     memoryMb: () => setting('memorySize'),
   };
+}
+
+const isFunction = (construct: IConstruct): construct is IFunction => 'addEventSource' in construct;
+
+/** The consumers that were added, and the functions of this app that were given a mapping in another way. */
+export function consumersOf(queue: IQueue, added: Consumer[]): Consumer[] {
+  const others = mappingsOf(queue).flatMap(({ node, maximumBatchingWindowInSeconds = 0 }) => {
+    const handler = node.scopes.findLast(isFunction);
+    if (!handler || !definitionOf(handler) || added.some(({ path }) => path === handler.node.path)) return [];
+    return toConsumer(handler, { maxBatchingWindow: Duration.seconds(maximumBatchingWindowInSeconds) });
+  });
+  return [...added, ...others];
 }
 
 /** AWS's advice, which leaves room for throttled invocations: six timeouts and the batching window. */

@@ -7,8 +7,8 @@ import type { IBucket } from 'aws-cdk-lib/aws-s3';
 import type { IQueue } from 'aws-cdk-lib/aws-sqs';
 import { Construct } from 'constructs';
 import { checkOptions, checkValue } from '../base/options.js';
-import { lifecycleFaults, removalFaults } from './bucket-checks.js';
-import { type Consumer, fittingVisibilitySeconds, toConsumer } from './consumers.js';
+import { lifecycleFaults } from './bucket-checks.js';
+import { type Consumer, consumersOf, fittingVisibilitySeconds, toConsumer } from './consumers.js';
 import { setVariables } from './environment.js';
 import { mappingFaults } from './mapping-checks.js';
 import { setUpBucket } from './payload-bucket.js';
@@ -23,8 +23,9 @@ import {
   PROPS_RULES,
 } from './props.js';
 import { queueFaults, queueWarnings } from './queue-checks.js';
-import { setUpQueues } from './queues.js';
+import { chainFrom, setUpQueues } from './queues.js';
 import { labelOf, refuse } from './refusal.js';
+import { removalFaults } from './removal-checks.js';
 import { payloadDays } from './retention.js';
 
 const KMS_READ: string[] = ['kms:Decrypt'];
@@ -52,7 +53,9 @@ export class LargeMessageQueue extends Construct {
       refuse(this, 'It needs aws-cdk-lib 2.100 or later.');
     checkOptions(labelOf(this), props, PROPS_RULES);
     this.#props = { ...props };
-    const queues = setUpQueues(this, props, () => fittingVisibilitySeconds(this.#consumers));
+    const queues = setUpQueues(this, props, () =>
+      fittingVisibilitySeconds(consumersOf(this.queue, this.#consumers)),
+    );
     this.queue = queues.queue;
     this.deadLetterQueue = queues.deadLetterQueue;
     this.bucket = setUpBucket(this, props, () => payloadDays(queues, this.#props));
@@ -137,15 +140,32 @@ export class LargeMessageQueue extends Construct {
     (key ?? this.#props.encryptionKey)?.grant(grantee, ...actions);
   }
 
+  /** Why the consumers of a construct that reads one of the dead-letter queues could not read the payloads. */
+  #takeoverFaults(): string[] {
+    const chain = chainFrom(this.deadLetterQueue);
+    const reachesPayloads = (other: LargeMessageQueue): boolean =>
+      other.bucket.bucketArn === this.bucket.bucketArn &&
+      (this.#props.keyPrefix ?? '').startsWith(other.#props.keyPrefix ?? '');
+    return this.node.root.node
+      .findAll()
+      .filter((other) => #props in other && chain.includes(other.queue) && !reachesPayloads(other))
+      .map(
+        ({ node }) =>
+          `${node.path} takes over its messages, but has another bucket or "keyPrefix", so it could not read their payloads. Give it the same ones.`,
+      );
+  }
+
   #validate(): string[] {
-    for (const [id, text] of queueWarnings(this.queue, this.#props, this.#consumers))
+    const consumers = consumersOf(this.queue, this.#consumers);
+    for (const [id, text] of queueWarnings(this.queue, this.#props, consumers))
       Annotations.of(this).addWarningV2(`sqs-large-message:${id}`, text);
     const queues = [this.queue, this.deadLetterQueue];
     return [
-      ...queueFaults(this, this.#props, this.#consumers),
+      ...queueFaults(this, this.#props, consumers),
       ...queues.flatMap(mappingFaults),
       ...lifecycleFaults(this.bucket, this.#props, payloadDays(this, this.#props)),
-      ...removalFaults(this.bucket, queues),
+      ...queues.flatMap((queue) => removalFaults(this.bucket, queue)),
+      ...this.#takeoverFaults(),
     ];
   }
 }

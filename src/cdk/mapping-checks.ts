@@ -1,8 +1,8 @@
 import { CfnResource } from 'aws-cdk-lib';
 import type { CfnEventSourceMapping } from 'aws-cdk-lib/aws-lambda';
-import type { CfnQueue, IQueue } from 'aws-cdk-lib/aws-sqs';
+import type { IQueue } from 'aws-cdk-lib/aws-sqs';
 import { isObject, parseJson } from '../base/json.js';
-import { render, resourceOf } from './template.js';
+import { arnsOf, render } from './template.js';
 
 /** JSON, in pieces if it holds a token. */
 type Pattern = string | { 'Fn::Join'?: [string, unknown[]] };
@@ -12,8 +12,9 @@ interface MappingProperties {
   FilterCriteria?: { Filters?: { Pattern?: Pattern }[] };
 }
 
-function mappingsOf(queue: IQueue): CfnEventSourceMapping[] {
-  const arns = [queue.queueArn, resourceOf<CfnQueue>(queue)?.attrArn ?? queue.queueArn];
+/** The queue's event source mappings, anywhere in the app. */
+export function mappingsOf(queue: IQueue): CfnEventSourceMapping[] {
+  const arns = arnsOf(queue);
   return queue.node.root.node
     .findAll()
     .filter((construct): construct is CfnEventSourceMapping => CfnResource.isCfnResource(construct))

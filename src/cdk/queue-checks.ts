@@ -2,7 +2,7 @@ import type { IQueue } from 'aws-cdk-lib/aws-sqs';
 import { type Consumer, fittingVisibilitySeconds } from './consumers.js';
 import type { LargeMessageQueueProps } from './props.js';
 import type { Queues } from './queues.js';
-import { retentionSeconds } from './retention.js';
+import { LONGEST_RETENTION_SECONDS, retentionSeconds } from './retention.js';
 import { knownNumber, knownSeconds, render } from './template.js';
 
 interface QueueProperties {
@@ -46,9 +46,10 @@ export function queueFaults(queues: Queues, props: LargeMessageQueueProps, consu
     );
   }
   const deadLetterRetention = Number(retentionSeconds(deadLetterQueue, props.deadLetterRetentionPeriod));
-  if (!queue.fifo && deadLetterRetention < retention) {
+  const longest = retention || LONGEST_RETENTION_SECONDS;
+  if (!queue.fifo && deadLetterRetention < longest) {
     faults.push(
-      `The dead-letter queue keeps a message for ${deadLetterRetention} s and the queue for ${retention} s. A standard queue's message keeps its age when SQS moves it, so it could expire on arrival. Give the dead-letter queue the longer period.`,
+      `The dead-letter queue keeps a message for ${deadLetterRetention} s and the queue for up to ${longest} s. A standard queue's message keeps its age when SQS moves it, so it could expire on arrival. Give the dead-letter queue the longer period.`,
     );
   }
   return faults;

@@ -1,9 +1,9 @@
-import { Annotations, Duration, Lazy, RemovalPolicy } from 'aws-cdk-lib';
+import { Annotations, Duration, Lazy, RemovalPolicy, Stack } from 'aws-cdk-lib';
 import { type CfnQueue, type IQueue, Queue, QueueEncryption, type QueueProps } from 'aws-cdk-lib/aws-sqs';
-import type { Construct } from 'constructs';
+import type { Construct, IConstruct } from 'constructs';
 import type { LargeMessageQueueProps } from './props.js';
 import { refuse, refuseUnused } from './refusal.js';
-import { resourceOf } from './template.js';
+import { arnsOf, resourceOf } from './template.js';
 
 /** A queue, and the one that takes its failed messages. */
 export interface Queues {
@@ -32,9 +32,23 @@ function refuseContradictions(
     refuseUnused(scope, props, ['deadLetterRetentionPeriod'], 'dead-letter queue');
 }
 
-/** The dead-letter queue that a queue of this app was made with. */
-export const deadLetterQueueOf = (queue: IQueue | undefined): IQueue | undefined =>
-  (queue as Queue | undefined)?.deadLetterQueue?.queue;
+const isQueue = (construct: IConstruct): construct is IQueue => 'grantConsumeMessages' in construct;
+
+/** The dead-letter queue that a queue of this app was made with, or that its redrive policy has named since. */
+function deadLetterQueueOf(queue: IQueue): IQueue | undefined {
+  const madeWith = (queue as Queue).deadLetterQueue?.queue;
+  const target = resourceOf<CfnQueue>(queue)?.redrivePolicy?.deadLetterTargetArn;
+  if (!target || madeWith?.queueArn === target) return madeWith;
+  const candidates = queue.node.root.node.findAll().filter(isQueue);
+  return candidates.find((candidate) => resourceOf(candidate) && arnsOf(candidate).includes(target));
+}
+
+/** A dead-letter queue, its own dead-letter queue, and so on. */
+export function chainFrom(deadLetterQueue: IQueue): IQueue[] {
+  const chain = new Set([deadLetterQueue]);
+  for (const queue of chain) chain.add(deadLetterQueueOf(queue) ?? queue);
+  return [...chain];
+}
 
 /** Makes the queues that were not given. A queue of this app gets the redrive policy and visibility timeout that it lacks. */
 export function setUpQueues(
@@ -44,7 +58,7 @@ export function setUpQueues(
 ): Queues {
   const given = {
     queue: props.queue,
-    deadLetterQueue: deadLetterQueueOf(props.queue) ?? props.deadLetterQueue,
+    deadLetterQueue: (props.queue && deadLetterQueueOf(props.queue)) ?? props.deadLetterQueue,
   };
   refuseContradictions(scope, props, given);
   const implied = props.contentBasedDeduplication || props.queueName?.endsWith('.fifo');
@@ -61,9 +75,11 @@ export function setUpQueues(
     encryptionMasterKey: props.encryptionKey,
     removalPolicy: props.removalPolicy ?? RemovalPolicy.RETAIN_ON_UPDATE_OR_DELETE,
   };
+  // A redrive policy that named a queue in this stack would make the two stacks depend on each other.
+  const elsewhere = given.queue && resourceOf(given.queue) && Stack.of(given.queue) !== Stack.of(scope);
   const deadLetterQueue =
     given.deadLetterQueue ??
-    new Queue(scope, 'DeadLetterQueue', {
+    new Queue(elsewhere ? (given.queue as Queue) : scope, 'DeadLetterQueue', {
       ...common,
       retentionPeriod: props.deadLetterRetentionPeriod ?? Duration.days(14),
     });

@@ -1,11 +1,11 @@
 import type { IQueue } from 'aws-cdk-lib/aws-sqs';
 import type { LargeMessageQueueProps } from './props.js';
-import { deadLetterQueueOf, type Queues } from './queues.js';
+import { chainFrom, type Queues } from './queues.js';
 import { knownNumber, knownSeconds, render } from './template.js';
 
 export const DAY_SECONDS = 86_400;
 const DEFAULT_RETENTION_SECONDS: number = 4 * DAY_SECONDS;
-const LONGEST_RETENTION_SECONDS: number = 14 * DAY_SECONDS;
+export const LONGEST_RETENTION_SECONDS: number = 14 * DAY_SECONDS;
 
 /** How long a queue keeps a message, if that is known. `stated` speaks for an imported queue. */
 export function retentionSeconds(
@@ -23,12 +23,12 @@ export function retentionSeconds(
  * either kind. A redrive starts it all again.
  */
 export function payloadDays({ queue, deadLetterQueue }: Queues, props: LargeMessageQueueProps): number {
+  const [, ...further] = chainFrom(deadLetterQueue);
   const periods = [
     retentionSeconds(queue, props.retentionPeriod),
     retentionSeconds(deadLetterQueue, props.deadLetterRetentionPeriod),
+    ...further.map((next) => retentionSeconds(next)),
   ];
-  for (let next = deadLetterQueueOf(deadLetterQueue); next; next = deadLetterQueueOf(next))
-    periods.push(retentionSeconds(next));
   const seconds = periods.reduce<number>((sum, period) => sum + (period ?? LONGEST_RETENTION_SECONDS), 0);
   return Math.ceil((seconds * (1 + (props.redrives ?? 1))) / DAY_SECONDS) + 1;
 }

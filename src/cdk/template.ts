@@ -1,4 +1,5 @@
 import { CfnResource, type Duration, Stack, Token } from 'aws-cdk-lib';
+import type { CfnQueue, IQueue } from 'aws-cdk-lib/aws-sqs';
 import type { IConstruct } from 'constructs';
 
 /** A resource as CloudFormation gets it. A value that is only known at deployment is an object. */
@@ -12,6 +13,12 @@ export function resourceOf<Resource extends CfnResource>(construct: IConstruct):
   const resource = CfnResource.isCfnResource(construct) ? construct : construct.node.defaultChild;
   return resource && CfnResource.isCfnResource(resource) ? (resource as Resource) : undefined;
 }
+
+/** The ways in which another resource of the app can name a queue. */
+export const arnsOf = (queue: IQueue): string[] => [
+  queue.queueArn,
+  resourceOf<CfnQueue>(queue)?.attrArn ?? queue.queueArn,
+];
 
 /** What the template will say of a construct, or nothing for an imported one. */
 export function render<Properties>(construct: IConstruct): Rendered<Properties> | undefined {
