@@ -156,3 +156,25 @@ test.each([
   expect(await queue.depth()).toBe(0);
   expect(await aws.keys()).toHaveLength(deletes ? 0 : 1);
 });
+
+test.each([
+  ['pointer', 'send.js', 'plain', /^{"payloadRef":{[^}]*\d}/, 1],
+  ['older pointer', 'send-older.js', 'plain', /^{"offloadedPayloadPointer"/, 1],
+  ['pointer to zstd', 'send.js', 'zstd', /"codec":"zstd"/, 1],
+  ['inline zstd', 'send.js', 'zstd-inline', /"__mqtCodec":"zstd"/, 0],
+])("reads message-queue-toolkit's %s, and keeps the payload", async (_, script, mode, wire, stored) => {
+  const queue = await aws.queue();
+  const file = join(folder, 'body');
+  const body = JSON.stringify({ id: 'm1', type: 'order.placed', ...JSON.parse(PEER_BODY) });
+  writeFileSync(file, body);
+  const endpoint = `http://127.0.0.1:${process.env.TEST_EMULATOR_PORT}`;
+  const args = [join(await npmProject('toolkit'), script), mode, endpoint, queue.url, aws.bucket, file];
+  await run(process.execPath, args, { timeoutMs: 120_000 });
+  const { Records } = await queue.event();
+  expect(Records[0].body).toMatch(wire);
+
+  const { bodies, errors } = await read(aws, Records, { payloadStores: { s3: aws.bucket } });
+  expect(errors).toEqual([]);
+  expect(bodies.map(md5)).toEqual([md5(body)]);
+  expect(await aws.keys()).toHaveLength(stored);
+});

@@ -35,9 +35,9 @@ export function isBusEvent(json: unknown): json is BusEvent {
 }
 
 /** The envelope that SNS would have delivered with this message in it. */
-export function refillSnsEnvelope(envelope: SnsEnvelope, message: unknown): SnsEnvelope {
+export function refillSnsEnvelope(envelope: SnsEnvelope, message: unknown, markers = MARKERS): SnsEnvelope {
   const { MessageAttributes, ...rest } = envelope;
-  const attributes = omit(MessageAttributes ?? {}, MARKERS);
+  const attributes = omit(MessageAttributes ?? {}, markers);
   return Object.keys(attributes).length > 0
     ? { ...envelope, Message: message, MessageAttributes: attributes }
     : { ...rest, Message: message };

@@ -7,12 +7,12 @@ export interface S3Location {
 }
 
 /** How a payload's bytes are packed. */
-export type Encoding = 'gzip' | 'brotli-base64';
+export type Encoding = 'gzip' | 'brotli-base64' | 'zstd';
 
 /** What stands in a message in place of its body: an object in S3, or the body itself, compressed. */
 export type Pointer = {
   encoding?: Encoding;
-  /** The message itself shows that others point to the same object. */
+  /** The message or its format shows that others may point to the same object. */
   shared?: boolean;
   /** As an EventBridge `detail`, the payload is a string even if it reads as JSON. */
   text?: boolean;
@@ -30,15 +30,20 @@ export interface Candidate {
   marked: boolean;
 }
 
+/** Why a message that claims a format cannot be read. It completes the sentence "Message X …". */
+export interface Unreadable {
+  problem: string;
+}
+
 /** One way of writing a pointer. */
 export interface Format<Name extends string = string> {
   name: Name;
   /** Attributes that announce a pointer. They are removed when it is resolved. */
   markers: readonly string[];
-  /** Text that every unmarked pointer contains. Bodies without any format's hint are never parsed. */
-  hint?: string;
-  /** Returns `'invalid'` for a message that claims this format but cannot be read. */
-  read(candidate: Candidate): Pointer | 'invalid' | undefined;
+  /** Text that every unmarked pointer contains, or one of several. Bodies without any format's hint are never parsed. */
+  hint?: string | readonly string[];
+  /** Returns `undefined` for a message that does not claim this format. */
+  read(candidate: Candidate): Pointer | Unreadable | undefined;
 }
 
 /** A pointer to this bucket and key, if both are given. */

@@ -9,6 +9,8 @@ import type { Format, Pointer } from './pointer.js';
 export interface Found {
   format: PointerFormat;
   pointer: Pointer;
+  /** The attributes to remove once it is resolved. */
+  markers: readonly string[];
   /** The other fields of the object that holds a pointer of this library's format. */
   beside?: FieldSources;
   sns?: SnsEnvelope;
@@ -28,10 +30,30 @@ export type Finding = Found | Malformed | undefined;
 export type Formats = readonly Format<PointerFormat>[];
 type AttributeLookup = (name: string) => string | undefined;
 
+const OWN_ONLY: Formats = [own];
 const noAttributes: AttributeLookup = () => undefined;
 
-// Markers count as hints because an SNS envelope carries them in the body.
-const HINTS = new RegExp([...FORMATS.flatMap((format) => format.hint ?? []), ...MARKERS].join('|'));
+/** What a pointer of some formats cannot be without: one of the attributes, or one of the hints in its text. */
+interface Signs {
+  markers: readonly string[];
+  hints: RegExp;
+}
+
+const signs = new WeakMap<Formats, Signs>();
+
+function signsOf(formats: Formats): Signs {
+  let known = signs.get(formats);
+  if (!known) {
+    const markers = [...new Set([...MARKERS, ...formats.flatMap((format) => format.markers)])];
+    // Markers count as hints because an SNS envelope carries them in the body.
+    known = {
+      markers,
+      hints: new RegExp([...formats.flatMap((format) => format.hint ?? []), ...markers].join('|')),
+    };
+    signs.set(formats, known);
+  }
+  return known;
+}
 
 /** Finds the pointer in a message. `body` is text, or JSON that other middleware has parsed. */
 export function recognise(
@@ -42,20 +64,18 @@ export function recognise(
 ): Finding {
   const isMarker = (name: string): boolean => attribute(name) !== undefined;
   const text = typeof body === 'string' ? body : undefined;
-  if (text !== undefined && !MARKERS.some(isMarker) && !HINTS.test(text)) return undefined;
+  const { markers, hints } = signsOf(formats);
+  if (text !== undefined && !markers.some(isMarker) && !hints.test(text)) return undefined;
   const json = text === undefined ? body : parseJson(text);
 
   for (const format of formats) {
     const pointer = format.read({ text, json, attribute, marked: format.markers.some(isMarker) });
-    if (pointer === 'invalid') {
-      return {
-        problem: `holds a pointer of format ${format.name} that this release cannot read. Upgrade the reader`,
-      };
-    }
+    if (pointer && 'problem' in pointer) return { problem: pointer.problem };
     if (pointer)
       return {
         format: format.name,
         pointer,
+        markers,
         ...(format === own && { beside: fieldsBeside({ text, json }) }),
       };
   }
@@ -79,6 +99,6 @@ export function recogniseInBusEvent(busEvent: BusEvent, formats: Formats, text?:
     return undefined;
   }
   const busEventSources = text === undefined ? undefined : sourcesOfFields(text);
-  const inner = recognise(busEventSources?.get('detail') ?? busEvent.detail, noAttributes, [own], true);
+  const inner = recognise(busEventSources?.get('detail') ?? busEvent.detail, noAttributes, OWN_ONLY, true);
   return inner?.pointer ? { ...inner, busEvent, busEventSources } : inner;
 }

@@ -1,6 +1,8 @@
 import type { S3Client } from '@aws-sdk/client-s3';
 import type { SQSRecord } from 'aws-lambda';
 import { Budget } from '../base/budget.js';
+import { ConfigurationError } from '../base/errors.js';
+import { isObject } from '../base/json.js';
 import { aLogger, createLog, type LargeMessageLogger, type Log } from '../base/logging.js';
 import { feedMetrics } from '../base/metrics.js';
 import { type MetricsTarget, someMetrics } from '../base/metrics-target.js';
@@ -13,9 +15,11 @@ import {
   listOf,
   matching,
   oneOf,
+  type Rule,
   type Rules,
 } from '../base/options.js';
 import type { ReceivedMessage } from '../message/received-message.js';
+import { TOOLKIT, toolkit } from '../pointer/formats/toolkit.js';
 import { FORMATS, type PointerFormat } from '../pointer/formats.js';
 import type { Formats } from '../pointer/recognise.js';
 import { accessThrough, type S3Access } from '../store/s3-access.js';
@@ -31,8 +35,10 @@ export interface ReadOptions<Source = SQSRecord> {
   onMissingPayload?: 'fail' | 'drop';
   /** Entries of `bucket` or `bucket/prefix`, where an access point's ARN can be the bucket. Other pointers fail with no S3 call. Default: any bucket. */
   allowedBuckets?: readonly string[];
-  /** The pointer formats to recognise. Default: all. */
+  /** The pointer formats to recognise. Default: all that need no `payloadStores`. */
   formats?: readonly PointerFormat[];
+  /** The bucket of each message-queue-toolkit store, by its name. Adds that format to `formats`. Default: none. */
+  payloadStores?: Readonly<Record<string, string>>;
   /** Hand over the message and attributes inside an SNS envelope, small or large. Default `false`. */
   unwrapSns?: boolean;
   /** Leave the pointer in the record, for the handler to stream with `openPayload`. Default `false`. */
@@ -59,6 +65,12 @@ export interface ReadOptions<Source = SQSRecord> {
   onError?(error: Error, record: Source): unknown;
 }
 
+const aBucket: Rule = matching(/^([\w.-]+|arn:\S+)$/, "a bucket's name");
+const someStores: Rule = {
+  expected: "an object with a bucket's name for each of one or more stores, such as { s3: 'my-payloads' }",
+  accepts: (value) => isObject(value) && listOf(aBucket).accepts(Object.values(value)),
+};
+
 export const READ_RULES: Rules<ReadOptions> = {
   deletePayloads: aBoolean,
   deleteSharedPayloads: aBoolean,
@@ -66,7 +78,8 @@ export const READ_RULES: Rules<ReadOptions> = {
   allowedBuckets: listOf(
     matching(/^([\w.-]+|arn:[\w.:-]+)(\/.*)?$/s, '"bucket" or "bucket/prefix", without s3:// or wildcards'),
   ),
-  formats: listOf(oneOf(FORMATS.map(({ name }) => name))),
+  formats: listOf(oneOf([...FORMATS.map(({ name }) => name), TOOLKIT])),
+  payloadStores: someStores,
   unwrapSns: aBoolean,
   lazy: aBoolean,
   maxPayloadBytes: aCount,
@@ -113,7 +126,7 @@ export function readSettings(
     deleteSharedPayloads: options.deleteSharedPayloads ?? false,
     dropMissing: options.onMissingPayload === 'drop',
     allowedBuckets: options.allowedBuckets?.slice(),
-    formats: FORMATS.filter(({ name }) => options.formats?.includes(name) ?? true),
+    formats: enabledFormats(options),
     unwrapSns: options.unwrapSns ?? false,
     lazy: options.lazy ?? false,
     maxPayloadBytes: options.maxPayloadBytes,
@@ -128,6 +141,13 @@ export function readSettings(
     logErrorMessages: options.logErrorMessages ?? true,
     onError: options.onError,
   };
+}
+
+function enabledFormats({ formats, payloadStores }: ReadOptions<never>): Formats {
+  const chosen = formats ? FORMATS.filter(({ name }) => formats.includes(name)) : FORMATS;
+  if (payloadStores) return [...chosen, toolkit(payloadStores)];
+  if (!formats?.includes(TOOLKIT)) return chosen;
+  throw new ConfigurationError(`Option "formats" has '${TOOLKIT}', which needs option "payloadStores".`);
 }
 
 /** Whether there is anything to do before the handler may see the record. */

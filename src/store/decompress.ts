@@ -1,11 +1,24 @@
-import { pipeline, Readable } from 'node:stream';
+import { pipeline, Readable, type Transform } from 'node:stream';
 import { createBrotliDecompress, createGunzip } from 'node:zlib';
 import type { Encoding } from '../pointer/pointer.js';
 import { PayloadFault } from './payload-fault.js';
+import { createZstdDecompress, oneZstdFrame } from './zstd.js';
 
 export type Chunks = AsyncIterable<Buffer> | Iterable<Buffer>;
 
 const GZIP_START = [0x1f, 0x8b];
+
+interface Decoder {
+  create(options: { chunkSize: number }): Transform;
+  /** What the bytes pass through first. */
+  prepare?(chunks: Chunks): Chunks;
+}
+
+const DECODERS: Record<Encoding, Decoder> = {
+  gzip: { create: createGunzip },
+  'brotli-base64': { create: createBrotliDecompress, prepare: fromBase64 },
+  zstd: { create: createZstdDecompress, prepare: oneZstdFrame },
+};
 
 /** Unpacks only as fast as it is read, so that a reader can refuse a payload before it has grown. */
 export function decompress(chunks: Chunks, encoding: Encoding | undefined): Chunks {
@@ -47,15 +60,15 @@ async function* inflateIfGzip(chunks: Chunks): AsyncGenerator<Buffer> {
 }
 
 async function* inflate(chunks: Chunks, encoding: Encoding): AsyncGenerator<Buffer> {
-  const options = { chunkSize: 64 * 1024 };
-  const source = Readable.from(encoding === 'gzip' ? chunks : fromBase64(chunks), { objectMode: false });
-  const inflater = encoding === 'gzip' ? createGunzip(options) : createBrotliDecompress(options);
+  const { create, prepare } = DECODERS[encoding];
+  const inflater = create({ chunkSize: 64 * 1024 });
+  const source = Readable.from(prepare?.(chunks) ?? chunks, { objectMode: false });
   try {
     // An error in either stream also ends the iteration, and is handled there.
     yield* pipeline(source, inflater, () => {});
   } catch (error) {
     const { code } = error as NodeJS.ErrnoException;
-    if (!/^(Z_|ERR__)/.test(code ?? '')) throw error;
+    if (!/^(Z_|ZSTD_|ERR__)/.test(code ?? '')) throw error;
     throw new PayloadFault(
       'PAYLOAD_UNDECODABLE',
       `is not valid ${encoding} (${code}). Check the sender.`,

@@ -1,9 +1,12 @@
 import { hasOnly, isObject, isText, parseJson } from '../../base/json.js';
 import { type FieldSources, joinFields, sourcesOfFields } from '../../base/json-source.js';
-import { type Candidate, type Format, type Pointer, pointerTo } from '../pointer.js';
+import { type Candidate, type Format, type Pointer, pointerTo, type Unreadable } from '../pointer.js';
 
 const OWN_FIELD = 'sqs-large-message';
 const VERSION = 1;
+const TOO_NEW: Unreadable = {
+  problem: 'holds a pointer of format sqs-large-message that this release cannot read. Upgrade the reader',
+};
 
 /**
  * This library's format, for what AWS's array cannot express: compression, an EventBridge `detail`, and
@@ -17,9 +20,9 @@ export const own: Format<'sqs-large-message'> = {
     const fields = isObject(json) ? json[OWN_FIELD] : undefined;
     if (!isObject(fields) || !Number.isInteger(fields.v)) return undefined;
     // A later release's pointer must fail here, not reach a handler as if it were the body.
-    if (fields.v !== VERSION) return 'invalid';
+    if (fields.v !== VERSION) return TOO_NEW;
     if (!hasOnly(fields, ['v', 'bucket', 'key', 'data', 'encoding', 'text'])) return undefined;
-    if (fields.encoding !== undefined && fields.encoding !== 'gzip') return 'invalid';
+    if (fields.encoding !== undefined && fields.encoding !== 'gzip') return TOO_NEW;
     const pointer: Pointer | undefined = isText(fields.data)
       ? { inline: Buffer.from(fields.data, 'base64') }
       : pointerTo(fields.bucket, fields.key);
