@@ -179,6 +179,39 @@ describe('with only the peers that npm installs', () => {
   });
 });
 
+test.each([
+  [
+    'CommonJS Jest',
+    locked('jest'),
+    ['node_modules/jest/bin/jest.js', '--json', '--testRegex', 'fake-store.spec.cjs'],
+  ],
+  [
+    'Vitest',
+    { vitest: '5.1.2' },
+    ['node_modules/vitest/vitest.mjs', 'run', '--reporter=json', 'fake-store.spec.mjs'],
+  ],
+])(
+  '%s runs handlers and a producer on the fake store, with no region or credentials',
+  async (name, framework, args) => {
+    const { cwd } = await project(name.replace(' ', '-'), framework);
+    const unset = Object.keys(process.env).filter((variable) =>
+      /^AWS_(?!EC2_METADATA_DISABLED|ENDPOINT_URL)/.test(variable),
+    );
+    const flags = ['--silent=true', '--testTimeout=60000', '--outputFile=report.json'];
+    await run(
+      'env',
+      [...unset.flatMap((variable) => ['-u', variable]), process.execPath, ...args, ...flags],
+      {
+        cwd,
+      },
+    );
+    expect(JSON.parse(readFileSync(join(cwd, 'report.json'), 'utf8'))).toMatchObject({
+      numPassedTests: 6,
+      success: true,
+    });
+  },
+);
+
 describe('with the CDK', () => {
   test('the example app compiles and synthesizes, and its bundled reader runs', async () => {
     const { dependencies } = JSON.parse(readFileSync('interop/cdk/package.json', 'utf8'));

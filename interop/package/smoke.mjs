@@ -8,7 +8,7 @@ import { createRequire } from 'node:module';
 const [how, middyPackage] = process.argv.slice(2);
 const load = how === 'require' ? createRequire(import.meta.url) : (name) => import(name);
 
-const { getPayloadInfo, withSqsLargeMessage } = await load('sqs-large-message');
+const { getPayloadInfo, readPayload, withSqsLargeMessage } = await load('sqs-large-message');
 const { sqsLargeMessage } = await load('sqs-large-message/middleware');
 const { backoff, LargeMessageProcessor, parseJson } = await load('sqs-large-message/batch');
 const { largeMessagePlugin, SqsProducer } = await load('sqs-large-message/sqs');
@@ -18,6 +18,8 @@ const { SqsConsumer } = await load('sqs-large-message/consumer');
 const { idempotency } = await load('sqs-large-message/idempotency');
 const { createWebhookHandler } = await load('sqs-large-message/webhook');
 const { RetryLadder } = await load('sqs-large-message/ladder');
+const { enableOpenTelemetry } = await load('sqs-large-message/otel');
+const { trace } = await load('@opentelemetry/api');
 const { processPartialResponse } = await load('@aws-lambda-powertools/batch');
 const { parser } = await load('@aws-lambda-powertools/batch/parser');
 const { DynamoDBPersistenceLayer } = await load('@aws-lambda-powertools/idempotency/dynamodb');
@@ -160,5 +162,32 @@ await new SnsProducer({ topicArn: TopicArn, bucket }).send({ body: order });
 const Records = [{ ...duplicated, body: (await receive()).Body }];
 await withSqsLargeMessage(seeAll, { unwrapSns: true, deleteSharedPayloads: true })({ Records }, context);
 await expectHandled();
+
+// The store comes from the other build, and must serve this one.
+const other = how === 'require' ? (name) => import(name) : createRequire(import.meta.url);
+const { fakePayloadStore, lambdaContext } = await other('sqs-large-message/testing');
+const store = fakePayloadStore();
+const spans = [];
+const startSpan = (name) =>
+  spans.push(name) && trace.wrapSpanContext({ traceId: '1'.repeat(32), spanId: '1'.repeat(16) });
+trace.setGlobalTracerProvider({ getTracer: () => ({ startSpan }) });
+const disable = enableOpenTelemetry();
+await withSqsLargeMessage(seeAll)(store.sqsEvent([{ body: order }]), lambdaContext());
+disable();
+assert.equal(store.deleted.length, 1);
+assert.notDeepEqual(spans, []);
+await expectHandled();
+
+// Node 20 has no zstd.
+const zstdOfHi = JSON.stringify({ __mqtCodec: 'zstd', __mqtData: 'KLUv/SACEQAAaGk=' });
+const unpack = (body) =>
+  readPayload(store.sqsEvent([{ body, offload: false }]).Records[0], { payloadStores: { s3: bucket } });
+if (process.version.startsWith('v20.')) {
+  await assert.rejects(unpack(zstdOfHi), /compressed with zstd, which Node 20.* cannot read/);
+} else {
+  assert.equal(await unpack(zstdOfHi), 'hi');
+  await assert.rejects(unpack(zstdOfHi.replace('aGk=', 'aA==')), /cut short/);
+}
+store.restore();
 
 console.log('smoke test passed');

@@ -1,0 +1,8 @@
+export {
+  type FakePayloadStore,
+  type FakePayloadStoreOptions,
+  fakePayloadStore,
+} from '../testing/fake-payload-store.js';
+export { type LambdaContextOptions, lambdaContext } from '../testing/lambda-context.js';
+export type { PayloadReference } from '../testing/payload-reference.js';
+export type { TestEventOptions, TestMessage } from '../testing/test-message.js';
