@@ -87,7 +87,7 @@ async function deploy({
   attributes,
   deadAttributes,
   receives = 5,
-  rules = [expiring(15, TIDY)],
+  rules = [expiring(18, TIDY)],
   subscription,
   ...changes
 } = {}) {
@@ -136,8 +136,16 @@ test('a sound deployment passes every check, and doctor only reads', async () =>
   expect(writes).toEqual([]);
 });
 
-const PREFIXED = [expiring(15, { ...TIDY, Filter: { Prefix: 'in/' } })];
+const PREFIXED = [expiring(18, { ...TIDY, Filter: { Prefix: 'in/' } })];
 const UNCOVERED = { 'lifecycle-rule': 'warn', 'incomplete-uploads': 'warn', 'old-versions': 'warn' };
+const admitting = (arn) =>
+  policy({
+    Effect: 'Allow',
+    Principal: { Service: 'sns.amazonaws.com' },
+    Action: 'sqs:SendMessage',
+    Resource: '*',
+    Condition: { ArnLike: { 'aws:SourceArn': arn } },
+  });
 const BODY_POLICY = { FilterPolicyScope: 'MessageBody', FilterPolicy: JSON.stringify(BY_TYPE.body) };
 
 test.each([
@@ -197,24 +205,38 @@ test.each([
     { rules: [expiring(7, TIDY)] },
     { 'lifecycle-duration': 'fail' },
   ],
-  ['a rule shorter than two FIFO retentions', { fifo: true }, { 'lifecycle-duration': 'fail' }],
+  [
+    'a rule shorter than two standard retentions',
+    { rules: [expiring(15, TIDY)] },
+    { 'lifecycle-duration': 'warn' },
+  ],
+  [
+    'a rule shorter than two FIFO retentions',
+    { fifo: true, rules: [expiring(15, TIDY)] },
+    { 'lifecycle-duration': 'fail' },
+  ],
   [
     'a short rule that may apply',
-    { rules: [expiring(15, TIDY), expiring(1, { Filter: { Prefix: 'tmp/' } })] },
+    { rules: [expiring(18, TIDY), expiring(1, { Filter: { Prefix: 'tmp/' } })] },
     { 'lifecycle-duration': 'warn' },
   ],
   [
     'early archiving',
-    { rules: [expiring(15, { ...TIDY, Transitions: [{ Days: 2, StorageClass: 'GLACIER' }] })] },
+    { rules: [expiring(18, { ...TIDY, Transitions: [{ Days: 2, StorageClass: 'GLACIER' }] })] },
     { 'lifecycle-duration': 'fail' },
   ],
   [
     'a rule that only expires',
-    { rules: [expiring(15)] },
+    { rules: [expiring(18)] },
     { 'incomplete-uploads': 'warn', 'old-versions': 'warn' },
   ],
   ['raw fan-out', { subscription: { RawMessageDelivery: 'true' } }, { 'raw-delivery': 'warn' }],
   ['a filter policy on the body', { subscription: BODY_POLICY }, { 'topic-filters': 'fail' }],
+  [
+    'a policy that admits any topic of another account',
+    { attributes: { Policy: admitting('arn:aws:sns:us-east-1:111111111111:*') } },
+    { 'raw-delivery': 'skipped', 'topic-filters': 'skipped' },
+  ],
   ['a role that may not delete', { deny: 's3:Delete*' }, { 'role-permissions': 'warn' }],
   ['a bucket that only the role names', { fn: { Environment: undefined } }, {}],
 ])('with %s', async (_, { args = [], ...changes }, expected) => {
@@ -223,6 +245,17 @@ test.each([
   expect(status).toBe(Object.values(expected).includes('fail') ? 1 : 0);
   for (const { status, fix } of checks)
     expect(typeof fix === 'string').toBe(status === 'warn' || status === 'fail');
+});
+
+test('the fix for a short rule outlasts a chain of dead-letter queues', async () => {
+  const longest = { fifo: true, MessageRetentionPeriod: 14 * DAY };
+  const RedrivePolicy = { deadLetterTargetArn: (await aws.queue(longest)).arn, maxReceiveCount: 9 };
+  const { checks } = await doctor(await deploy({ fifo: true, deadAttributes: { RedrivePolicy } }));
+  expect(checks.find(({ id }) => id === 'lifecycle-duration')).toMatchObject({
+    status: 'fail',
+    detail: expect.stringContaining('32 days'),
+    fix: 'ExpirationInDays: 33',
+  });
 });
 
 test('finds a dead-letter queue or a bucket that does not exist', async () => {

@@ -6,7 +6,7 @@ import { counted, DAY_SECONDS, formatSeconds } from '../terminal/text.js';
 import { type Finding, fail, ok, skipped, warn } from './check.js';
 import type { Deployment } from './deployment.js';
 
-/** Longer than any message lives: 14 days in a FIFO queue, and 14 in its dead-letter queue. */
+/** Longer than a message lives with one dead-letter queue: 14 days in its queue, and 14 in its dead-letter queue. */
 const SAFE_DAYS = 30;
 
 /** A bucket's rules, by the payloads that they apply to. */
@@ -80,7 +80,10 @@ export async function checkLifecycleDuration(deployment: Deployment): Promise<Fi
   const [shortest] = byDays;
   if (!shortest) return skipped(`No lifecycle rule of ${bucket} expires payloads.`);
 
-  const lifeSeconds = await messageLifeSeconds(deployment);
+  const periods = await retentionPeriods(deployment);
+  const sumSeconds = periods.reduce((sum, period) => sum + period);
+  // SQS restarts a message's retention when it dead-letters it from a FIFO queue, but not from a standard one.
+  const lifeSeconds = deployment.queue.fifo ? sumSeconds : Math.max(...periods);
   const tooShort = byDays.filter(({ days }) => days * DAY_SECONDS < lifeSeconds);
   // A rule with a date goes on taking every new object once the date has passed.
   const dated = byDays.find(({ rule }) => rule.Expiration?.Date);
@@ -89,8 +92,14 @@ export async function checkLifecycleDuration(deployment: Deployment): Promise<Fi
     ? `from ${rule.Expiration.Date.toISOString().slice(0, 10)} on, whatever their age`
     : `after ${counted(Math.floor(days), 'day')}`;
   const facts = `${nameOf(rule)} of ${bucket} expires or archives objects ${when}, and a message can live for ${formatSeconds(lifeSeconds)}.`;
-  if (tooShort.length === 0 && !dated) return ok(facts);
-  const fix = `ExpirationInDays: ${SAFE_DAYS}`;
+  const fix = `ExpirationInDays: ${Math.max(SAFE_DAYS, Math.ceil(sumSeconds / DAY_SECONDS) + 1)}`;
+  if (tooShort.length === 0 && !dated) {
+    if (days * DAY_SECONDS >= sumSeconds) return ok(facts);
+    return warn(
+      `${facts} But a dead letter that this library sends to deadLetterQueueUrl is a new message, which can need its payload for ${formatSeconds(sumSeconds)} in all.`,
+      fix,
+    );
+  }
   if (!certain)
     return warn(
       `${facts} Its filter may take in payloads. Pass --key-prefix, empty if the senders have none.`,
@@ -99,20 +108,19 @@ export async function checkLifecycleDuration(deployment: Deployment): Promise<Fi
   return (tooShort.length > 0 ? fail : warn)(`${facts} A message can outlive its payload.`, fix);
 }
 
-/** A FIFO queue restarts a message's retention when it is dead-lettered; a standard queue does not. */
-async function messageLifeSeconds({ queue, settings, deadLetterQueue }: Deployment): Promise<number> {
+/** The retention, in seconds, of the queue and of each dead-letter queue behind it. */
+async function retentionPeriods({ settings, deadLetterQueue }: Deployment): Promise<number[]> {
   const seen = new Set([settings.arn]);
-  let seconds = settings.retentionSeconds;
+  const periods = [settings.retentionSeconds];
   for (let arn = settings.redrivePolicy?.deadLetterQueueArn; arn && !seen.has(arn); ) {
     seen.add(arn);
     const next = await deadLetterQueue(arn).catch((error: unknown) =>
       error instanceof NoSuchQueueError ? undefined : Promise.reject(error),
     );
-    const more = next?.retentionSeconds ?? 0;
-    seconds = queue.fifo ? seconds + more : Math.max(seconds, more);
+    if (next) periods.push(next.retentionSeconds);
     arn = next?.redrivePolicy?.deadLetterQueueArn;
   }
-  return seconds;
+  return periods;
 }
 
 /** Are the parts of broken uploads removed? */

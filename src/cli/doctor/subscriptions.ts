@@ -1,7 +1,7 @@
 import type { Subscription as Listed } from '@aws-sdk/client-sns';
 import type { QueueSettings } from '../../queue/queue-settings.js';
 import type { Account } from '../account.js';
-import { needing } from '../failure.js';
+import { CommandError, needing } from '../failure.js';
 
 /** A topic that may deliver to the queue. */
 export interface Subscription {
@@ -54,16 +54,34 @@ export async function findSubscriptions(
     };
   };
 
-  return [...new Set([...listed.flatMap(({ TopicArn }) => TopicArn ?? []), ...admitted])].map((topicArn) => {
-    let reading: ReturnType<typeof read> | undefined;
-    return {
+  const named = [...new Set([...listed.flatMap(({ TopicArn }) => TopicArn ?? []), ...admitted])].map(
+    (topicArn) => {
+      let reading: ReturnType<typeof read> | undefined;
+      return {
+        topicArn,
+        read() {
+          reading ??= account.call((abortSignal) => read(topicArn, abortSignal));
+          return needing('sns:ListSubscriptionsByTopic and sns:GetSubscriptionAttributes', topicArn, reading);
+        },
+      };
+    },
+  );
+  return [...named, ...unlistedTopics(arn, policy)];
+}
+
+/** The policy's patterns that let in topics of another account or region, which no list here shows. */
+function unlistedTopics(queueArn: string, policy = ''): Subscription[] {
+  const placeOf = (arn: string): string => arn.split(':').slice(3, 5).join(':');
+  return [...new Set(policy.match(/arn:[\w*-]+:sns:[\w*?:.-]+(?=")/g))]
+    .filter((pattern) => /[*?]/.test(pattern) && placeOf(pattern) !== placeOf(queueArn))
+    .map((topicArn) => ({
       topicArn,
-      read() {
-        reading ??= account.call((abortSignal) => read(topicArn, abortSignal));
-        return needing('sns:ListSubscriptionsByTopic and sns:GetSubscriptionAttributes', topicArn, reading);
+      async read() {
+        throw new CommandError(
+          `The queue's policy admits ${topicArn}, and topics of another account or region cannot be listed. Name each one in the policy.`,
+        );
       },
-    };
-  });
+    }));
 }
 
 async function gather(pages: AsyncIterable<{ Subscriptions?: Listed[] }>): Promise<Listed[]> {
