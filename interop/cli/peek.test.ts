@@ -174,6 +174,20 @@ test('--save writes events that replay without S3, under names that no message c
   expect(aws.proxy.calls()).toEqual([]);
 });
 
+test('--save goes on past a payload that fails on its second reading', async () => {
+  const queue = await aws.queue();
+  const gone = await messages.sendLarge(queue, 'x', { key: 'gone' });
+  await messages.fill(queue, 3);
+  let reads = 0;
+  aws.proxy.on('GetObject', async (call) =>
+    ++reads === 1 ? call.reply(await call.forward()) : faults.error(404, 'NoSuchKey')(call),
+  );
+  const result = await peek(queue, '--json', '--save', 'partly');
+  expect([result.status, readdirSync(join(folder, 'partly')).length]).toEqual([1, 4]);
+  expect(byId(result)[gone].payload).toMatchObject({ state: 'missing', problem: expect.any(String) });
+  expect(readFileSync(join(folder, 'partly', `${gone}.json`), 'utf8')).toContain('s3BucketName');
+});
+
 test('--save does not take a path from an id', async () => {
   const queue = await aws.queue();
   const id = await messages.send(queue, 'x');

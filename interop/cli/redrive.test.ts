@@ -89,6 +89,40 @@ describe('on a standard queue', () => {
     expect(await messages.bodies(source)).toEqual(['x']);
   });
 
+  test("believes SQS before a message's own word on where it came from", async () => {
+    const other = await aws.queue();
+    await messages.send(dead, 'x', { from: other });
+    // Not every emulator sets this attribute.
+    aws.proxy.on('ReceiveMessage', async (call) => {
+      const answer = await call.forward();
+      const output = JSON.parse(answer.body);
+      for (const { Attributes } of output.Messages ?? []) Attributes.DeadLetterQueueSourceArn = from.arn;
+      call.reply({ ...answer, body: JSON.stringify(output) });
+    });
+    const [listed] = (await cli(['peek', dead.url, '--json'])).json();
+    const { stdout } = await cli(['peek', dead.url]);
+    expect((await redrive()).status).toBe(0);
+    expect([await from.depth(), await other.depth(), listed.source]).toEqual([1, 0, from.arn]);
+    expect(stdout).toContain(`dead-lettered by SQS on ${from.arn.split(':').at(-1)}`);
+  });
+
+  test('dead-letters nothing when it is given the source queue by mistake', async () => {
+    const source = await aws.queue({ RedrivePolicy: { deadLetterTargetArn: dead.arn, maxReceiveCount: 1 } });
+    await messages.send(source, 'healthy');
+    const { status, stderr } = await cli(['redrive', source.url]);
+    expect([await messages.bodies(source), await dead.depth(), status]).toEqual([['healthy'], 0, 2]);
+    expect(stderr).toContain('--force');
+  });
+
+  test('says so when a copy may have arrived twice', async () => {
+    const id = await messages.send(dead, 'x', { from });
+    aws.proxy.on('SendMessageBatch', faults.loseReply, { times: 1 });
+    const result = await redrive('--json');
+    expect([result.status, await from.depth()]).toEqual([0, 2]);
+    expect(result.json()).toMatchObject([{ status: 'moved', perhapsTwice: true }]);
+    expect(result.stderr).toMatch(new RegExp(`1 message may have arrived twice.*${id}`));
+  });
+
   test('leaves a message whose origin is unknown, foreign or gone, until --to names one', async () => {
     const origins = [from.arn.replace(/:\d+:/, ':111111111111:'), from.url, `${from.arn}-gone`, dead.arn];
     for (const arn of origins) await messages.send(dead, 'x', { from: { arn } });

@@ -42,11 +42,10 @@ export function printRow(listed: Listed, isFirst: boolean, terminal: Terminal): 
     sizeBytes === undefined ? '-' : formatBytes(sizeBytes),
     shortened(printable(start), Math.max(20, (terminal.columns ?? 140) - BODY_COLUMN - 1)) || '-',
   ];
-  const where = source ? ` on ${nameIn(source)}` : '';
   const remarks = [
-    failure
-      ? `failed${where} as ${failure.messageId}: ${failure.code}: ${failure.reason}`
-      : source && `dead-lettered by SQS${where}`,
+    failure &&
+      `failed on ${nameIn(failure.source)} as ${failure.messageId}: ${failure.code}: ${failure.reason}`,
+    source && source !== failure?.source && `dead-lettered by SQS on ${nameIn(source)}`,
     group !== undefined && `group ${group}`,
     problem,
     saved &&

@@ -1,12 +1,12 @@
 import type { Message } from '@aws-sdk/client-sqs';
 import { limiter } from '../../base/concurrent.js';
-import { isError } from '../../base/errors.js';
+import { isError, toError } from '../../base/errors.js';
 import { Account, type AccountOptions } from '../account.js';
 import type { Context } from '../context.js';
 import { CANNOT_RUN, CommandError, DONE, FAILED } from '../failure.js';
-import { Choice, type ChoiceOptions, failureOf } from '../scan/choice.js';
+import { Choice, type ChoiceOptions, failureOf, originOf } from '../scan/choice.js';
 import { type Inspection, inspect, textOf } from '../scan/inspect.js';
-import { lookingOnly, MessagePayload } from '../scan/message-payload.js';
+import { lookingOnly, MessagePayload, stateAfter } from '../scan/message-payload.js';
 import { refuseIfReceivesCount, runScan } from '../scan/run-scan.js';
 import { Scan, type Visit } from '../scan/scan.js';
 import type { Terminal } from '../terminal/terminal.js';
@@ -52,22 +52,28 @@ export async function peek(reference: string, options: PeekOptions, context: Con
     payload: MessagePayload,
     inspection: Inspection,
   ): Promise<void> => {
-    const { state, sizeBytes, start, problem, matches } = inspection;
+    const { sizeBytes, start, matches } = inspection;
+    let { state, problem } = inspection;
     // What is gone cannot match, but what could not be read might have.
     isIncomplete ||= state === 'unknown' || (state === 'denied' && Boolean(options.grep || folder));
     if (problem && !matches && unsearched++ === 0) terminal.warn(problem);
     if (!matches || choice.isFull) return;
     choice.taken++;
-    const failure = failureOf(raw);
+    // Saving reads the whole payload, and so can meet a fault that the look did not.
+    const saved = await folder?.save(payload, !problem).catch((error: unknown) => {
+      [state, problem, isIncomplete] = [stateAfter(error), toError(error).message, true];
+      scan.signal.throwIfAborted();
+      return folder.save(payload, false);
+    });
     const listed: Listed = {
       messageId: message.id,
       sentAt: new Date(Number(raw.Attributes?.SentTimestamp)).toJSON() ?? undefined,
       receiveCount: message.receiveCount,
       group: raw.Attributes?.MessageGroupId,
-      source: failure?.source ?? raw.Attributes?.DeadLetterQueueSourceArn,
-      failure,
+      source: originOf(raw),
+      failure: failureOf(raw),
       payload: { state, ...payload.location, sizeBytes, start, problem },
-      saved: await folder?.save(payload, !problem),
+      saved,
     };
     await (options.json ? terminal.printJson(listed) : printRow(listed, shown++ === 0, terminal));
   };

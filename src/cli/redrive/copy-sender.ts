@@ -1,5 +1,6 @@
 import { createHash } from 'node:crypto';
 import type { Message, SendMessageBatchRequestEntry } from '@aws-sdk/client-sqs';
+import { wasRepeated } from '../../base/aws-failure.js';
 import { describeServiceError, type FailedAttempt, type Outcome, request } from '../../base/batch-request.js';
 import { Batcher } from '../../base/batcher.js';
 import { mapValues, omit } from '../../base/json.js';
@@ -18,11 +19,20 @@ export const PACKING = { concurrency: 64, lingerMs: 2 } as const;
 
 type Copy = Omit<SendMessageBatchRequestEntry, 'Id'>;
 
+/** A copy that SQS has accepted. */
+export interface SentCopy {
+  id: string;
+  /** An earlier attempt may have arrived too, at a queue that does not deduplicate. */
+  perhapsTwice: boolean;
+}
+
 /** Sends copies of received messages to one queue, as they are: a pointer stays a pointer. */
 export class CopySender {
   readonly #source: QueueAddress;
   readonly #target: QueueAddress;
   readonly #batcher: Batcher<Copy, Outcome>;
+  /** Those whose request the SDK made more than once. */
+  readonly #repeated = new WeakSet<Copy>();
 
   constructor(source: QueueAddress, target: QueueAddress) {
     this.#source = source;
@@ -35,8 +45,8 @@ export class CopySender {
     });
   }
 
-  /** Resolves with the copy's id once SQS has accepted it. */
-  async send(raw: Message): Promise<string> {
+  /** Resolves once SQS has accepted the copy. */
+  async send(raw: Message): Promise<SentCopy> {
     const copy = this.#copyOf(raw);
     let inDoubt = false;
     let outcome = await this.#batcher.add(copy);
@@ -49,7 +59,10 @@ export class CopySender {
       await sleep(pauseAfter(attempt));
       [outcome] = (await this.#request([copy])) as [Outcome];
     }
-    return outcome.messageId;
+    return {
+      id: outcome.messageId,
+      perhapsTwice: !this.#target.fifo && (inDoubt || this.#repeated.has(copy)),
+    };
   }
 
   #copyOf({ MessageId, Body, MessageAttributes = {}, Attributes = {} }: Message): Copy {
@@ -75,9 +88,11 @@ export class CopySender {
 
   #request(copies: Copy[]): Promise<Outcome[]> {
     const { client, url } = this.#target;
-    return request(copies.length, REQUEST_TIME_LIMIT_MS, (signal) =>
-      sendMessageBatch(client, url, copies, signal),
-    );
+    return request(copies.length, REQUEST_TIME_LIMIT_MS, async (signal) => {
+      const answers = await sendMessageBatch(client, url, copies, signal);
+      if (wasRepeated(answers.output)) for (const copy of copies) this.#repeated.add(copy);
+      return answers;
+    });
   }
 
   #failure(attempt: FailedAttempt, inDoubt: boolean): LeftError {

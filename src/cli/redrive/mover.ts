@@ -9,7 +9,7 @@ import { type Choice, type ChoiceOptions, failureOf } from '../scan/choice.js';
 import { inspect } from '../scan/inspect.js';
 import { MessagePayload, type PayloadState, stateAfter } from '../scan/message-payload.js';
 import type { Scan, Visit } from '../scan/scan.js';
-import { PACKING } from './copy-sender.js';
+import { PACKING, type SentCopy } from './copy-sender.js';
 import { LeftError } from './left.js';
 import type { ExpiryOf } from './payload-expiry.js';
 import type { RedriveReport } from './report.js';
@@ -129,9 +129,9 @@ export class Mover {
         );
       }
       choice.taken++;
-      const copyId = this.#options.dryRun ? undefined : await this.#send(visit, ready.target);
-      if (copyId !== undefined) await this.#delete(id, ready.target);
-      await report.moved({ messageId: id, copyId, ...ready });
+      const copy = this.#options.dryRun ? undefined : await this.#send(visit, ready.target);
+      if (copy) await this.#delete(id, ready.target);
+      await report.moved({ messageId: id, copy, ...ready });
       return true;
     } catch (error) {
       // Work that was cut short is no finding, unless it may have left a copy behind.
@@ -146,7 +146,7 @@ export class Mover {
     }
   }
 
-  async #send({ raw, message }: Visit, target: Target): Promise<string> {
+  async #send({ raw, message }: Visit, target: Target): Promise<SentCopy> {
     const { scan, choice } = this.#parts;
     try {
       await this.#pace();
@@ -155,9 +155,9 @@ export class Mover {
       if (reason)
         throw new LeftError('OUT_OF_TIME', 'It could not be kept hidden, and another reader may have it.');
       message.start();
-      const copyId = await target.sender.send(raw);
-      this.#copyIds.add(copyId);
-      return copyId;
+      const copy = await target.sender.send(raw);
+      this.#copyIds.add(copy.id);
+      return copy;
     } catch (error) {
       choice.taken--;
       throw error;

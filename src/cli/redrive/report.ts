@@ -1,5 +1,6 @@
 import type { Style, Terminal } from '../terminal/terminal.js';
 import { aligned, counted, formatSeconds } from '../terminal/text.js';
+import type { SentCopy } from './copy-sender.js';
 import type { LeftError } from './left.js';
 import type { Target } from './targets.js';
 
@@ -8,7 +9,7 @@ const WIDTHS: readonly number[] = ['would move'.length, 36];
 /** A message that was moved, or would be in a dry run. */
 export interface Moved {
   messageId: string;
-  copyId: string | undefined;
+  copy: SentCopy | undefined;
   target: Target;
   payloadExpiresAt: number;
 }
@@ -21,6 +22,7 @@ export class RedriveReport {
   readonly #json: boolean;
   readonly #dryRun: boolean;
   readonly #movedTo = new Map<string, number>();
+  readonly #perhapsTwice: string[] = [];
   #laterCount = 0;
   #expiringCount = 0;
   #firstToExpire: Moved | undefined;
@@ -32,9 +34,10 @@ export class RedriveReport {
   }
 
   async moved(moved: Moved): Promise<void> {
-    const { messageId, copyId, target, payloadExpiresAt } = moved;
+    const { messageId, copy, target, payloadExpiresAt } = moved;
     this.movedCount++;
     this.#movedTo.set(target.name, (this.#movedTo.get(target.name) ?? 0) + 1);
+    if (copy?.perhapsTwice) this.#perhapsTwice.push(messageId);
     const expiresFirst = payloadExpiresAt < Date.now() + target.retentionSeconds * 1000;
     if (expiresFirst) {
       this.#expiringCount++;
@@ -46,7 +49,8 @@ export class RedriveReport {
         messageId,
         status: this.#dryRun ? 'would-move' : 'moved',
         to: target.url,
-        newMessageId: copyId,
+        newMessageId: copy?.id,
+        perhapsTwice: copy?.perhapsTwice || undefined,
         payloadExpiresAt: expiresFirst ? new Date(payloadExpiresAt).toISOString() : undefined,
       });
     } else if (this.#dryRun) {
@@ -76,6 +80,11 @@ export class RedriveReport {
       const { messageId, payloadExpiresAt, target } = this.#firstToExpire;
       this.#terminal.warn(
         `A lifecycle rule will take ${counted(this.#expiringCount, 'payload')} before the redriven message expires. The first, of message ${messageId}, has ${formatSeconds((payloadExpiresAt - Date.now()) / 1000)} left, and ${target.name} keeps a message for ${formatSeconds(target.retentionSeconds)}. See that they are handled in time, or lengthen the rule.`,
+      );
+    }
+    if (this.#perhapsTwice.length > 0) {
+      this.#terminal.warn(
+        `${counted(this.#perhapsTwice.length, 'message')} may have arrived twice, because a request had to be repeated. The first is ${this.#perhapsTwice[0]}.`,
       );
     }
     if (this.#laterCount > 0) {

@@ -3,8 +3,7 @@ import { type Account, type DescribedQueue, NoSuchQueueError } from '../account.
 import { parseQueueArn } from '../arn.js';
 import { CommandError, isDenied } from '../failure.js';
 import { once } from '../once.js';
-import { failureOf } from '../scan/choice.js';
-
+import { originOf } from '../scan/choice.js';
 import type { Terminal } from '../terminal/terminal.js';
 import { DAY_SECONDS } from '../terminal/text.js';
 import { CopySender } from './copy-sender.js';
@@ -58,7 +57,7 @@ export async function targetsFor(
 
   const unknown = (reason: string): LeftError => new LeftError('ORIGIN_UNKNOWN', `${reason} Pass --to.`);
   return async (raw) => {
-    const origin = failureOf(raw)?.source ?? raw.Attributes?.DeadLetterQueueSourceArn ?? (await onlySource());
+    const origin = originOf(raw) ?? (await onlySource());
     if (origin === undefined) throw unknown('It does not say where it came from.');
     // Any sender can write the attribute, and must not steer the operator's credentials elsewhere.
     const [there, here] = [parseQueueArn(origin), parseQueueArn(source.arn)];

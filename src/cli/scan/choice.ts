@@ -14,6 +14,11 @@ export function failureOf(raw: Message): Failure | undefined {
   return readFailure(raw.MessageAttributes?.[FAILURE_ATTRIBUTE]?.StringValue);
 }
 
+/** The ARN of the queue that a dead letter came from. SQS is believed first: the attribute may be old, or forged. */
+export function originOf(raw: Message): string | undefined {
+  return raw.Attributes?.DeadLetterQueueSourceArn ?? failureOf(raw)?.source;
+}
+
 /** Chooses messages by `--id`, and counts them against `--limit`. */
 export class Choice {
   /** How many have been taken and not given back. */
