@@ -1,4 +1,4 @@
-import { inspect } from 'node:util';
+import { nodeUtil } from './builtins.js';
 import { isError, LargeMessageError, ThrownValueError, toError, tryReading } from './errors.js';
 
 const MAX_MESSAGE_LENGTH = 1000;
@@ -77,7 +77,7 @@ function textOf(value: unknown): string {
   if (typeof message === 'string')
     return safeText(`${typeof name === 'string' ? name : 'Error'}: ${message || (code ?? '')}`);
   return safeText(
-    inspect(value, {
+    nodeUtil().inspect(value, {
       depth: 1,
       maxArrayLength: 10,
       maxStringLength: 200,

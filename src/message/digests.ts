@@ -1,10 +1,11 @@
-import { createHash, type Hash } from 'node:crypto';
+import type { Hash } from 'node:crypto';
+import { nodeCrypto } from '../base/builtins.js';
 import type { Attributes } from './attributes.js';
 
 /** OpenSSL has no MD5 on a FIPS host. */
 function createMd5(): Hash | undefined {
   try {
-    return createHash('md5');
+    return nodeCrypto().createHash('md5');
   } catch {
     return undefined;
   }

@@ -1,5 +1,5 @@
-import { createHash } from 'node:crypto';
 import { BoundedMap } from '../base/bounded-map.js';
+import { nodeCrypto } from '../base/builtins.js';
 import { processWide } from '../base/process-wide.js';
 import { type Pointer, uriOf } from '../pointer/pointer.js';
 
@@ -24,7 +24,8 @@ function remembered(): Map<string, true> {
 }
 
 function idOf({ location, inline }: Pointer): string {
-  return createHash('sha256')
+  return nodeCrypto()
+    .createHash('sha256')
     .update(location ? uriOf(location) : inline)
     .digest('base64');
 }

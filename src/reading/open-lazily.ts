@@ -1,4 +1,5 @@
-import { Readable } from 'node:stream';
+import type { Readable } from 'node:stream';
+import { nodeStream } from '../base/builtins.js';
 import type { PayloadInfo } from '../message/payload.js';
 import type { ReceivedMessage } from '../message/received-message.js';
 import type { Pointer } from '../pointer/pointer.js';
@@ -46,7 +47,7 @@ export function openLazily(
 
     // Not Readable.from: its destroy waits for a pending read, which a stalled download would hold up.
     const chunks = explained(opened.chunks);
-    return new Readable({
+    return new (nodeStream().Readable)({
       read(): void {
         chunks.next().then(
           ({ done, value }) => this.push(done ? null : value),

@@ -1,5 +1,6 @@
 // Two ways to read a response's body. Both throw if it stalls, or if its length is not the one announced.
-import { finished, type Readable } from 'node:stream';
+import type { Readable } from 'node:stream';
+import { nodeStream } from '../base/builtins.js';
 import { IdleTimer } from '../base/idle-timer.js';
 import { TimeLimitError } from '../base/time-limit.js';
 
@@ -47,7 +48,7 @@ export function fillFromBody(body: Readable, target: Buffer, stallMs: number): P
       else target.set(chunk, received - chunk.length);
     };
     const stall = new IdleTimer(stallMs, () => end(stalled(stallMs)));
-    const stopWatching = finished(body, { writable: false }, (error) => {
+    const stopWatching = nodeStream().finished(body, { writable: false }, (error) => {
       stopWatching();
       end(error);
     });
