@@ -206,7 +206,7 @@ test.each([
       },
     );
     expect(JSON.parse(readFileSync(join(cwd, 'report.json'), 'utf8'))).toMatchObject({
-      numPassedTests: 6,
+      numPassedTests: 8,
       success: true,
     });
   },
@@ -275,7 +275,6 @@ test('the links of the installed README and manual lead to installed files', asy
 });
 
 describe('a new project', () => {
-  const BESIDE_IT = '@aws-lambda-powertools/batch';
   const TYPES = '-D @types/aws-lambda @types/node';
   const pnpm = join(root, 'pnpm/node_modules/.bin/pnpm');
   beforeAll(() => run('npm', ['install', '--prefix', join(root, 'pnpm'), 'pnpm@12.30.1']));
@@ -292,13 +291,13 @@ describe('a new project', () => {
     ['pnpm', pnpm, 'add'],
   ])('compiles and loads the README’s first example under %s', async (name, program, verb) => {
     const cwd = emptyProject(`readme-${name}`);
-    await run(program, [verb, tarball, ...BESIDE_IT.split(' ')], { cwd });
+    await run(program, [verb, tarball], { cwd });
     await run(program, [verb, ...TYPES.split(' ')], { cwd });
     const readme = readFileSync(join(cwd, 'node_modules/sqs-large-message/README.md'), 'utf8');
     const [example] = /(?<=^```ts\n).*?(?=^```)/ms.exec(readme);
     writeFileSync(join(cwd, 'handler.ts'), example);
-    writeFileSync(join(cwd, 'yours.d.ts'), 'declare function saveOrder(record: unknown): Promise<void>;');
-    await run(process.execPath, [TSC, 'handler.ts', 'yours.d.ts', ...STRICT], { cwd });
+    expect(readme).toContain(`npm install ${TYPES}`);
+    await run(process.execPath, [TSC, 'handler.ts', ...STRICT], { cwd });
     const load = "console.log(typeof (await import('./handler.js')).handler)";
     expect(await run(process.execPath, ['--input-type=module', '-e', load], { cwd })).toBe('function\n');
   });

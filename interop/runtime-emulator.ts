@@ -9,7 +9,7 @@ import { type BuiltFunction, type RunningFunction, startRuntime } from './runtim
 
 const START_ATTEMPTS = 600;
 
-/** Serves a function one invocation at a time, with Lambda's time-out and response limit. */
+/** Serves a function one invocation at a time, with Lambda's timeout and response limit. */
 export async function startOnEmulator(built: BuiltFunction, timeoutSeconds = 30): Promise<RunningFunction> {
   const name = `aws-lambda-rie-${process.arch === 'x64' ? 'x86_64' : process.arch}`;
   const lib = join(await pythonTools('sam'), '../lib');

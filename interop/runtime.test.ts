@@ -147,7 +147,7 @@ describe.each(['DecoratorFunction', 'MiddyFunction'])('%s on the Runtime Interfa
     }
   });
 
-  test('answers before the time-out when a download hangs, at the cost of that record', async () => {
+  test('answers before the timeout when a download hangs, at the cost of that record', async () => {
     const { invoke } = await start(name, 10);
     await invoke(sample('sqs-dvla'));
     proxy.on('GetObject', faults.hang, { when: ({ path }) => path.endsWith('order-pascal') });
@@ -251,7 +251,7 @@ describe("at Lambda's limits", () => {
     await until(() => running.log().includes('nearly out of time'));
   });
 
-  test('the processor answers before the time-out when a record handler hangs', async () => {
+  test('the processor answers before the timeout when a record handler hangs', async () => {
     running = await startOnEmulator(built('slowRecord'), 8);
     const event = { Records: [await stored('hangs', 'hang'), await stored('ends', 'text')] };
     expect(await running.invoke(event)).toEqual({ kind: 'response', body: failures('hangs') });

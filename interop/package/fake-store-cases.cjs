@@ -42,6 +42,19 @@ module.exports = ({ afterEach, beforeEach, describe, expect, test }, timers, lib
       expect([store.has(event.Records[0]), store.deleted.length]).toEqual([false, 2]);
     });
 
+    test('a batch of small and large messages', async () => {
+      const send = async ({ input }) => ({
+        Successful: input.Entries.map(({ Id }) => ({ Id, MessageId: Id })),
+      });
+      const producer = new SqsProducer({
+        queueUrl: 'http://127.0.0.1/1/orders',
+        bucket: 'any',
+        sqsClient: { send },
+      });
+      const results = await producer.sendBatch([{ body: 'hi' }, { body: order }]);
+      expect(results.map(store.has)).toEqual([false, true]);
+    });
+
     test('an upload in parts, read as a stream', async () => {
       const sent = [];
       const sqsClient = { send: async ({ input }) => ({ MessageId: String(sent.push(input.MessageBody)) }) };

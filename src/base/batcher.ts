@@ -1,3 +1,6 @@
+// Fake timers replace the globals, and a user's test would then wait for ever for a batch to be sent.
+import { clearTimeout, setImmediate, setTimeout } from 'node:timers';
+
 /** The most entries that SQS, SNS and EventBridge take in one request. */
 export const MAX_ENTRIES = 10;
 

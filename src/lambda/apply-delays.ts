@@ -28,7 +28,7 @@ export async function applyDelays(
     for (const [index, [record]] of members.entries()) {
       if (!errors[index]) continue;
       const fields = { messageId: record.messageId, reason: describeError(errors[index]) };
-      await log('warn', 'A back-off could not be applied. The visibility time-out applies.', fields);
+      await log('warn', 'A back-off could not be applied. The visibility timeout applies.', fields);
     }
   }
 }

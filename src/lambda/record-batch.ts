@@ -154,7 +154,7 @@ function resultOf(outcome: Outcome): RecordResult {
 function outOfTime(what: string): UnfinishedRecordError {
   return new UnfinishedRecordError(
     'OUT_OF_TIME',
-    `The record ${what} because the invocation is near its end. Raise the time-out or lower the batch size.`,
+    `The record ${what} because the invocation is near its end. Raise the timeout or lower the batch size.`,
   );
 }
 

@@ -20,7 +20,7 @@ import { ReceiptHandles } from './receipt-handles.js';
 /** SQS's default, assumed for a queue that cannot be asked. */
 const DEFAULT_VISIBILITY_SECONDS = 30;
 const LATE_DELETE =
-  'A message was deleted after its visibility time-out may have ended, so its payload is kept. If the time-out ' +
+  'A message was deleted after its visibility timeout may have ended, so its payload is kept. If the timeout ' +
   'is longer than 30 s, name it in the receive, or give the plugin "sqsClient" and allow sqs:GetQueueAttributes.';
 
 interface VisibilityRequest {

@@ -24,7 +24,7 @@ import { PluginSender } from './plugin-sender.js';
 
 /** Options of `largeMessagePlugin`. */
 export interface LargeMessagePluginOptions extends OffloadOptions, ReadOptions<Message> {
-  /** Asks queues for their visibility time-outs, and deletes dropped messages. `onMissingPayload: 'drop'` needs it. */
+  /** Asks queues for their visibility timeouts, and deletes dropped messages. `onMissingPayload: 'drop'` needs it. */
   sqsClient?: SQSClient;
 }
 

@@ -1,6 +1,5 @@
 import { isObject, omit, parseJson } from '../base/json.js';
 import { type FieldSources, joinFields, sourcesOfFields } from '../base/json-source.js';
-import { MARKERS } from './formats.js';
 
 /** A message attribute as SNS writes it. A binary value is base64. */
 export interface SnsAttribute {
@@ -35,7 +34,11 @@ export function isBusEvent(json: unknown): json is BusEvent {
 }
 
 /** The envelope that SNS would have delivered with this message in it. */
-export function refillSnsEnvelope(envelope: SnsEnvelope, message: unknown, markers = MARKERS): SnsEnvelope {
+export function refillSnsEnvelope(
+  envelope: SnsEnvelope,
+  message: unknown,
+  markers: readonly string[],
+): SnsEnvelope {
   const { MessageAttributes, ...rest } = envelope;
   const attributes = omit(MessageAttributes ?? {}, markers);
   return Object.keys(attributes).length > 0

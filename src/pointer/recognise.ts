@@ -87,7 +87,12 @@ export function recognise(
     };
   }
   if (!insideSns && isSnsEnvelope(json)) {
-    const inner = recognise(json.Message, (name) => json.MessageAttributes?.[name]?.Value, formats, true);
+    const inEnvelope: AttributeLookup = (name) => {
+      // Some emulators write the SDK's casing.
+      const given: { Value?: string; StringValue?: string } | undefined = json.MessageAttributes?.[name];
+      return given?.Value ?? given?.StringValue ?? undefined;
+    };
+    const inner = recognise(json.Message, inEnvelope, formats, true);
     return inner?.pointer ? { ...inner, sns: json } : inner;
   }
   return isBusEvent(json) ? recogniseInBusEvent(json, formats, text) : undefined;

@@ -63,7 +63,7 @@ async function delayFor(
   } catch (thrown) {
     fields = errorFields(thrown, logErrorMessages);
   }
-  await log('warn', 'backoff threw, or gave no number of 0 or more. The visibility time-out applies.', {
+  await log('warn', 'backoff threw, or gave no number of 0 or more. The visibility timeout applies.', {
     messageId: record.messageId,
     ...fields,
   });

@@ -8,7 +8,7 @@ import type { Backoff } from './backoff.js';
 export interface ProcessingOptions extends ReadOptions {
   /** Handlers at once. Default 10. */
   concurrency?: number;
-  /** When a failed record comes back. Default: when its visibility time-out ends. */
+  /** When a failed record comes back. Default: when its visibility timeout ends. */
   backoff?: Backoff;
   /** Where a `NonRetryableError` sends its message. Default: nowhere, so that it is an ordinary failure. */
   deadLetterQueueUrl?: string;

@@ -32,7 +32,7 @@ export const REQUEST_TIME_LIMIT_MS = 10_000;
 const REQUESTS_AT_ONCE = 50;
 const MAX_ATTRIBUTES = 10;
 
-/** A new visibility time-out for one message. */
+/** A new visibility timeout for one message. */
 export interface VisibilityChange {
   ReceiptHandle: string;
   VisibilityTimeout: number;

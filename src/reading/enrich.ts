@@ -11,7 +11,6 @@ import {
   toDetail,
 } from '../pointer/envelopes.js';
 import { withAddedFields } from '../pointer/formats/own.js';
-import { MARKERS } from '../pointer/formats.js';
 import type { Found } from '../pointer/recognise.js';
 import type { PayloadText } from '../store/read-text.js';
 
@@ -38,10 +37,11 @@ export function enrich(
       ? refillBusEvent(found.busEvent, text, found.pointer.text, found.busEventSources)
       : text;
     const body = parsed ? parseIfStructured(message) : message;
-    const envelope = found.sns && !tracked.unwrapped ? refillSnsEnvelope(found.sns, body) : undefined;
+    const envelope =
+      found.sns && !tracked.unwrapped ? refillSnsEnvelope(found.sns, body, found.markers) : undefined;
     content = envelope
       ? { ...content, body: parsed || unwrap ? envelope : JSON.stringify(envelope) }
-      : { body, attributes: omit(content.attributes, MARKERS) };
+      : { body, attributes: omit(content.attributes, found.markers) };
   }
   const envelope = unwrap ? snsEnvelopeIn(content.body) : undefined;
   if (envelope) {

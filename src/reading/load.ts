@@ -125,7 +125,7 @@ function inTime<Result>(
 function tooSlow(tookMs: number, busyMs: number): TimeLimitError {
   const cause =
     busyMs > tookMs / 2
-      ? ", mostly spent waiting for the processor and not for S3. Raise the function's memory or its time-out"
+      ? ", mostly spent waiting for the processor and not for S3. Raise the function's memory or its timeout"
       : '';
   return new TimeLimitError(`no result within ${Math.round(tookMs)} ms${cause}`);
 }

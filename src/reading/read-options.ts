@@ -53,9 +53,9 @@ export interface ReadOptions<Source = SQSRecord> {
   stallTimeoutMs?: number;
   /** Send a second request when S3 has not begun to answer the first after this long. Default 300. */
   hedgeAfterMs?: number;
-  /** Default: a client made on first need, from the environment. */
+  /** Default: a client from the environment, made in Lambda's init phase or else on first need. */
   s3Client?: S3Client;
-  /** Default: a Powertools Logger, loaded on first use. */
+  /** Default: a Powertools Logger, loaded in Lambda's init phase or else on first use. */
   logger?: LargeMessageLogger;
   /** A Powertools `Metrics`, to which the library adds its own. You publish them. Default: none. */
   metrics?: MetricsTarget;

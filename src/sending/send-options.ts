@@ -41,9 +41,9 @@ export interface OffloadOptions {
   putObjectOptions?: Omit<PutObjectCommandInput, (typeof OWN_PUT_FIELDS)[number]>;
   /** Time for one attempt at one request to S3, which carries up to 8 MiB. Default 120,000. */
   uploadTimeoutMs?: number;
-  /** Default: a client made on first need, from the environment. */
+  /** Default: a client from the environment, made in Lambda's init phase or else on first need. */
   s3Client?: S3Client;
-  /** Default: a Powertools Logger, loaded on first use. */
+  /** Default: a Powertools Logger, loaded in Lambda's init phase or else on first use. */
   logger?: LargeMessageLogger;
   /** A Powertools `Metrics`, to which the library adds its own. You publish them. Default: none. */
   metrics?: MetricsTarget;

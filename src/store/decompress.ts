@@ -1,5 +1,5 @@
-import { pipeline, Readable, type Transform } from 'node:stream';
-import { createBrotliDecompress, createGunzip } from 'node:zlib';
+import type { Transform } from 'node:stream';
+import { nodeStream, nodeZlib } from '../base/builtins.js';
 import type { Encoding } from '../pointer/pointer.js';
 import { PayloadFault } from './payload-fault.js';
 import { createZstdDecompress, oneZstdFrame } from './zstd.js';
@@ -15,8 +15,8 @@ interface Decoder {
 }
 
 const DECODERS: Record<Encoding, Decoder> = {
-  gzip: { create: createGunzip },
-  'brotli-base64': { create: createBrotliDecompress, prepare: fromBase64 },
+  gzip: { create: (options) => nodeZlib().createGunzip(options) },
+  'brotli-base64': { create: (options) => nodeZlib().createBrotliDecompress(options), prepare: fromBase64 },
   zstd: { create: createZstdDecompress, prepare: oneZstdFrame },
 };
 
@@ -60,6 +60,7 @@ async function* inflateIfGzip(chunks: Chunks): AsyncGenerator<Buffer> {
 }
 
 async function* inflate(chunks: Chunks, encoding: Encoding): AsyncGenerator<Buffer> {
+  const { pipeline, Readable } = nodeStream();
   const { create, prepare } = DECODERS[encoding];
   const inflater = create({ chunkSize: 64 * 1024 });
   const source = Readable.from(prepare?.(chunks) ?? chunks, { objectMode: false });

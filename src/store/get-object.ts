@@ -45,7 +45,8 @@ export async function getObject(
   signal: AbortSignal,
 ): Promise<OpenObject> {
   const { output, request } = await firstAnswer(s3, input, timeouts, signal);
-  const { Body, ...headers } = output;
+  // A mock that was not told of this command answers with nothing.
+  const { Body, ...headers } = output ?? {};
   const body = Body as Readable | undefined;
   if (typeof body?.destroy !== 'function') {
     throw new PayloadFault(
@@ -109,7 +110,7 @@ function firstAnswer(
           end();
           resolve({ output, request });
         } else {
-          (output.Body as Readable).on('error', () => {}).destroy();
+          (output?.Body as Readable | undefined)?.on('error', () => {}).destroy();
         }
       } catch (error) {
         if (pending.delete(request) && pending.size === 0) fail(error);

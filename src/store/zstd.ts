@@ -1,5 +1,5 @@
 import type { Transform } from 'node:stream';
-import zlib from 'node:zlib';
+import { nodeZlib } from '../base/builtins.js';
 import { PayloadFault } from './payload-fault.js';
 
 const FRAME_MAGIC = 0xfd2fb528;
@@ -7,7 +7,9 @@ const RLE_BLOCK = 1;
 
 /** Looked up at each use, as a named import would fail on a Node without zstd. */
 export function createZstdDecompress(options: { chunkSize: number }): Transform {
-  const { createZstdDecompress: create } = zlib as { createZstdDecompress?(options: object): Transform };
+  const { createZstdDecompress: create } = nodeZlib() as {
+    createZstdDecompress?(options: object): Transform;
+  };
   if (create) return create(options);
   throw new PayloadFault(
     'PAYLOAD_UNDECODABLE',

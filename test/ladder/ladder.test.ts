@@ -94,7 +94,7 @@ test('receive gives real bodies, and acknowledging deletes what SQS confirms', a
   expect(await aws.keys()).toHaveLength(1);
 });
 
-test('an acknowledgement that comes after the visibility time-out keeps the payload', async () => {
+test('an acknowledgement that comes after the visibility timeout keeps the payload', async () => {
   const ladder = ladderWith({ alwaysOffload: true });
   await ladder.create(levels(1, 30));
   await ladder.send({ body: 'a' });

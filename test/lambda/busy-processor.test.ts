@@ -36,7 +36,7 @@ function slowClient(ms) {
   return { options: { s3Client, deletePayloads: false }, prepared };
 }
 
-test('time on the processor brings no second request, stall or time-out', async () => {
+test('time on the processor brings no second request, stall or timeout', async () => {
   const { options, prepared } = slowClient(3500);
   const { bodies } = await read(aws, [await aws.largeRecord('a')], { ...LIMITS, ...options });
   expect([bodies, prepared]).toEqual([['payload of a'], ['a']]);

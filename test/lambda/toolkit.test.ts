@@ -74,6 +74,15 @@ test('reads a pointer in an SNS envelope, through readPayload and through the pl
   expect(md5(Messages[0].Body)).toBe(md5(payload));
 });
 
+test('removes the marker, also from an SNS envelope', async () => {
+  await aws.put('found', { key: 'k' });
+  const envelope = { Type: 'Notification', TopicArn: 'arn', Message: JSON.stringify(current()) };
+  const MessageAttributes = { [MARKER]: { Type: 'Number', Value: '9' } };
+  const { seen } = await read(aws, [marked(current()), bare({ ...envelope, MessageAttributes })], stores());
+  expect(seen[0].messageAttributes).toEqual({});
+  expect(JSON.parse(seen[1].body)).toEqual({ ...envelope, Message: 'found' });
+});
+
 test('deleteSharedPayloads deletes, and allowedBuckets and maxPayloadBytes apply', async () => {
   await aws.put(payload, { key: 'k' });
   const large = inline(zlib.zstdCompressSync(Buffer.alloc(8 * MIB, 'a')));

@@ -259,3 +259,10 @@ describe("a processor's createHandler", () => {
     expect(() => processor.createHandler()).toThrow('must be a function');
   });
 });
+
+test("a marker in the SDK's casing counts inside an SNS envelope too", async () => {
+  const Message = JSON.stringify({ s3BucketName: aws.bucket, s3Key: await aws.put('text') });
+  const MessageAttributes = { ExtendedPayloadSize: { DataType: 'Number', StringValue: '4' } };
+  const envelope = JSON.stringify({ Type: 'Notification', TopicArn: 'arn', Message, MessageAttributes });
+  expect((await read(aws, [sqsRecord(envelope)], { unwrapSns: true })).bodies).toEqual(['text']);
+});

@@ -212,7 +212,7 @@ describe('deleting', () => {
   });
 });
 
-describe('a delete after the visibility time-out', () => {
+describe('a delete after the visibility timeout', () => {
   const realNow = performance.now.bind(performance);
   afterEach(() => jest.restoreAllMocks());
 

@@ -1,6 +1,7 @@
 import { randomBytes } from 'node:crypto';
 import { Readable } from 'node:stream';
 import { buffer } from 'node:stream/consumers';
+import { pipeline } from 'node:stream/promises';
 import { processPartialResponse } from '@aws-lambda-powertools/batch';
 import { SnsSqsNotificationSchema, SqsSchema } from '@aws-lambda-powertools/parser/schemas';
 import { GetObjectCommand, ListBucketsCommand, PutObjectCommand } from '@aws-sdk/client-s3';
@@ -116,6 +117,20 @@ describe.each(['real', 'fake'])('with %s timers', (timers) => {
     expect(store.has(await producer.send({ body: 'small' }))).toBe(false);
   });
 
+  test('sendBatch and a write stream finish', async () => {
+    const send = async ({ input }) => ({
+      Successful: input.Entries.map(({ Id }) => ({ Id, MessageId: Id })),
+    });
+    const producer = new SqsProducer({ queueUrl, bucket: 'any', sqsClient: { send } });
+    const bodies = ['hi', 'a'.repeat(2 * MIB)];
+    expect((await producer.sendBatch(bodies.map((body) => ({ body })))).map(store.has)).toEqual([
+      false,
+      true,
+    ]);
+    await pipeline(bodies, producer.createWriteStream());
+    expect(store.stored).toHaveLength(2);
+  });
+
   test('a payload from SnsProducer is shared', async () => {
     const topicArn = 'arn:aws:sns:us-east-1:000000000000:orders';
     const result = await new SnsProducer({ topicArn, bucket: 'any', snsClient: service }).send({
@@ -157,6 +172,13 @@ test.each([false, true])('a record is what a producer sends (compress: %s)', asy
   const [[real], [fake]] = [(await queue.event()).Records, store.sqsEvent([{ body, compress }]).Records];
   expect(fake.body.replace(store.stored[1].key, payload.key)).toBe(real.body);
   expect(fake.messageAttributes).toEqual(real.messageAttributes);
+});
+
+test('a mock that gives no answer is named as the cause', async () => {
+  const [record] = store.sqsEvent([{ body: order }]).Records;
+  await expect(readPayload(record, { s3Client: { send: async () => {} } })).rejects.toThrow(
+    'A mock must return a Readable',
+  );
 });
 
 test('the newest store serves, and the real S3 once all are restored', async () => {
