@@ -54,11 +54,15 @@ describe('once a visibility timeout has ended', () => {
       batchSize: 10,
       handler,
     });
+    const deliveries = [];
+    consumer.on('messageReceived', ({ record }) => deliveries.push(record.receiptHandle));
     consumer.start();
     await until(async () => (await queue.depth()) === 0);
     const bodies = seen.map(({ body }) => body);
     expect([...new Set(fifo ? bodies : bodies.sort())]).toEqual(group(10));
-    expect(bodies).toEqual(bodies.toSorted());
+    // An acknowledgement that meets the timeout brings its message back, so the order is that of the deliveries.
+    const starts = seen.map(({ receiptHandle }) => receiptHandle);
+    expect(starts).toEqual(deliveries.filter((receiptHandle) => starts.includes(receiptHandle)));
     // Only a handler that was running when the timeout ended is repeated.
     expect(seen.length).toBeLessThanOrEqual(20);
   });

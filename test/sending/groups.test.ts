@@ -1,6 +1,7 @@
+import { createHook } from 'node:async_hooks';
 import { pipeline } from 'node:stream/promises';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { describe, expect, jest, test } from '@jest/globals';
+import { describe, expect, test } from '@jest/globals';
 import * as fc from 'fast-check';
 import { SnsProducer } from 'sqs-large-message/sns';
 import { useAws } from '../support/aws.js';
@@ -37,15 +38,18 @@ test.each([[false], [true]])(
   'a FIFO stream lingers once (batchWithinGroups: %s)',
   async (batchWithinGroups) => {
     const { queue, producer } = await setUp({ batchWithinGroups });
-    const timers = jest.spyOn(globalThis, 'setTimeout');
+    const timers = [];
+    const hook = createHook({
+      init: (_id, type, _cause, timer) => type === 'Timeout' && timers.push(timer._idleTimeout),
+    }).enable();
     const stream = producer.createWriteStream({
       lingerMs: 321,
       toMessage: (body) => ({ body, MessageGroupId: 'a' }),
     });
     for (const body of named('a', 7)) stream.write(body);
     await until(async () => (await queue.depth()) === 7);
-    const lingers = timers.mock.calls.filter(([, ms]) => ms === 321).length;
-    timers.mockRestore();
+    hook.disable();
+    const lingers = timers.filter((ms) => ms === 321).length;
     stream.end();
     expect([lingers, requests().length]).toEqual([1, batchWithinGroups ? 1 : 7]);
   },
