@@ -364,3 +364,27 @@ describe('existing resources', () => {
     expect(rulesOf(stack, 'Data')).toHaveLength(3);
   });
 });
+
+describe('constructs with one bucket and prefix share a lifecycle rule, which lasts for', () => {
+  test.each([
+    ['equal subscribers', { keyPrefix: 'a/' }, () => ({}), 37],
+    [
+      'a reader of the dead-letter queue',
+      { keyPrefix: 'a/' },
+      (first) => ({ queue: first.deadLetterQueue }),
+      65,
+    ],
+    ['a subscriber that keeps messages longer', {}, () => ({ retentionPeriod: days(7) }), 43],
+    ['the second one’s payloadExpiration', {}, () => ({ payloadExpiration: days(90) }), 90],
+    ['the first one’s payloadExpiration', { keyPrefix: 'a/', payloadExpiration: days(90) }, () => ({}), 90],
+  ])('%s', (_name, props, more, ExpirationInDays) => {
+    const stack = newStack();
+    const first = new LargeMessageQueue(stack, 'Orders', props);
+    new LargeMessageQueue(stack, 'Second', {
+      bucket: first.bucket,
+      keyPrefix: props.keyPrefix,
+      ...more(first),
+    });
+    expect(rulesOf(stack)).toMatchObject([{ ExpirationInDays }]);
+  });
+});

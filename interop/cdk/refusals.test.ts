@@ -46,6 +46,11 @@ describe('synthesis fails, and says why, for', () => {
       withRule({ prefix: 'a/b/', expiration: days(7) }, { keyPrefix: 'a/' }),
       /"keyPrefix" outside it/,
     ],
+    [
+      'a rule that cuts payloadExpiration short',
+      withRule({ expiration: days(50) }, { keyPrefix: 'a/', payloadExpiration: days(90) }),
+      /after 50 days, but "payloadExpiration" is 90 days/,
+    ],
     ['a rule with a date', withRule({ expirationDate: new Date('2040-01-01') }), /on a fixed date/],
     [
       'a rule that archives',

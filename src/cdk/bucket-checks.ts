@@ -80,11 +80,16 @@ export function lifecycleFaults(bucket: IBucket, props: LargeMessageQueueProps, 
   const { keyPrefix = '' } = props;
   const all = rendered.Properties?.LifecycleConfiguration?.Rules ?? [];
   const rules = all.filter((rule) => mayApply(rule, keyPrefix));
+  const stated = (knownSeconds(props.payloadExpiration) ?? 0) / DAY_SECONDS;
+  const [reason, lower] =
+    stated > days
+      ? [`"payloadExpiration" is ${stated} days`, 'lower "payloadExpiration"']
+      : [need(days), 'lower the retention periods or "redrives"'];
   const faults = rules.flatMap((rule) =>
-    earlyActions(rule, days).map((action) => {
+    earlyActions(rule, Math.max(days, stated)).map((action) => {
       const name = typeof rule.Id === 'string' ? `"${rule.Id}"` : all.indexOf(rule) + 1;
-      const remedy = `Lengthen it, shorten the retention periods, lower "redrives"${rule.Prefix ? ' or choose a "keyPrefix" outside it' : ''}`;
-      return `Lifecycle rule ${name} of ${bucket.node.path} ${action}, but ${need(days)}. ${remedy}.`;
+      const remedy = `Lengthen it, ${rule.Prefix ? 'choose a "keyPrefix" outside it, ' : ''}or ${lower}`;
+      return `Lifecycle rule ${name} of ${bucket.node.path} ${action}, but ${reason}. ${remedy}.`;
     }),
   );
   if (faults.length > 0 || rules.some((rule) => expiresEveryPayload(rule, keyPrefix))) return faults;
