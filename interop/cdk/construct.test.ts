@@ -2,7 +2,7 @@ import { describe, expect, test } from '@jest/globals';
 import { App, CfnParameter, Duration, RemovalPolicy } from 'aws-cdk-lib';
 import { Template } from 'aws-cdk-lib/assertions';
 import { Role, ServicePrincipal } from 'aws-cdk-lib/aws-iam';
-import { Key } from 'aws-cdk-lib/aws-kms';
+import { Alias, Key } from 'aws-cdk-lib/aws-kms';
 import { Function as LambdaFunction } from 'aws-cdk-lib/aws-lambda';
 import { SqsEventSource } from 'aws-cdk-lib/aws-lambda-event-sources';
 import { Bucket, StorageClass } from 'aws-cdk-lib/aws-s3';
@@ -387,4 +387,22 @@ describe('constructs with one bucket and prefix share a lifecycle rule, which la
     });
     expect(rulesOf(stack)).toMatchObject([{ ExpirationInDays }]);
   });
+});
+
+test('a key that is imported by its alias is granted through that alias', () => {
+  const stack = newStack();
+  const encryptionKey = Alias.fromAliasName(stack, 'Key', 'alias/orders');
+  const orders = new LargeMessageQueue(stack, 'Orders', { encryptionKey });
+  orders.addConsumer(newFunction(stack));
+  orders.grantSend(newFunction(stack, 'Sender'));
+  const policies = Object.values(resources(stack, 'IAM::Policy'));
+  expect(policies).toHaveLength(2);
+  for (const { PolicyDocument } of policies) {
+    expect(PolicyDocument.Statement).toContainEqual(
+      expect.objectContaining({
+        Action: ['kms:Decrypt', 'kms:GenerateDataKey'],
+        Condition: { 'ForAnyValue:StringEquals': { 'kms:ResourceAliases': 'alias/orders' } },
+      }),
+    );
+  }
 });

@@ -125,6 +125,23 @@ describe('synthesis fails, and says why, for', () => {
       /would delete the key Shop\/Key while Shop\/Orders\/Queue keeps/,
     ],
     [
+      'such a key behind an alias',
+      (stack) => orders(stack, { encryptionKey: destroyedKey(stack).addAlias('orders') }),
+      /would delete the key Shop\/Key while/,
+    ],
+    [
+      'such a key on imported resources',
+      (stack) =>
+        orders(stack, {
+          queue: importedQueue(stack),
+          deadLetterQueue: Queue.fromQueueArn(stack, 'Dead', `${QUEUE_ARN}-dead`),
+          bucket: importedBucket(stack),
+          payloadExpiration: days(60),
+          encryptionKey: destroyedKey(stack),
+        }),
+      /would delete the key Shop\/Key while Shop\/Old keeps/,
+    ],
+    [
       'such a key on an existing bucket',
       (stack) =>
         orders(stack, {

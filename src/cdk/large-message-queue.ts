@@ -10,6 +10,7 @@ import { checkOptions, checkValue } from '../base/options.js';
 import { lifecycleFaults } from './bucket-checks.js';
 import { type Consumer, consumersOf, fittingVisibilitySeconds, toConsumer } from './consumers.js';
 import { setVariables } from './environment.js';
+import { grantOnKey } from './keys.js';
 import { mappingFaults } from './mapping-checks.js';
 import { setUpBucket } from './payload-bucket.js';
 import {
@@ -137,7 +138,8 @@ export class LargeMessageQueue extends Construct {
 
   /** An imported queue or bucket may not know its key. */
   #grantKey(grantee: IGrantable, key: IKey | undefined, actions: string[]): void {
-    (key ?? this.#props.encryptionKey)?.grant(grantee, ...actions);
+    const used = key ?? this.#props.encryptionKey;
+    if (used) grantOnKey(grantee, used, actions);
   }
 
   /** Why the consumers of a construct that reads one of the dead-letter queues could not read the payloads. */
@@ -164,7 +166,7 @@ export class LargeMessageQueue extends Construct {
       ...queueFaults(this, this.#props, consumers),
       ...queues.flatMap(mappingFaults),
       ...lifecycleFaults(this.bucket, this.#props, payloadDays(this, this.#props)),
-      ...queues.flatMap((queue) => removalFaults(this.bucket, queue)),
+      ...queues.flatMap((queue) => removalFaults(this.bucket, queue, this.#props.encryptionKey)),
       ...this.#takeoverFaults(),
     ];
   }
