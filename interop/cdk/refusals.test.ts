@@ -1,7 +1,7 @@
 import { describe, expect, test } from '@jest/globals';
 import { App, CfnParameter, Duration, RemovalPolicy } from 'aws-cdk-lib';
 import { Key } from 'aws-cdk-lib/aws-kms';
-import { CfnEventSourceMapping, FilterCriteria } from 'aws-cdk-lib/aws-lambda';
+import { CfnEventSourceMapping, EventSourceMapping, FilterCriteria } from 'aws-cdk-lib/aws-lambda';
 import { SqsEventSource } from 'aws-cdk-lib/aws-lambda-event-sources';
 import { Bucket, StorageClass } from 'aws-cdk-lib/aws-s3';
 import { Queue } from 'aws-cdk-lib/aws-sqs';
@@ -15,6 +15,14 @@ const withRule = (rule, props) => (stack) =>
 const importedBucket = (stack) => Bucket.fromBucketName(stack, 'Data', 'payloads');
 const importedQueue = (stack) => Queue.fromQueueArn(stack, 'Old', QUEUE_ARN);
 const filterOn = (pattern) => ({ filters: [FilterCriteria.filter(pattern)] });
+const ofKind = (kind) => filterOn({ messageAttributes: { kind: { stringValue: [kind] } } });
+const withConsumers =
+  (...options) =>
+  (stack) => {
+    const queue = orders(stack);
+    for (const [index, each] of options.entries())
+      queue.addConsumer(newFunction(stack, `Reader${index}`), each);
+  };
 const ownSource = (queue, props) => new SqsEventSource(queue, { reportBatchItemFailures: true, ...props });
 const destroyedKey = (stack) => new Key(stack, 'Key', { removalPolicy: RemovalPolicy.DESTROY });
 
@@ -232,6 +240,44 @@ describe('synthesis fails, and says why, for', () => {
       /filters on the body/,
     ],
     [
+      'two consumers with different filters',
+      withConsumers(ofKind('a'), ofKind('b')),
+      /Shop\/Reader0.* would have Lambda delete messages that Shop\/Reader1.* accepts/,
+    ],
+    [
+      'a consumer with a filter beside one without',
+      withConsumers({}, ofKind('b')),
+      /Shop\/Reader1.* would have Lambda delete messages that Shop\/Reader0.* accepts/,
+    ],
+    [
+      'CDK’s default mapping on an ARN that is built from the queue’s name',
+      (stack) => {
+        orders(stack, { queueName: 'orders' });
+        const arn = stack.formatArn({ service: 'sqs', resource: 'orders' });
+        newFunction(stack).addEventSource(new SqsEventSource(Queue.fromQueueArn(stack, 'Same', arn)));
+      },
+      /lacks ReportBatchItemFailures/,
+    ],
+    [
+      'a mapping beside its function that outlasts the visibility timeout',
+      (stack) =>
+        new EventSourceMapping(stack, 'Mapping', {
+          target: newFunction(stack, 'Reader', { timeout: seconds(25) }),
+          eventSourceArn: orders(stack, { visibilityTimeout: seconds(30) }).queue.queueArn,
+          reportBatchItemFailures: true,
+          maxBatchingWindow: seconds(20),
+        }),
+      /is 30 s, but Shop\/Reader can hold a message for 45 s/,
+    ],
+    [
+      'a function that outlasts the dead-letter queue’s visibility timeout',
+      (stack) =>
+        newFunction(stack, 'Reader', { timeout: seconds(25) }).addEventSource(
+          ownSource(orders(stack).deadLetterQueue, { maxBatchingWindow: seconds(20) }),
+        ),
+      /of Shop\/Orders\/DeadLetterQueue is 30 s, but Shop\/Reader can hold a message for 45 s/,
+    ],
+    [
       'a variable that the function already has',
       (stack) =>
         orders(stack).grantSend(newFunction(stack, 'Sender', { environment: { QUEUE_URL: 'other' } })),
@@ -292,6 +338,11 @@ describe('synthesis passes for', () => {
           newFunction(stack),
           filterOn({ messageAttributes: { body: { stringValue: ['body'] } } }),
         ),
+    ],
+    ['two consumers with the same filter', withConsumers(ofKind('a'), ofKind('a'))],
+    [
+      'another filter on a mapping that is off',
+      withConsumers(ofKind('a'), { ...ofKind('b'), enabled: false }),
     ],
     [
       'a short dead-letter queue behind a FIFO queue',

@@ -1,5 +1,5 @@
 import { Duration, Stack } from 'aws-cdk-lib';
-import type { CfnFunction, IFunction } from 'aws-cdk-lib/aws-lambda';
+import type { CfnEventSourceMapping, CfnFunction, IFunction } from 'aws-cdk-lib/aws-lambda';
 import type { IQueue } from 'aws-cdk-lib/aws-sqs';
 import type { IConstruct } from 'constructs';
 import { definitionOf } from './environment.js';
@@ -7,7 +7,7 @@ import { mappingsOf } from './mapping-checks.js';
 import type { AddConsumerOptions } from './props.js';
 import { knownNumber, knownSeconds, resourceOf } from './template.js';
 
-const SQS_DEFAULT_VISIBILITY_SECONDS = 30;
+export const SQS_DEFAULT_VISIBILITY_SECONDS = 30;
 const LAMBDA_DEFAULTS = { timeout: 3, memorySize: 128 } as const;
 const LONGEST_TIMEOUT_SECONDS = 900;
 const LONGEST_WINDOW_SECONDS = 300;
@@ -38,10 +38,18 @@ export function toConsumer(handler: IFunction, options: AddConsumerOptions): Con
 
 const isFunction = (construct: IConstruct): construct is IFunction => 'addEventSource' in construct;
 
+/** `addEventSource` puts a mapping inside its function. One that was made elsewhere only names it. */
+function functionOf({ node, functionName }: CfnEventSourceMapping): IFunction | undefined {
+  const isNamed = (handler: IFunction): boolean =>
+    definitionOf(handler) !== undefined && [handler.functionName, handler.functionArn].includes(functionName);
+  return node.scopes.findLast(isFunction) ?? node.root.node.findAll().filter(isFunction).find(isNamed);
+}
+
 /** The consumers that were added, and the functions of this app that were given a mapping in another way. */
 export function consumersOf(queue: IQueue, added: Consumer[]): Consumer[] {
-  const others = mappingsOf(queue).flatMap(({ node, maximumBatchingWindowInSeconds = 0 }) => {
-    const handler = node.scopes.findLast(isFunction);
+  const others = mappingsOf(queue).flatMap((mapping) => {
+    const { maximumBatchingWindowInSeconds = 0 } = mapping;
+    const handler = functionOf(mapping);
     if (!handler || !definitionOf(handler) || added.some(({ path }) => path === handler.node.path)) return [];
     return toConsumer(handler, { maxBatchingWindow: Duration.seconds(maximumBatchingWindowInSeconds) });
   });

@@ -1,3 +1,4 @@
+import { isDeepStrictEqual } from 'node:util';
 import { CfnResource } from 'aws-cdk-lib';
 import type { CfnEventSourceMapping } from 'aws-cdk-lib/aws-lambda';
 import type { IQueue } from 'aws-cdk-lib/aws-sqs';
@@ -8,6 +9,7 @@ import { arnsOf, render } from './template.js';
 type Pattern = string | { 'Fn::Join'?: [string, unknown[]] };
 
 interface MappingProperties {
+  Enabled?: unknown;
   FunctionResponseTypes?: unknown;
   FilterCriteria?: { Filters?: { Pattern?: Pattern }[] };
 }
@@ -30,18 +32,33 @@ function filtersOnBody(pattern: Pattern | undefined): boolean {
 const readsBody = (pattern: unknown): boolean =>
   isObject(pattern) && ('body' in pattern || [pattern.$or].flat().some(readsBody));
 
+const propertiesOf = (mapping: CfnEventSourceMapping): MappingProperties =>
+  render<MappingProperties>(mapping)?.Properties ?? {};
+
+/** Each message goes to one of a queue's mappings, whatever their filters say. */
+function competesWith(own: MappingProperties, other: MappingProperties): boolean {
+  if (own.Enabled === false || other.Enabled === false || !own.FilterCriteria?.Filters?.length) return false;
+  return !isDeepStrictEqual(own.FilterCriteria, other.FilterCriteria);
+}
+
 /** Why a mapping on the queue, whoever made it, would have Lambda delete a message unhandled. */
 export function mappingFaults(queue: IQueue): string[] {
-  return mappingsOf(queue).flatMap((mapping) => {
-    const { FunctionResponseTypes, FilterCriteria } = render<MappingProperties>(mapping)?.Properties ?? {};
+  const mappings = mappingsOf(queue);
+  return mappings.flatMap((mapping) => {
+    const own = propertiesOf(mapping);
     const faults: string[] = [];
-    if (![FunctionResponseTypes].flat().includes('ReportBatchItemFailures'))
+    if (![own.FunctionResponseTypes].flat().includes('ReportBatchItemFailures'))
       faults.push(
         'lacks ReportBatchItemFailures, so Lambda would delete the messages that fail. Use addConsumer.',
       );
-    if (FilterCriteria?.Filters?.some(({ Pattern }) => filtersOnBody(Pattern)))
+    if (own.FilterCriteria?.Filters?.some(({ Pattern }) => filtersOnBody(Pattern)))
       faults.push(
         'filters on the body, which in a large message is a pointer, and Lambda deletes what does not match. Filter on messageAttributes.',
+      );
+    const other = mappings.find((candidate) => competesWith(own, propertiesOf(candidate)));
+    if (other)
+      faults.push(
+        `has a filter that would have Lambda delete messages that ${other.node.path} accepts. Give each function a queue of its own.`,
       );
     return faults.map((fault) => `The event source mapping ${mapping.node.path} ${fault}`);
   });

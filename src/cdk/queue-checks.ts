@@ -1,9 +1,14 @@
 import type { IQueue } from 'aws-cdk-lib/aws-sqs';
-import { type Consumer, fittingVisibilitySeconds } from './consumers.js';
+import {
+  type Consumer,
+  consumersOf,
+  fittingVisibilitySeconds,
+  SQS_DEFAULT_VISIBILITY_SECONDS,
+} from './consumers.js';
 import type { LargeMessageQueueProps } from './props.js';
 import type { Queues } from './queues.js';
 import { LONGEST_RETENTION_SECONDS, retentionSeconds } from './retention.js';
-import { knownNumber, knownSeconds, render } from './template.js';
+import { knownNumber, knownSeconds, render, resourceOf } from './template.js';
 
 interface QueueProperties {
   VisibilityTimeout?: unknown;
@@ -19,25 +24,34 @@ const ADVISED_MEMORY_MB = 256;
 const propertiesOf = (queue: IQueue): QueueProperties => render<QueueProperties>(queue)?.Properties ?? {};
 
 function visibilitySeconds(queue: IQueue, props: LargeMessageQueueProps): number | undefined {
-  return knownNumber(propertiesOf(queue).VisibilityTimeout) ?? knownSeconds(props.visibilityTimeout);
+  if (!resourceOf(queue)) return knownSeconds(props.visibilityTimeout);
+  return knownNumber(propertiesOf(queue).VisibilityTimeout ?? SQS_DEFAULT_VISIBILITY_SECONDS);
+}
+
+function visibilityFaults(queue: IQueue, visibility: number, consumers: Consumer[]): string[] {
+  return consumers.flatMap((consumer) => {
+    const busy = consumer.timeoutSeconds() + consumer.windowSeconds;
+    return visibility < busy
+      ? `The visibility timeout of ${queue.node.path} is ${visibility} s, but ${consumer.path} can hold a message for ${busy} s, so a second delivery could find its payload deleted. Make it ${fittingVisibilitySeconds(consumers)} s.`
+      : [];
+  });
 }
 
 /** Why a message could expire, or be handled twice at once, under the queues' settings. */
 export function queueFaults(queues: Queues, props: LargeMessageQueueProps, consumers: Consumer[]): string[] {
   const { queue, deadLetterQueue } = queues;
-  const faults: string[] = [];
   const visibility = visibilitySeconds(queue, props) ?? Number.NaN;
   const retention = retentionSeconds(queue, props.retentionPeriod) ?? Number.NaN;
 
   // A comparison with an unknown value, NaN, finds no fault.
-  for (const consumer of consumers) {
-    const busy = consumer.timeoutSeconds() + consumer.windowSeconds;
-    if (visibility < busy) {
-      faults.push(
-        `The visibility timeout is ${visibility} s, but ${consumer.path} can hold a message for ${busy} s, so a second delivery could find its payload deleted. Make it ${fittingVisibilitySeconds(consumers)} s.`,
-      );
-    }
-  }
+  const faults = [
+    ...visibilityFaults(queue, visibility, consumers),
+    ...visibilityFaults(
+      deadLetterQueue,
+      visibilitySeconds(deadLetterQueue, {}) ?? Number.NaN,
+      consumersOf(deadLetterQueue, []),
+    ),
+  ];
   const { RedrivePolicy, DelaySeconds = 0 } = propertiesOf(queue);
   const attempts = Number(knownNumber(RedrivePolicy?.maxReceiveCount));
   if (retention <= Number(knownNumber(DelaySeconds)) + attempts * visibility) {

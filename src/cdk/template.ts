@@ -15,10 +15,18 @@ export function resourceOf<Resource extends CfnResource>(construct: IConstruct):
 }
 
 /** The ways in which another resource of the app can name a queue. */
-export const arnsOf = (queue: IQueue): string[] => [
-  queue.queueArn,
-  resourceOf<CfnQueue>(queue)?.attrArn ?? queue.queueArn,
-];
+export function arnsOf(queue: IQueue): string[] {
+  const resource = resourceOf<CfnQueue>(queue);
+  if (!resource) return [queue.queueArn];
+  const stack = Stack.of(resource);
+  const name = resource.queueName;
+  const byName = name
+    ? [stack.partition, 'aws'].map((partition) =>
+        stack.formatArn({ partition, service: 'sqs', resource: name }),
+      )
+    : [];
+  return [queue.queueArn, resource.attrArn, ...byName];
+}
 
 /** What the template will say of a construct, or nothing for an imported one. */
 export function render<Properties>(construct: IConstruct): Rendered<Properties> | undefined {
