@@ -6,6 +6,8 @@ import { Alias, Key } from 'aws-cdk-lib/aws-kms';
 import { Function as LambdaFunction } from 'aws-cdk-lib/aws-lambda';
 import { SqsEventSource } from 'aws-cdk-lib/aws-lambda-event-sources';
 import { Bucket, StorageClass } from 'aws-cdk-lib/aws-s3';
+import { Topic } from 'aws-cdk-lib/aws-sns';
+import { SqsSubscription } from 'aws-cdk-lib/aws-sns-subscriptions';
 import { Queue } from 'aws-cdk-lib/aws-sqs';
 import { LargeMessageQueue } from 'sqs-large-message/cdk';
 import { newFunction, newStack, permissions, QUEUE_ARN, resources, warnings } from './stacks.js';
@@ -405,4 +407,19 @@ test('a key that is imported by its alias is granted through that alias', () => 
       }),
     );
   }
+});
+
+test.each([
+  ['buckets of their own are warned', () => ({}), ['sharedTopic', 'sharedTopic']],
+  ['another prefix are warned', ({ bucket }) => ({ bucket, keyPrefix: 'b/' }), ['sharedTopic']],
+  ['one bucket are not warned', ({ bucket }) => ({ bucket }), []],
+])('subscribers of one topic with %s', (_name, propsAfter, expected) => {
+  const stack = newStack();
+  const topic = new Topic(stack, 'Topic');
+  const first = new LargeMessageQueue(stack, 'Orders');
+  for (const { queue } of [first, new LargeMessageQueue(stack, 'Audit', propsAfter(first))])
+    topic.addSubscription(new SqsSubscription(queue));
+  const unrelated = new LargeMessageQueue(stack, 'Unrelated');
+  new Topic(stack, 'OtherTopic').addSubscription(new SqsSubscription(unrelated.queue));
+  expect(warnings(stack)).toEqual(expected);
 });

@@ -28,6 +28,7 @@ import { chainFrom, setUpQueues } from './queues.js';
 import { labelOf, refuse } from './refusal.js';
 import { removalFaults } from './removal-checks.js';
 import { payloadDays } from './retention.js';
+import { topicsOf } from './topics.js';
 
 const KMS_READ: string[] = ['kms:Decrypt'];
 /** SQS and multipart uploads both decrypt the data key that they have just made. */
@@ -142,15 +143,39 @@ export class LargeMessageQueue extends Construct {
     if (used) grantOnKey(grantee, used, actions);
   }
 
+  #constructsOfApp(): LargeMessageQueue[] {
+    return this.node.root.node.findAll().filter((construct) => #props in construct);
+  }
+
+  /** Whether this construct's grants cover the other's payloads. */
+  #reachesPayloadsOf(other: LargeMessageQueue): boolean {
+    return (
+      other.bucket.bucketArn === this.bucket.bucketArn &&
+      (other.#props.keyPrefix ?? '').startsWith(this.#props.keyPrefix ?? '')
+    );
+  }
+
+  /** No fault, as the topic may carry only small messages, or filter policies may keep the two apart. */
+  #warnOfSharedTopic(): void {
+    const topics = topicsOf(this.queue);
+    if (topics.length === 0) return;
+    const other = this.#constructsOfApp().find(
+      (candidate) =>
+        !this.#reachesPayloadsOf(candidate) &&
+        topicsOf(candidate.queue).some((topic) => topics.includes(topic)),
+    );
+    if (other)
+      Annotations.of(this).addWarningV2(
+        'sqs-large-message:sharedTopic',
+        `It subscribes to a topic of ${other.node.path}, but has another bucket or "keyPrefix", so it could not read the payloads stored there. Give both the same ones.`,
+      );
+  }
+
   /** Why the consumers of a construct that reads one of the dead-letter queues could not read the payloads. */
   #takeoverFaults(): string[] {
     const chain = chainFrom(this.deadLetterQueue);
-    const reachesPayloads = (other: LargeMessageQueue): boolean =>
-      other.bucket.bucketArn === this.bucket.bucketArn &&
-      (this.#props.keyPrefix ?? '').startsWith(other.#props.keyPrefix ?? '');
-    return this.node.root.node
-      .findAll()
-      .filter((other) => #props in other && chain.includes(other.queue) && !reachesPayloads(other))
+    return this.#constructsOfApp()
+      .filter((other) => chain.includes(other.queue) && !other.#reachesPayloadsOf(this))
       .map(
         ({ node }) =>
           `${node.path} takes over its messages, but has another bucket or "keyPrefix", so it could not read their payloads. Give it the same ones.`,
@@ -161,6 +186,7 @@ export class LargeMessageQueue extends Construct {
     const consumers = consumersOf(this.queue, this.#consumers);
     for (const [id, text] of queueWarnings(this.queue, this.#props, consumers))
       Annotations.of(this).addWarningV2(`sqs-large-message:${id}`, text);
+    this.#warnOfSharedTopic();
     const queues = [this.queue, this.deadLetterQueue];
     return [
       ...queueFaults(this, this.#props, consumers),

@@ -1,9 +1,8 @@
 import { isDeepStrictEqual } from 'node:util';
-import { CfnResource } from 'aws-cdk-lib';
 import type { CfnEventSourceMapping } from 'aws-cdk-lib/aws-lambda';
 import type { IQueue } from 'aws-cdk-lib/aws-sqs';
 import { isObject, parseJson } from '../base/json.js';
-import { arnsOf, render } from './template.js';
+import { arnsOf, render, resourcesOfType } from './template.js';
 
 /** JSON, in pieces if it holds a token. */
 type Pattern = string | { 'Fn::Join'?: [string, unknown[]] };
@@ -17,11 +16,9 @@ interface MappingProperties {
 /** The queue's event source mappings, anywhere in the app. */
 export function mappingsOf(queue: IQueue): CfnEventSourceMapping[] {
   const arns = arnsOf(queue);
-  return queue.node.root.node
-    .findAll()
-    .filter((construct): construct is CfnEventSourceMapping => CfnResource.isCfnResource(construct))
-    .filter(({ cfnResourceType }) => cfnResourceType === 'AWS::Lambda::EventSourceMapping')
-    .filter(({ eventSourceArn = '' }) => arns.includes(eventSourceArn));
+  return resourcesOfType<CfnEventSourceMapping>(queue, 'AWS::Lambda::EventSourceMapping').filter(
+    ({ eventSourceArn = '' }) => arns.includes(eventSourceArn),
+  );
 }
 
 function filtersOnBody(pattern: Pattern | undefined): boolean {

@@ -14,6 +14,14 @@ export function resourceOf<Resource extends CfnResource>(construct: IConstruct):
   return resource && CfnResource.isCfnResource(resource) ? (resource as Resource) : undefined;
 }
 
+/** The resources of one CloudFormation type, anywhere in a construct's app. */
+export function resourcesOfType<Resource extends CfnResource>(member: IConstruct, type: string): Resource[] {
+  return member.node.root.node
+    .findAll()
+    .filter((construct): construct is Resource => CfnResource.isCfnResource(construct))
+    .filter(({ cfnResourceType }) => cfnResourceType === type);
+}
+
 /** The ways in which another resource of the app can name a queue. */
 export function arnsOf(queue: IQueue): string[] {
   const resource = resourceOf<CfnQueue>(queue);
