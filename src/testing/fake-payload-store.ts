@@ -80,6 +80,18 @@ export function fakePayloadStore(options: FakePayloadStoreOptions = {}): FakePay
     return object.headers.ContentEncoding === 'gzip' ? gunzipSync(object.bytes) : Buffer.from(object.bytes);
   };
 
+  /** To answer "not there" for these would let a test of deletion pass by mistake. */
+  const refuseLookalike = (given: string): void => {
+    const meant = objects.locations.find(
+      (location) =>
+        given === location.key || given === uriOf(location) || given === bytes(location).toString(),
+    );
+    if (!meant) return;
+    throw new ConfigurationError(
+      `fakePayloadStore: that text holds no pointer, but is the name or content of ${uriOf(meant)}. Pass the record or { bucket, key }.`,
+    );
+  };
+
   return {
     bucket,
     s3Client,
@@ -97,6 +109,7 @@ export function fakePayloadStore(options: FakePayloadStoreOptions = {}): FakePay
     },
     has(payload) {
       const location = locationOf(payload, records);
+      if (!location && typeof payload === 'string') refuseLookalike(payload);
       return location !== undefined && objects.get(location) !== undefined;
     },
     bytes,

@@ -222,6 +222,19 @@ test.each([
   expect(store.stored).toEqual([]);
 });
 
+test('a payload that is there is never called absent when it is named by its key, URI or content', async () => {
+  const event = store.sqsEvent([
+    { body: order, compress: true },
+    { body: 'hi', offload: false },
+  ]);
+  await run(event, { deletePayloads: false });
+  const [{ bucket, key }] = store.stored;
+  for (const name of [key, `s3://${bucket}/${key}`, event.Records[0].body])
+    expect(() => store.has(name)).toThrow('holds no pointer');
+  expect(event.Records.map((record) => store.has(record))).toEqual([true, false]);
+  expect(store.has('hi')).toBe(false);
+});
+
 test("a context's time runs down with fake timers, and not with the date", () => {
   jest.useFakeTimers();
   const context = lambdaContext({ timeoutMs: 3000, memoryMb: 128 });
