@@ -137,6 +137,20 @@ describe('with only the peers that npm installs', () => {
     expect(await node([outfile])).toBe('function,function,function\n1000000\n');
   });
 
+  test('the bundling recipe makes the README’s first example run, also on the fake store', async () => {
+    const [example] = /(?<=^```ts\n).*?(?=^```)/ms.exec(readFileSync('README.md', 'utf8'));
+    const [command] = /(?<=^```sh\nnpx ).*?(?=^```)/ms.exec(readFileSync('docs/recipes.md', 'utf8'));
+    writeFileSync(join(node.cwd, 'handler.ts'), example);
+    await run('sh', ['-ec', command], { cwd: node.cwd });
+    const script = `
+      import { fakePayloadStore, lambdaContext } from 'sqs-large-message/testing';
+      import { handler } from './dist/handler.mjs';
+      const store = fakePayloadStore();
+      await handler(store.sqsEvent([{ body: 'hello' }]), lambdaContext());
+      console.log(store.deleted.length);`;
+    expect(await node(['--input-type=module', '-e', script])).toBe('5\n1\n');
+  });
+
   test('CommonJS Jest runs a handler on aws-sdk-client-mock', async () => {
     const report = await node([
       'node_modules/jest/bin/jest.js',

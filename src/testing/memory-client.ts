@@ -19,6 +19,11 @@ interface Input extends ObjectHeaders {
   Delete: { Objects: { Key: string }[]; Quiet?: boolean };
 }
 
+interface Command {
+  input: Input;
+  schema?: unknown;
+}
+
 interface Upload {
   headers: ObjectHeaders;
   parts: Map<number, Buffer>;
@@ -31,16 +36,21 @@ interface Upload {
 export function memoryClient(objects: MemoryObjects): S3Client {
   const handlers = commandHandlers(objects);
   return {
-    async send(command: { input: Input }, options?: { abortSignal?: AbortSignal }): Promise<object> {
+    async send(command: Command, options?: { abortSignal?: AbortSignal }): Promise<object> {
       options?.abortSignal?.throwIfAborted();
-      // By name, as the command may come from another copy of the SDK.
-      const { name } = command.constructor;
+      const name = nameOf(command);
       const handler = handlers[name];
       if (!handler) throw notServed(`${name}, only ${Object.keys(handlers).join(', ')}`);
       return { $metadata: { httpStatusCode: 200 }, ...(await handler(command.input)) };
     },
     destroy(): void {},
   } as unknown as S3Client;
+}
+
+/** A command may come from another copy of the SDK. Minifying renames its class, but newer SDKs also name it in its schema. */
+function nameOf(command: Command): string {
+  const operation: unknown = Array.isArray(command.schema) ? command.schema[2] : undefined;
+  return typeof operation === 'string' ? `${operation}Command` : command.constructor.name;
 }
 
 function commandHandlers(objects: MemoryObjects): Record<string, (input: Input) => Promise<object> | object> {
