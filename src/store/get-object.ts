@@ -5,7 +5,7 @@ import { queuedPaths } from '../base/socket-pool.js';
 import type { WaitingTime } from '../base/waiting-time.js';
 import { PayloadFault } from './payload-fault.js';
 import { type S3Connection, SHARED_METADATA } from './s3-access.js';
-import { chunksOfBody, fillFromBody, stalled } from './watch-body.js';
+import { chunksOfBody, drainBody, stalled } from './watch-body.js';
 
 const QUEUE_CHECK_MS = 50;
 /** For a client whose sockets are never given back. */
@@ -26,8 +26,8 @@ export interface OpenObject {
   gzipped: boolean;
   /** Throws if the body stalls or is cut short. */
   chunks: AsyncIterable<Buffer>;
-  /** In place of `chunks`: reads the body into a buffer of its length. */
-  fill(target: Buffer): Promise<void>;
+  /** In place of `chunks`, for a body of known length. `onChunk` must not throw. */
+  drain(length: number, onChunk: (chunk: Buffer) => void): Promise<void>;
   /** Releases the socket. Always call it. */
   close(): void;
 }
@@ -70,7 +70,7 @@ export async function getObject(
     shared: headers.Metadata?.[SHARED_METADATA] === 'true',
     gzipped: /\bgzip\b/i.test(headers.ContentEncoding ?? ''),
     chunks: chunksOfBody(body, headers.ContentLength, timeouts.stallTimeoutMs),
-    fill: (target) => fillFromBody(body, target, timeouts.stallTimeoutMs),
+    drain: (length, onChunk) => drainBody(body, length, timeouts.stallTimeoutMs, onChunk),
     close,
   };
 }

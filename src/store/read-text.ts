@@ -5,7 +5,12 @@ import { type Chunks, decompress, decompressResponse } from './decompress.js';
 import { type DownloadTimeouts, getObject, type OpenObject } from './get-object.js';
 import { mayDownloadAgain } from './payload-fault.js';
 import type { S3Connection } from './s3-access.js';
-import { returnBuffer, takeBuffer } from './spare-buffers.js';
+
+/**
+ * A payload of this size is copied as it arrives, so that it is not in memory three times at the end. Smaller ones are
+ * joined when they are whole, one after another, and so share the same pages of memory.
+ */
+const COPY_AT_ONCE_BYTES = 4 * 1024 * 1024;
 
 /** A whole payload. */
 export interface PayloadText {
@@ -65,13 +70,25 @@ export function unpackText(
 /** For a payload whose size is known beforehand. */
 async function readWhole(object: OpenObject, sizeBytes: number, admit: Admit): Promise<PayloadText> {
   admit(sizeBytes, true);
-  const bytes = takeBuffer(sizeBytes);
-  await object.fill(bytes);
+  const early = sizeBytes >= COPY_AT_ONCE_BYTES ? Buffer.allocUnsafeSlow(sizeBytes) : undefined;
+  const pieces: Buffer[] = [];
+  let offset = 0;
+  await object.drain(sizeBytes, (chunk) => {
+    if (early) offset += chunk.copy(early, offset);
+    else pieces.push(chunk);
+  });
   // It throws if the download was given up meanwhile.
   admit(sizeBytes, true);
+  const bytes = early ?? Buffer.allocUnsafeSlow(sizeBytes);
+  for (const piece of pieces.splice(0)) offset += piece.copy(bytes, offset);
   const text = decodeText(bytes, object.headers.ContentType);
-  returnBuffer(bytes);
+  free(bytes);
   return { text, sizeBytes, shared: false };
+}
+
+/** Left to V8, the buffers of a batch would bring on a full garbage collection. Node 20 has no way to free one. */
+function free({ buffer }: Buffer): void {
+  (buffer as { transfer?(length: number): unknown }).transfer?.(0);
 }
 
 async function collect(chunks: Chunks, contentType: string | undefined, admit: Admit): Promise<PayloadText> {

@@ -28,24 +28,29 @@ export async function* chunksOfBody(
   if (length !== undefined && received !== length) throw wrongLength(received, length);
 }
 
-/** Fills a buffer as fast as the bytes come. Events cost less than iteration, which copies each chunk once more. */
-export function fillFromBody(body: Readable, target: Buffer, stallMs: number): Promise<void> {
+/** Reads as fast as the bytes come. Events cost less than iteration, which copies each chunk once more. */
+export function drainBody(
+  body: Readable,
+  length: number,
+  stallMs: number,
+  onChunk: (chunk: Buffer) => void,
+): Promise<void> {
   return new Promise<void>((resolve, reject) => {
     let received = 0;
     const end = (error?: Error | null): void => {
       stall.stop();
-      // What still refers to the response must not keep the buffer alive, or write to it.
+      // What still refers to the response must not keep the payload alive, or add to it.
       body.off('data', take);
       if (error) reject(error);
-      else if (received === target.length) resolve();
-      else reject(wrongLength(received, target.length));
+      else if (received === length) resolve();
+      else reject(wrongLength(received, length));
     };
     const take = (piece: Buffer | string): void => {
       const chunk = toBuffer(piece);
       received += chunk.length;
       stall.restart();
-      if (received > target.length) end();
-      else target.set(chunk, received - chunk.length);
+      if (received > length) end();
+      else onChunk(chunk);
     };
     const stall = new IdleTimer(stallMs, () => end(stalled(stallMs)));
     const stopWatching = nodeStream().finished(body, { writable: false }, (error) => {
