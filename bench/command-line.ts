@@ -51,7 +51,7 @@ export const COMMAND_LINE_WORK: Work[] = [
     title: 'Command: redrive 10,000',
     unit: 'ms',
     messages: MESSAGES,
-    maxRounds: 3,
+    rounds: 3,
     fresh: true,
     contenders: {
       '1 kB bodies': redriving((id) => id.padEnd(MESSAGE_BYTES)),
@@ -61,7 +61,7 @@ export const COMMAND_LINE_WORK: Work[] = [
   {
     title: 'Command: peak memory of peek --grep on 1 GiB',
     unit: 'MiB',
-    maxRounds: 1,
+    rounds: 1,
     fresh: true,
     contenders: {
       '512 × 2 MiB': searching(512, pointers(2 * MIB)),

@@ -14,7 +14,7 @@ const memory = (title: string, contenders: Work['contenders']): Work => ({
   title,
   unit: 'MiB',
   fresh: true,
-  maxRounds: 3,
+  rounds: 3,
   contenders,
 });
 
@@ -62,6 +62,6 @@ export const FOOTPRINT_WORK: Work[] = [
       '100,000 rows of 1 kB': peakOf('stream', 100_000, 1000),
       '1,000,000 rows of 1 kB': peakOf('stream', 1_000_000, 1000),
     }),
-    maxRounds: 1,
+    rounds: 1,
   },
 ];

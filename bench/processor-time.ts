@@ -9,8 +9,9 @@ import { OURS, type Work } from './work.ts';
 
 const BUNDLES = resolve('.cache/bench');
 const FIRST_BYTES = 1_200_000;
-/** One cold start varies by a fifth, so a round takes the median of several. */
-const STARTS_A_ROUND = 3;
+/** One cold start varies by a fifth, and the contenders differ by less. */
+const COLD_ROUNDS = 61;
+const WARM_ROUNDS = 11;
 
 /** The handler's file in bench/functions, and its variables. */
 type Contender = [file: string, variables?: Record<string, string>];
@@ -64,18 +65,19 @@ class Environment {
     return totalMs / times;
   }
 
-  stop(): void {
+  async stop(): Promise<void> {
     this.#child.kill();
+    await once(this.#child, 'exit');
   }
 }
 
-function work(title: string, measure: (contender: Contender) => () => Promise<number>): Work {
+function work(title: string, rounds: number, measure: (contender: Contender) => () => Promise<number>): Work {
   const entries = Object.entries(CONTENDERS).map(([name, contender]) => [name, measure(contender)]);
   return {
     title: `Processor time: ${title}`,
     unit: 'ms',
     fresh: true,
-    maxRounds: 7,
+    rounds,
     contenders: Object.fromEntries(entries),
   };
 }
@@ -84,38 +86,31 @@ async function coldStart(contender: Contender, withInit: boolean): Promise<numbe
   const environment = new Environment(contender);
   const init = await environment.report();
   const firstMs = await environment.invoke(1, 1, FIRST_BYTES);
-  environment.stop();
+  await environment.stop();
   return firstMs + (withInit ? init.ms : 0);
 }
 
 function cold(title: string, withInit: boolean): Work {
-  return work(title, (contender) => async () => {
-    const times: number[] = [];
-    while (times.length < STARTS_A_ROUND) times.push(await coldStart(contender, withInit));
-    return times.sort((a, b) => a - b)[STARTS_A_ROUND >> 1] ?? Number.NaN;
-  });
+  return work(title, COLD_ROUNDS, (contender) => () => coldStart(contender, withInit));
 }
 
-/** The environments stay for all rounds, and end with this process. */
+/** Each round has a new environment. One that waited for its turn would collect garbage, which Lambda's freeze prevents. */
 function warm(title: string, times: number, count: number, bytes: number): Work {
-  return work(title, (contender) => {
-    let environment: Environment | undefined;
-    return async () => {
-      if (!environment) {
-        environment = new Environment(contender);
-        await environment.report();
-        // Until then V8 is still compiling in the background.
-        await environment.invoke(5, 200, 4 * KIB);
-        await environment.invoke(1, count, bytes);
-      }
-      return environment.invoke(times, count, bytes);
-    };
+  return work(title, WARM_ROUNDS, (contender) => async () => {
+    const environment = new Environment(contender);
+    await environment.report();
+    // Until then V8 is still compiling in the background.
+    await environment.invoke(5, 200, 4 * KIB);
+    await environment.invoke(1, count, bytes);
+    const ms = await environment.invoke(times, count, bytes);
+    await environment.stop();
+    return ms;
   });
 }
 
 export const PROCESSOR_WORK: Work[] = [
   cold('first invocation, 1 × 1.2 MB', false),
   cold('init and first invocation', true),
-  warm('warm, 10 × 2 MiB', 4, 10, 2 * MIB),
-  warm('warm, 200 × 300 KiB', 1, 200, 300 * KIB),
+  warm('warm, 10 × 2 MiB', 8, 10, 2 * MIB),
+  warm('warm, 200 × 300 KiB', 3, 200, 300 * KIB),
 ];

@@ -73,7 +73,7 @@ function fifoWork(groups: number): Work[] {
       title: `FIFO send 2,000 × 1 kB, ${inGroups}`,
       unit: 'ms',
       messages: MESSAGES,
-      maxRounds: 5,
+      rounds: 5,
       contenders: {
         [`${OURS}, batchWithinGroups`]: sending(ours(true), groups),
         'sqs-producer': sending(sqsProducer, groups),
@@ -83,7 +83,7 @@ function fifoWork(groups: number): Work[] {
       title: `FIFO send 200 × 1 kB in strict order, ${inGroups}`,
       unit: 'ms',
       messages: STRICT_MESSAGES,
-      maxRounds: 3,
+      rounds: 3,
       contenders: { [OURS]: sending(ours(), groups, STRICT_MESSAGES) },
     },
   ];
@@ -106,7 +106,7 @@ export const QUEUE_WORK: Work[] = [
     title: 'Consume 2,000 × 1 kB',
     unit: 'ms',
     messages: MESSAGES,
-    maxRounds: 3,
+    rounds: 3,
     contenders: {
       [OURS]: consuming((queueUrl, handle) => {
         const consumer = new SqsConsumer({

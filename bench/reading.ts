@@ -36,7 +36,7 @@ function batch(title: string, count: number, bytes: number): Work {
     title,
     unit: 'ms',
     floorMs: S3_FIRST_BYTE_MS + (count * bytes) / S3_BYTES_PER_MS,
-    maxRounds: count > 10 ? 5 : undefined,
+    rounds: count > 10 ? 5 : undefined,
     contenders: {
       [OURS]: reading(keeping, keys),
       plain: reading(plain, keys),
@@ -87,7 +87,7 @@ export const READING_WORK: Work[] = [
   {
     title: 'Scaling: time by records',
     unit: 'ms',
-    maxRounds: 3,
+    rounds: 3,
     contenders: {
       '1,000 × 4 KiB': reading(keeping, () => newKeys(1000, 4 * KIB)),
       '10,000 × 4 KiB': reading(keeping, () => newKeys(10_000, 4 * KIB)),
@@ -96,7 +96,7 @@ export const READING_WORK: Work[] = [
   {
     title: 'Scaling: time by bytes',
     unit: 'ms',
-    maxRounds: 3,
+    rounds: 3,
     contenders: {
       '1 × 10 MiB': reading(keeping, () => newKeys(1, 10 * MIB)),
       '1 × 100 MiB': reading(keeping, () => newKeys(1, 100 * MIB)),

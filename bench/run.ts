@@ -9,17 +9,18 @@ import { table } from '../scripts/table.ts';
 import { chart, type Result } from './chart.ts';
 import type { Work } from './work.ts';
 
+const USUAL_ROUNDS = 11;
 const NOISY_SHARE = 0.1;
 const CHARTED = /^Processor time/;
 
 const { values } = parseArgs({
   options: {
     only: { type: 'string', default: '' },
-    rounds: { type: 'string', default: '11' },
+    rounds: { type: 'string' },
     chart: { type: 'string' },
   },
 });
-if (!/^[1-9]\d{0,2}$/.test(values.rounds)) throw new Error('--rounds takes a number from 1 to 999.');
+if (!/^[1-9]\d{0,2}$/.test(values.rounds ?? '1')) throw new Error('--rounds takes a number from 1 to 999.');
 
 const server = fork('bench/server/main.ts');
 const [port] = await once(server, 'message');
@@ -34,17 +35,13 @@ const { FOOTPRINT_WORK } = await import('./footprint.ts');
 const { COMMAND_LINE_WORK } = await import('./command-line.ts');
 
 /** Contenders take turns, and each round starts with another. Round 0 warms up and is not counted. */
-async function measure({
-  contenders,
-  maxRounds = Number.POSITIVE_INFINITY,
-  fresh,
-}: Work): Promise<Result['medians']> {
+async function measure({ contenders, rounds = USUAL_ROUNDS, fresh }: Work): Promise<Result['medians']> {
   const entries = Object.entries(contenders).map(([name, runOnce]) => ({
     name,
     runOnce,
     samples: [] as number[],
   }));
-  for (let round = fresh ? 1 : 0; round <= Math.min(Number(values.rounds), maxRounds); round++) {
+  for (let round = fresh ? 1 : 0; round <= Number(values.rounds ?? rounds); round++) {
     const first = round % entries.length;
     for (const { runOnce, samples } of [...entries.slice(first), ...entries.slice(0, first)]) {
       // So that none pays for the garbage of the one before.

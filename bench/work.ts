@@ -8,8 +8,8 @@ export interface Work {
   floorMs?: number;
   /** How many messages one run handles, for a rate. */
   messages?: number;
-  /** Fewer than usual, for slow work. */
-  maxRounds?: number;
+  /** Fewer than usual for slow work, and more for work whose figure varies. `--rounds` overrides it. */
+  rounds?: number;
   /** Each run is a new process, so there is nothing to warm up. */
   fresh?: boolean;
 }
