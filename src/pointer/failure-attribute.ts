@@ -22,7 +22,7 @@ export function writeFailure({ source, messageId, code, reason }: Failure): stri
 
 /** `undefined` for a value that is absent, damaged or of a later version. */
 export function readFailure(value: string | undefined): Failure | undefined {
-  const json = parseJson(value ?? '');
+  const json = value && parseJson(value);
   if (!isObject(json) || json.v !== 1) return undefined;
   const { source, messageId, code, reason } = json;
   const failure = { source, messageId, code, reason };
