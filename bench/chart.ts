@@ -1,4 +1,4 @@
-/** One piece of work and each contender's median. The first is ours. */
+/** One piece of work and each contender's median. */
 export interface Result {
   title: string;
   unit: string;
@@ -17,9 +17,9 @@ export function chart(results: readonly Result[]): string {
     y += ROW * 1.5;
     text(12, title, ' font-weight="bold"');
     const longest = Math.max(...medians.map(([, value]) => value));
-    for (const [index, [name, value]] of medians.entries()) {
+    for (const [name, value] of medians) {
       const width = Math.max(1, Math.round((value / longest) * BARS));
-      const colour = index === 0 || name.startsWith('sqs-large-message') ? '#1a6fc4' : '#b0b7bf';
+      const colour = name.startsWith('sqs-large-message') ? '#1a6fc4' : '#b0b7bf';
       y += ROW;
       text(LABELS - 8, name, ' text-anchor="end"');
       shapes.push(`<rect x="${LABELS}" y="${y - 11}" width="${width}" height="13" fill="${colour}"/>`);
