@@ -90,12 +90,14 @@ export function idempotency<Body = string>(options: IdempotencyOptions<Body>): R
     context: RecordContext,
   ): Promise<{ result?: unknown; lockedMs?: number }> => {
     const outcome: { result?: unknown; failure?: Error } = {};
+    let hasRun = false;
     const run = async (): Promise<void> => {
       const seen = config.isEnabled()
         ? await Promise.all(earlier.map((each) => stateOf(persistenceStore, each)))
         : [];
       if (seen.includes('done')) return;
       if (seen.some(Boolean)) throw new IdempotencyAlreadyInProgressError();
+      hasRun = true;
       try {
         // Not returned: Powertools would store it, and it may be large or private.
         outcome.result = await next();
@@ -112,8 +114,7 @@ export function idempotency<Body = string>(options: IdempotencyOptions<Body>): R
       return outcome;
     } catch (error) {
       // The handler's own error decides on back-off and dead-lettering, even if the store failed too.
-      if (outcome.failure || toError(error).name !== 'IdempotencyAlreadyInProgressError')
-        throw outcome.failure ?? error;
+      if (hasRun || !metAnotherAttempt(toError(error))) throw outcome.failure ?? error;
       // A lock that cannot be read is taken to last as long as ours would.
       const states = [current, ...earlier].map((each) => stateOf(persistenceStore, each).catch(() => lockMs));
       return {
@@ -151,6 +152,14 @@ export function idempotency<Body = string>(options: IdempotencyOptions<Body>): R
     }
   };
   return Object.assign(middleware, { beforeFetch: !key });
+}
+
+/** Its lock is still held, or was freed between the store's refusal and the read that followed. */
+function metAnotherAttempt({ name, cause }: Error): boolean {
+  return (
+    name === 'IdempotencyAlreadyInProgressError' ||
+    [name, toError(cause).name].includes('IdempotencyItemNotFoundError')
+  );
 }
 
 /** Whether a key has succeeded, or else for how many more milliseconds it is locked. */

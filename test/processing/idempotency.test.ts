@@ -1,6 +1,10 @@
 import { randomUUID } from 'node:crypto';
 import { once } from 'node:events';
 import { processPartialResponse } from '@aws-lambda-powertools/batch';
+import {
+  IdempotencyItemAlreadyExistsError,
+  IdempotencyItemNotFoundError,
+} from '@aws-lambda-powertools/idempotency';
 import { DynamoDBPersistenceLayer } from '@aws-lambda-powertools/idempotency/dynamodb';
 import { CreateTableCommand, DynamoDBClient, ScanCommand } from '@aws-sdk/client-dynamodb';
 import { afterAll, beforeAll, expect, jest, test } from '@jest/globals';
@@ -43,7 +47,11 @@ async function setUp(options, processing) {
       context: lambdaContext(),
       throwOnFullBatchFailure: false,
     });
-  return { run, items: async () => (await client.send(new ScanCommand({ TableName }))).Items };
+  return {
+    run,
+    persistenceStore,
+    items: async () => (await client.send(new ScanCommand({ TableName }))).Items,
+  };
 }
 
 test('acknowledges a duplicate whose payload is gone, without fetching it', async () => {
@@ -74,6 +82,26 @@ test('sends back a duplicate of an attempt that is still running', async () => {
   expect(await run(sqsRecord('1', { id: 'a' }), async () => {})).toEqual(failures('a'));
   finish();
   expect(await first).toEqual(failures());
+});
+
+// A store that is refused the lock may read it in a second request: DynamoDB's after the put, the cache's within it.
+test.each([
+  ['after the put', new IdempotencyItemAlreadyExistsError('Taken.')],
+  ['within the put', new IdempotencyItemNotFoundError()],
+])('takes a lock that was freed before it could be read %s', async (_, error) => {
+  const { run, persistenceStore } = await setUp();
+  jest.spyOn(persistenceStore, '_putRecord').mockRejectedValueOnce(error);
+  const handle = jest.fn();
+  expect(await run(sqsRecord('1', { id: 'a' }), handle)).toEqual(failures());
+  expect(handle).toHaveBeenCalledTimes(1);
+});
+
+test('does not run a handler again at once when its lock has vanished meanwhile', async () => {
+  const { run, persistenceStore } = await setUp({ lockSeconds: 1 });
+  jest.spyOn(persistenceStore, '_updateRecord').mockRejectedValueOnce(new IdempotencyItemNotFoundError());
+  const handle = jest.fn();
+  expect(await run(sqsRecord('1', { id: 'a' }), handle)).toEqual(failures('a'));
+  expect(handle).toHaveBeenCalledTimes(1);
 });
 
 test('takes a key from the payload, and fails a record that has none', async () => {
