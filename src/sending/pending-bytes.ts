@@ -17,7 +17,7 @@ export interface Share {
 
 /**
  * Counts the bodies that a batch or stream holds. Middleware can make a body of any size from a small message, so
- * one that is still in middleware counts as much as recent bodies took: at first, as a large one.
+ * one that is still in middleware counts as a large one, or as much as recent bodies took if that is more.
  */
 export class PendingBytes {
   #bytes = 0;
@@ -49,7 +49,7 @@ export class PendingBytes {
       given: (bytes) => hold(Math.max(held, bytes)),
       final: (body) => {
         const bytes = body.kind === 'stream' ? PART_BYTES : body.sizeBytes;
-        this.#expectedBytes = Math.max(bytes, this.#expectedBytes * DECAY);
+        this.#expectedBytes = Math.max(PART_BYTES, bytes, this.#expectedBytes * DECAY);
         markSized();
         hold(Math.max(held, bytes));
       },

@@ -134,6 +134,24 @@ describe('a stream whose uploads hang holds about 64 MiB', () => {
     expect(held).toBeLessThanOrEqual(10);
   });
 
+  test('when middleware awaits and, after many small bodies, makes large ones', async () => {
+    const { producer } = await withProducer(aws);
+    let open = false;
+    aws.proxy.on('PutObject', (call) =>
+      until(() => open).then(() => faults.error(403, 'AccessDenied')(call)),
+    );
+    let made = 0;
+    producer.use(later(({ body }) => ({ body: body === 'large' && ++made ? large : body })));
+    const rows = [...Array(100).fill('small'), ...Array(40).fill('large')];
+    const failed = rejection(pipeline(rows, producer.createWriteStream()));
+    await until(() => aws.proxy.calls('PutObject').length >= 8);
+    await sleep(100);
+    const held = made;
+    open = true;
+    await failed;
+    expect(held).toBeLessThanOrEqual(10);
+  });
+
   test('and its streams share that room for their parts', async () => {
     const { producer } = await withProducer(aws);
     const part = randomBytes(8 * MIB);
