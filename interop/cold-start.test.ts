@@ -48,6 +48,15 @@ const FUNCTIONS = {
     import { SqsProducer } from 'sqs-large-message/sqs';
     const producer = new SqsProducer({ queueUrl: process.env.QUEUE_URL, ${options} });
     export const handler = async (size) => (await producer.send({ body: 'x'.repeat(size) })).ok;`,
+  plugin: (options = '') => `
+    import { SendMessageCommand, SQSClient } from '@aws-sdk/client-sqs';
+    import { largeMessagePlugin } from 'sqs-large-message/sqs';
+    const client = new SQSClient({ endpoint: process.env.AWS_ENDPOINT_URL });
+    client.middlewareStack.use(largeMessagePlugin({ bucket: process.env.BUCKET, ${options} }));
+    export async function handler(size) {
+      const input = { QueueUrl: process.env.QUEUE_URL, MessageBody: 'x'.repeat(size) };
+      return Boolean((await client.send(new SendMessageCommand(input))).MessageId);
+    }`,
 };
 
 const aws = useAws();
@@ -118,9 +127,9 @@ test('the processor reads a payload of 1.2 MB in its first invocation', async ()
   expect(leftMs).toBeGreaterThan(0);
 });
 
-test('a producer offloads 1.2 MB in its first invocation', async () => {
+test.each(['producer', 'plugin'])('the %s offloads 1.2 MB in its first invocation', async (name) => {
   const variables = { QUEUE_URL: (await aws.queue()).url };
-  const { response, leftMs } = await start(FUNCTIONS.producer(), 'unbundled ESM', {
+  const { response, leftMs } = await start(FUNCTIONS[name](), 'unbundled ESM', {
     event: PAYLOAD.length,
     variables,
   });
@@ -131,6 +140,7 @@ test('a producer offloads 1.2 MB in its first invocation', async () => {
 test.each([
   ['a producer without a bucket', FUNCTIONS.producer(''), ['logger', 'sqs']],
   ['a producer with preload: false', FUNCTIONS.producer("bucket: 'b', preload: false"), ['sqs']],
+  ['a plugin with preload: false', FUNCTIONS.plugin('preload: false'), []],
   ['a processor without a back-off', FUNCTIONS.processor(), ['logger', 's3']],
   ['a processor with preload: false', FUNCTIONS.processor('backoff: () => 1, preload: false'), []],
   ["a wrapper with the user's logger", FUNCTIONS.wrapper('logger: console'), ['s3']],

@@ -12,11 +12,12 @@ import type {
 } from '@aws-sdk/client-sqs';
 import { BoundedMap } from '../base/bounded-map.js';
 import { ConfigurationError } from '../base/errors.js';
-import { aClient, checkOptions, type Rules } from '../base/options.js';
+import { aBoolean, aClient, checkOptions, type Rules } from '../base/options.js';
 import { withTimeLimit } from '../base/time-limit.js';
 import { noteForwarded } from '../message/forwarded-payloads.js';
 import { recognise } from '../pointer/recognise.js';
 import { bypassesPlugin } from '../queue/plugin-bypass.js';
+import { preloadInLambda } from '../reading/preload.js';
 import { READ_RULES, type ReadOptions, readSettings } from '../reading/read-options.js';
 import { checkCombination, OFFLOAD_RULES, type OffloadOptions } from '../sending/send-options.js';
 import { PluginReceiver } from './plugin-receiver.js';
@@ -26,6 +27,8 @@ import { PluginSender } from './plugin-sender.js';
 export interface LargeMessagePluginOptions extends OffloadOptions, ReadOptions<Message> {
   /** Asks queues for their visibility timeouts, and deletes dropped messages. `onMissingPayload: 'drop'` needs it. */
   sqsClient?: SQSClient;
+  /** Load the S3 client during Lambda's init phase. `false` waits for the first large message. Default `true` inside Lambda. */
+  preload?: boolean;
 }
 
 /** What `client.middlewareStack.use` takes. */
@@ -45,7 +48,12 @@ interface BatchEntry {
 }
 
 const OWNER = 'largeMessagePlugin';
-const RULES: Rules<LargeMessagePluginOptions> = { ...OFFLOAD_RULES, ...READ_RULES, sqsClient: aClient };
+const RULES: Rules<LargeMessagePluginOptions> = {
+  ...OFFLOAD_RULES,
+  ...READ_RULES,
+  sqsClient: aClient,
+  preload: aBoolean,
+};
 /** Beyond this many queues, the limit learnt for the oldest is forgotten. */
 const MAX_QUEUES = 1000;
 
@@ -85,7 +93,9 @@ export function largeMessagePlugin(options: LargeMessagePluginOptions = {}): Lar
 }
 
 function interceptorsFor(options: LargeMessagePluginOptions): Record<string, Interceptor> {
-  const receiver = new PluginReceiver(readSettings(options), options.sqsClient);
+  const reading = readSettings(options);
+  preloadInLambda(reading, options.preload);
+  const receiver = new PluginReceiver(reading, options.sqsClient);
   const senders = new BoundedMap<string, PluginSender>(MAX_QUEUES);
   const senderTo = (queueUrl = ''): PluginSender => {
     const sender = senders.get(queueUrl) ?? new PluginSender(queueUrl, options);
