@@ -64,6 +64,17 @@ test('a payload that S3 fails to give is not called missing', async () => {
   expect([result.status, result.json()]).toMatchObject([1, [{ payload: { state: 'unknown' } }]]);
 });
 
+test("--payload-stores reads message-queue-toolkit's pointers, which are data without it", async () => {
+  const queue = await aws.queue();
+  await aws.put('the order', { key: 'k' });
+  await messages.send(queue, JSON.stringify({ payloadRef: { id: 'k', store: 's3', size: 9 } }));
+  const stores = ['--payload-stores', `s3=${aws.bucket}`, '--payload-stores', 'other=elsewhere'];
+  expect((await peek(queue, '--json', ...stores)).json()).toMatchObject([
+    { payload: { state: 'present', bucket: aws.bucket, key: 'k', start: 'the order' } },
+  ]);
+  expect((await peek(queue, '--json')).json()).toMatchObject([{ payload: { state: 'inline' } }]);
+});
+
 test('lists each message once, though the queue itself hides none', async () => {
   const queue = await aws.queue({ VisibilityTimeout: 0 });
   const bodies = await messages.fill(queue, 85);

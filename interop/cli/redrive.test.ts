@@ -48,6 +48,16 @@ const KILLS = ['SendMessageBatch', 'DeleteMessageBatch'].flatMap((operation) => 
 describe('on a standard queue', () => {
   useQueues();
 
+  test('with --payload-stores, leaves a message-queue-toolkit pointer whose payload is gone', async () => {
+    const pointerTo = (id) => JSON.stringify({ payloadRef: { id, store: 's3', size: 1 } });
+    await aws.put('x', { key: 'here' });
+    const here = await messages.send(dead, pointerTo('here'), { from });
+    const gone = await messages.send(dead, pointerTo('gone'), { from });
+    const result = await redrive('--json', '--payload-stores', `s3=${aws.bucket}`);
+    expect(codesOf(result)).toEqual({ [here]: 'moved', [gone]: 'PAYLOAD_MISSING' });
+    expect([await sorted(from), await sorted(dead)]).toEqual([[pointerTo('here')], [pointerTo('gone')]]);
+  });
+
   test('sends each message to its own origin, intact and with no upload', async () => {
     const other = await aws.queue();
     const attributes = { tenant: text('é'), raw: { DataType: 'Binary', BinaryValue: Uint8Array.of(0, 255) } };

@@ -33,6 +33,8 @@ test.each([
   [['peek', 'q', '--grep', '('], /Invalid regular expression/],
   [['peek', 'q', '--payload'], /exactly one --id/],
   [['peek', 'no such'], /not the URL, ARN or name/],
+  [['peek', 'q', '--payload-stores', 'payloads'], /must be store=bucket/],
+  [['redrive', 'q', '--payload-stores', 's3=s3://b'], /without s3:/],
   [['redrive', 'q', '--id', ''], /must not be empty/],
   [['redrive', 'q', '--grep', ''], /must not be empty/],
   [['redrive', 'q', '--rate', 'fast'], /must be a number/],

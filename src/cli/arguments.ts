@@ -39,6 +39,16 @@ export function aBucket(text: string): string {
   return text;
 }
 
+/** Gathers pairs of a store's name and its bucket. */
+export function someStores(text: string, earlier: Record<string, string> = {}): Record<string, string> {
+  const pairs = aList(text).map((pair): [string, string] => {
+    const [, store, bucket] = /^(.+)=(.+)$/.exec(pair) ?? [];
+    if (!store || !bucket) throw new InvalidArgumentError('It must be store=bucket, such as s3=my-payloads.');
+    return [store, aBucket(bucket)];
+  });
+  return { ...earlier, ...Object.fromEntries(pairs) };
+}
+
 /** Refuses the empty text of an unset shell variable, which would otherwise switch the option off. */
 export function someText(text: string): string {
   if (text === '') throw new InvalidArgumentError('It must not be empty.');

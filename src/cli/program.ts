@@ -1,5 +1,5 @@
 import { Command, Option } from 'commander';
-import { aBucket, aCount, aList, anEndpoint, aPattern, aRate, someText } from './arguments.js';
+import { aBucket, aCount, aList, anEndpoint, aPattern, aRate, someStores, someText } from './arguments.js';
 import type { Context } from './context.js';
 import { printableLines } from './terminal/text.js';
 
@@ -138,6 +138,11 @@ function choosingMessages(command: Command): Command {
     .option('--limit <n>', 'stop after this many messages (default: all)', aCount)
     .option('--id <id>', 'only this message, by its id here or on its source queue; can be repeated', aList)
     .option('--grep <regex>', 'only messages whose payload matches this JavaScript pattern', aPattern)
+    .option(
+      '--payload-stores <store=bucket>',
+      "read message-queue-toolkit's pointers; can be repeated",
+      someStores,
+    )
     .option('--force', 'look even at a queue with a redrive policy, where that uses up a receive');
 }
 

@@ -36,7 +36,7 @@ export async function peek(reference: string, options: PeekOptions, context: Con
 
   const scan = new Scan(queue, signal);
   const choice = new Choice(options.payload ? { ...options, limit: 1 } : options);
-  const settings = lookingOnly(account.s3);
+  const settings = lookingOnly(account.s3, options.payloadStores);
   const inTurn = limiter(DOWNLOADS_AT_ONCE);
   let [looked, shown, unsearched] = [0, 0, 0];
   let isIncomplete = false;

@@ -32,7 +32,7 @@ export async function redrive(reference: string, options: RedriveOptions, contex
   const scan = new Scan(queue, signal);
   const choice = new Choice(options);
   const report = new RedriveReport(terminal, options);
-  const reading = lookingOnly(account.s3);
+  const reading = lookingOnly(account.s3, options.payloadStores);
   const mover = new Mover(options, {
     queue,
     scan,

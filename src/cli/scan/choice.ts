@@ -1,12 +1,13 @@
 import type { Message } from '@aws-sdk/client-sqs';
 import { FAILURE_ATTRIBUTE, type Failure, readFailure } from '../../pointer/failure-attribute.js';
 
-/** The options that choose messages. */
+/** The options that find and choose messages. */
 export interface ChoiceOptions {
   limit?: number;
   id?: string[];
   grep?: RegExp;
   force?: boolean;
+  payloadStores?: Record<string, string>;
 }
 
 /** Why this library dead-lettered a message, if it did and had room to say so. */

@@ -8,7 +8,7 @@ import type { S3Location } from '../../pointer/pointer.js';
 import { load } from '../../reading/load.js';
 import { getPayloadInfo, openPayload } from '../../reading/payload-access.js';
 import { payloadError } from '../../reading/payload-error.js';
-import { type ReadSettings, readSettings } from '../../reading/read-options.js';
+import { type ReadOptions, type ReadSettings, readSettings } from '../../reading/read-options.js';
 import { headObject, type ObjectFacts } from '../../store/head-object.js';
 import type { S3Access } from '../../store/s3-access.js';
 
@@ -28,9 +28,10 @@ export function stateAfter(error: unknown): PayloadState {
 }
 
 /** Settings that stream, and never delete. */
-export function lookingOnly(s3: S3Access): ReadSettings {
+export function lookingOnly(s3: S3Access, payloadStores: ReadOptions['payloadStores']): ReadSettings {
   // No hedging: on a laptop's link most first answers are slow, and every request would be made twice.
-  return readSettings({ lazy: true, deletePayloads: false, stallTimeoutMs: 20_000, hedgeAfterMs: 5000 }, s3);
+  const timeouts = { stallTimeoutMs: 20_000, hedgeAfterMs: 5000 };
+  return readSettings({ lazy: true, deletePayloads: false, payloadStores, ...timeouts }, s3);
 }
 
 /** A message's real body, wherever it is. It is read as the library's readers would, from a record of its own. */
