@@ -17,15 +17,16 @@ export interface Share {
 
 /**
  * Counts the bodies that a batch or stream holds. Middleware can make a body of any size from a small message, so
- * one that is still in middleware counts as a large one, or as much as recent bodies took if that is more.
+ * one that is still in middleware counts as a large one, or as much as recent bodies took if that is more. Until
+ * a first body has been seen, it counts as all the room.
  */
 export class PendingBytes {
   #bytes = 0;
   #unsized = 0;
-  #expectedBytes = PART_BYTES;
+  #expectedBytes: number | undefined;
 
   hasRoom(): boolean {
-    return this.#bytes + this.#unsized * this.#expectedBytes < MAX_PENDING_BYTES;
+    return this.#bytes + this.#unsized * (this.#expectedBytes ?? MAX_PENDING_BYTES) < MAX_PENDING_BYTES;
   }
 
   /** Whether any message is still in middleware. */
@@ -49,7 +50,7 @@ export class PendingBytes {
       given: (bytes) => hold(Math.max(held, bytes)),
       final: (body) => {
         const bytes = body.kind === 'stream' ? PART_BYTES : body.sizeBytes;
-        this.#expectedBytes = Math.max(PART_BYTES, bytes, this.#expectedBytes * DECAY);
+        this.#expectedBytes = Math.max(PART_BYTES, bytes, (this.#expectedBytes ?? 0) * DECAY);
         markSized();
         hold(Math.max(held, bytes));
       },

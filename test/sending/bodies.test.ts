@@ -152,6 +152,22 @@ describe('a stream whose uploads hang holds about 64 MiB', () => {
     expect(held).toBeLessThanOrEqual(10);
   });
 
+  test('when middleware awaits and makes bodies of 32 MiB from the start', async () => {
+    const { producer } = await withProducer(aws);
+    let open = false;
+    aws.proxy.on('*', (call) => until(() => open).then(() => faults.error(403, 'AccessDenied')(call)));
+    const body = large.repeat(4);
+    let made = 0;
+    producer.use(later(() => ++made && { body }));
+    const failed = rejection(pipeline(Array(20).fill('id'), producer.createWriteStream()));
+    await until(() => aws.proxy.openRequests() >= 2);
+    await sleep(100);
+    const held = made;
+    open = true;
+    await failed;
+    expect(held).toBe(2);
+  });
+
   test('and its streams share that room for their parts', async () => {
     const { producer } = await withProducer(aws);
     const part = randomBytes(8 * MIB);
