@@ -25,6 +25,8 @@ export interface Inspection {
 export async function inspect(payload: MessagePayload, pattern: RegExp | undefined): Promise<Inspection> {
   const search = pattern && new Search(pattern);
   let start = '';
+  // The SDK has held the message as bytes and as JSON.
+  discarded(2 * payload.record.body.length);
   try {
     let ended = true;
     for await (const { text, readBytes } of textOf(payload.chunks())) {
