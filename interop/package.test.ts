@@ -226,6 +226,24 @@ test.each([
   },
 );
 
+test('the NestJS recipe compiles, and its handler reads and deletes a payload', async () => {
+  const node = await project('nest', {
+    '@nestjs/common': '12.7.2',
+    '@nestjs/core': '12.7.0',
+    ...locked('reflect-metadata', '@types/node'),
+  });
+  const [recipe] = /(?<=^```typescript\n).*?(?=^```)/ms.exec(readFileSync('docs/recipes.md', 'utf8'));
+  writeFileSync(join(node.cwd, 'nest.mts'), recipe);
+  await node([TSC, 'nest.mts', ...STRICT, '--experimentalDecorators', '--emitDecoratorMetadata']);
+  const script = `
+    import { fakePayloadStore, lambdaContext } from 'sqs-large-message/testing';
+    import { handler } from './nest.mjs';
+    const store = fakePayloadStore();
+    await handler(store.sqsEvent([{ body: 'hello' }]), lambdaContext());
+    console.log(store.deleted.length);`;
+  expect(await node(['--input-type=module', '-e', script])).toMatch(/5\n1\n$/);
+});
+
 describe('with the CDK', () => {
   test('the example app compiles and synthesizes, and its bundled reader runs', async () => {
     const { dependencies } = JSON.parse(readFileSync('interop/cdk/package.json', 'utf8'));
