@@ -26,7 +26,13 @@ const RUNTIME_PEERS = Object.keys(peerDependencies).filter((name) => !CDK_PEERS.
 const { packages } = JSON.parse(readFileSync('package-lock.json', 'utf8'));
 const locked = (...names) =>
   Object.fromEntries(names.map((name) => [name, packages[`node_modules/${name}`].version]));
-const lowest = (name) => [name, /[\d.]+/.exec(peerDependencies[name])[0]];
+/** The ranges of these are wider than what works, so that a project with an older one can install the package. */
+const OLDEST_WORKING = {
+  '@aws-sdk/client-iam': '3.709.0',
+  '@aws-sdk/client-lambda': '3.709.0',
+  '@opentelemetry/api': '1.8.0',
+};
+const lowest = (name) => [name, OLDEST_WORKING[name] ?? /[\d.]+/.exec(peerDependencies[name])[0]];
 const FOR_SMOKE = locked('@aws-sdk/client-dynamodb', '@aws-sdk/lib-dynamodb', 'zod');
 const TSC = resolve('node_modules/typescript/bin/tsc');
 const STRICT = '--strict --module nodenext --target es2022 --types node'.split(' ');
@@ -106,6 +112,23 @@ test('every entry point works with the oldest peers, on Node 20', async () => {
       'smoke test passed',
     );
   }
+});
+
+test('the package installs beside old optional peers, and doctor says which one it cannot use', async () => {
+  const node = await project('old-optional', {
+    '@aws-sdk/client-iam': '3.600.0',
+    '@aws-sdk/client-lambda': '3.600.0',
+    '@opentelemetry/api': '1.8.0',
+    constructs: '3.4.344',
+  });
+  const doctor = ['node_modules/.bin/sqs-large-message', 'doctor', process.env.QUEUE_URL, '--json'];
+  expect(JSON.parse(await node(doctor)).checks).toContainEqual(
+    expect.objectContaining({
+      id: 'partial-failures',
+      status: 'skipped',
+      detail: expect.stringContaining('@aws-sdk/client-lambda 3.600.0 is too old'),
+    }),
+  );
 });
 
 describe('with only the peers that npm installs', () => {

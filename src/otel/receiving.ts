@@ -104,8 +104,9 @@ export function receivingSubscriber({ tracer, instruments, spans }: Recorder): S
         if (!isOutermost) return;
         const ambient = first.host === 'consumer' ? ROOT_CONTEXT : context.active();
         const active = trace.getSpan(ambient);
-        // Lambda's instrumentation has made the batch's span, but it links only to X-Ray's headers.
-        if (active && isBatchSpan(active)) return void active.addLinks(notLinked(active, links));
+        // Lambda's instrumentation has made the batch's span, but it links only to X-Ray's headers. Before
+        // version 1.9 of the API, links cannot be added.
+        if (active && isBatchSpan(active)) return void active.addLinks?.(notLinked(active, links));
         if (first.source !== 'sqs' && messages.length === 1) {
           // SNS and EventBridge invoke a function with one message, and no batch.
           const only = processingOf(first);

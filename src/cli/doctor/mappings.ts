@@ -1,6 +1,7 @@
 import type { EventSourceMappingConfiguration, FunctionConfiguration } from '@aws-sdk/client-lambda';
 import type { Account } from '../account.js';
 import { CommandError, needing } from '../failure.js';
+import { refuseIfOld } from './peer-version.js';
 
 /** An event source mapping of the queue. */
 export interface Mapping extends EventSourceMappingConfiguration {
@@ -14,6 +15,7 @@ export interface Mapping extends EventSourceMappingConfiguration {
 /** Lists the mappings of a queue. */
 export async function findMappings(account: Account, queueArn: string): Promise<Mapping[]> {
   const lambda = await import('@aws-sdk/client-lambda');
+  refuseIfOld('@aws-sdk/client-lambda');
   const client = new lambda.LambdaClient({});
 
   const describe = (mapping: EventSourceMappingConfiguration): Mapping => {

@@ -3,6 +3,7 @@ import { isObject, parseJson } from '../../base/json.js';
 import type { Account } from '../account.js';
 import { nameIn } from '../arn.js';
 import { CommandError, needing } from '../failure.js';
+import { refuseIfOld } from './peer-version.js';
 
 type Patterns = string | string[];
 
@@ -22,6 +23,7 @@ const READ_ACTIONS =
 /** The statements of a role's inline and attached policies. */
 export async function readStatements(account: Account, roleArn: string): Promise<Statement[]> {
   const iam = await import('@aws-sdk/client-iam');
+  refuseIfOld('@aws-sdk/client-iam');
   const client = new iam.IAMClient({});
   const RoleName = nameIn(roleArn);
   const reading = account.call(async (abortSignal) => {
