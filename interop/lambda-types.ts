@@ -26,4 +26,9 @@ export const topic: SNSHandler = middy()
   .use(sqsLargeMessage<SNSEvent>())
   .handler(async ({ Records }) => console.log(Records.map(({ Sns }) => Sns.Message)));
 
+// As a value, the middleware fits a handler of any event.
+export const forAnyEvent: middy.MiddlewareObj[] = [sqsLargeMessage()];
+export const forTopics: middy.MiddlewareObj<SNSEvent> = sqsLargeMessage();
+export const byHand = sqsLargeMessage().before({ event: {}, context: {}, response: undefined });
+
 export const recordMethod = withSqsLargeMessage(async ({ body }: SQSRecord) => body.length);

@@ -11,10 +11,13 @@ export interface MiddyRequest<Event = unknown> {
   error?: unknown;
 }
 
-/** A middleware for Middy 5 to 7. */
+/** A middleware for Middy 5 to 7. Each hook takes any event, and Middy infers the handler's from the last signature. */
 export interface MiddyMiddleware<Event = unknown> {
+  before(request: MiddyRequest): Promise<unknown>;
   before(request: MiddyRequest<Event>): Promise<unknown>;
+  after(request: MiddyRequest): Promise<void>;
   after(request: MiddyRequest<Event>): Promise<void>;
+  onError(request: MiddyRequest): Promise<void>;
   onError(request: MiddyRequest<Event>): Promise<void>;
 }
 
