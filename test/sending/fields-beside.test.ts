@@ -31,6 +31,7 @@ describe('fields that were added beside a pointer', () => {
     [' { } ', '"_datadog":1', ' { "_datadog":1}'],
     ['{"kind":"new"}', '"kind":"stale"', '{"kind":"new"}'],
     ['{"_datadog":1}', '"_datadog":2', '{"_datadog":1,"_datadog":2}'],
+    ['{"_datadog": { "a": 1 }}', '"_datadog":{"a":1}', '{"_datadog": { "a": 1 }}'],
     ['[1]', '"_datadog":1', '[1]'],
   ])('of %s, such as %s, give %s however the event arrives', async (payload, beside, expected) => {
     const detail = () => pointer(payload, beside);

@@ -46,7 +46,11 @@ export function withAddedFields(payload: string, beside: FieldSources | undefine
   const object = parseJson(payload);
   if (!isObject(object)) return payload;
   // dd-trace replaces the field of an earlier hop. Of two fields with one name, parsers take the last.
-  const added = [...beside].filter(([name]) => name === '_datadog' || !Object.hasOwn(object, name));
+  const added = [...beside].filter(
+    ([name, source]) =>
+      !Object.hasOwn(object, name) ||
+      (name === '_datadog' && JSON.stringify(object[name]) !== JSON.stringify(parseJson(source))),
+  );
   if (added.length === 0) return payload;
   const separator = Object.keys(object).length > 0 ? ',' : '';
   return `${payload.slice(0, payload.lastIndexOf('}'))}${separator}${joinFields(added)}}`;
