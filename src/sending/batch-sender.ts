@@ -45,7 +45,7 @@ export class BatchSender {
     );
   }
 
-  /** Tells that `expectsMore` has turned false. */
+  /** Tells that `expectsMore` may have turned false. */
   flush(): void {
     this.#requests.review();
   }
@@ -175,6 +175,7 @@ export class BatchSender {
       });
     } finally {
       this.#preparing--;
+      this.flush();
     }
   }
 }

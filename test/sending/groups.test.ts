@@ -64,6 +64,13 @@ test('a FIFO stream that has ended does not linger once its last row is through 
   expect(await queue.depth()).toBe(2);
 }, 20_000);
 
+test('a FIFO stream that has ended does not linger once its last row is uploaded', async () => {
+  const { queue, producer } = await setUp({ batchWithinGroups: false, thresholdBytes: 1000 });
+  const toMessage = (body) => ({ body, MessageGroupId: 'a' });
+  await pipeline(['small', 'x'.repeat(2000)], producer.createWriteStream({ toMessage, lingerMs: 60_000 }));
+  expect(await queue.depth()).toBe(2);
+}, 20_000);
+
 describe('with batchWithinGroups', () => {
   test.each([
     ['sendBatch', (producer, messages) => producer.sendBatch(messages)],
