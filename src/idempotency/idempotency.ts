@@ -45,6 +45,8 @@ const RULES: Rules<IdempotencyOptions<unknown>> = {
 
 /** Most locks belong to an attempt that is about to end, so a message that meets one first asks again. */
 const SHORT_WAITS_MS = [100, 200, 400, 800];
+/** For a lock that has just been freed. */
+const TRIES_WITHOUT_WAIT = 2;
 const MAX_LOCK_CHECK_MS = 15_000;
 
 /** Powertools keeps the prefix and the time to live on the store, where a second use would overwrite them. */
@@ -132,6 +134,7 @@ export function idempotency<Body = string>(options: IdempotencyOptions<Body>): R
     for (let tries = 0; ; tries++) {
       const { result, lockedMs } = await attempt(keys, next, context);
       if (lockedMs === undefined) return result;
+      if (lockedMs === 0 && tries < TRIES_WITHOUT_WAIT) continue;
       const waitMs = waitedMs < 1000 ? SHORT_WAITS_MS[tries] : undefined;
       if (message && waitMs && waitMs < context.getRemainingTimeInMillis() / 4) {
         await message.waiting.during(sleep(waitMs, context.signal));

@@ -96,6 +96,20 @@ test.each([
   expect(handle).toHaveBeenCalledTimes(1);
 });
 
+test('takes a freed lock although there is no time to wait for one', async () => {
+  const { run, persistenceStore } = await setUp({}, { handlerTimeoutMs: 5000 });
+  const put = jest.spyOn(persistenceStore, '_putRecord');
+  put.mockImplementationOnce(async () => {
+    // A wait of 100 ms is too long once less than 400 ms are left.
+    const now = performance.now.bind(performance);
+    jest.spyOn(performance, 'now').mockImplementation(() => now() + 4610);
+    throw new IdempotencyItemNotFoundError();
+  });
+  const handle = jest.fn();
+  const response = await run(sqsRecord('1', { id: 'a' }), handle).finally(() => jest.restoreAllMocks());
+  expect([response, handle.mock.calls.length]).toEqual([failures(), 1]);
+});
+
 test('does not run a handler again at once when its lock has vanished meanwhile', async () => {
   const { run, persistenceStore } = await setUp({ lockSeconds: 1 });
   jest.spyOn(persistenceStore, '_updateRecord').mockRejectedValueOnce(new IdempotencyItemNotFoundError());
