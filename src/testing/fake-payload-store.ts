@@ -3,8 +3,10 @@ import { gunzipSync } from 'node:zlib';
 import type { S3Client } from '@aws-sdk/client-s3';
 import type { SQSEvent } from 'aws-lambda';
 import { ConfigurationError } from '../base/errors.js';
+import { parseJson } from '../base/json.js';
 import { aString, checkOptions, matching, type Rules } from '../base/options.js';
 import { processWide } from '../base/process-wide.js';
+import { isSnsEnvelope } from '../pointer/envelopes.js';
 import { type S3Location, uriOf } from '../pointer/pointer.js';
 import { defaultS3 } from '../store/default-s3.js';
 import { memoryClient } from './memory-client.js';
@@ -82,9 +84,13 @@ export function fakePayloadStore(options: FakePayloadStoreOptions = {}): FakePay
 
   /** To answer "not there" for these would let a test of deletion pass by mistake. */
   const refuseLookalike = (given: string): void => {
+    const json = parseJson(given);
+    const content = isSnsEnvelope(json) ? json.Message : given;
     const meant = objects.locations.find(
       (location) =>
-        given === location.key || given === uriOf(location) || given === bytes(location).toString(),
+        given === location.key ||
+        given === uriOf(location) ||
+        [given, content].includes(bytes(location).toString()),
     );
     if (!meant) return;
     throw new ConfigurationError(

@@ -235,6 +235,12 @@ test('a payload that is there is never called absent when it is named by its key
   expect(store.has('hi')).toBe(false);
 });
 
+test('nor is one that is named by the SNS envelope with its content', async () => {
+  const event = store.sqsEvent([{ body: order }], { sns: true });
+  await run(event, { deletePayloads: false });
+  expect(() => store.has(event.Records[0].body)).toThrow('holds no pointer');
+});
+
 test("a context's time runs down with fake timers, and not with the date", () => {
   jest.useFakeTimers();
   const context = lambdaContext({ timeoutMs: 3000, memoryMb: 128 });
