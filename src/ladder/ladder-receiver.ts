@@ -10,6 +10,9 @@ import type { Queue } from '../queue/queue.js';
 import { readBatch } from '../reading/read-batch.js';
 import type { ReadSettings } from '../reading/read-options.js';
 
+const NOT_KEPT_HIDDEN =
+  'The visibility timeout could not be extended while payloads were downloaded. That needs sqs:ChangeMessageVisibility.';
+
 /** Options of `RetryLadder.receive`. */
 export interface ReceiveOptions {
   /** The most messages to return, up to 10. Default 10. */
@@ -37,11 +40,16 @@ export class LadderReceiver {
     const messages = [...takeRecords(records, this.#settings, receive)];
     this.#ledger.add(messages);
 
-    const extender = new VisibilityExtender(queue, visibilitySeconds);
+    let extensionError: QueueError | undefined;
+    const onError = (error: QueueError): void => {
+      extensionError = error;
+    };
+    const extender = new VisibilityExtender(queue, visibilitySeconds, { onError });
     for (const message of messages) extender.add(message);
     const { ready, dropped, release } = await readBatch(records, this.#settings);
     release();
     await Promise.all(messages.map((message) => extender.remove(message)));
+    if (extensionError) await this.#settings.log('warn', NOT_KEPT_HIDDEN, { reason: extensionError.message });
     // One that is not deleted comes back and is dropped again.
     await deleteMessages(queue, [...dropped.keys()].map(messageOf), this.#ledger);
     for (const record of ready) {

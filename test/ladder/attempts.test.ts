@@ -77,3 +77,15 @@ test('receive keeps a message hidden during a download that outlasts its level',
   await ladder.acknowledgeBatch(await ladder.receive(0));
   expect(await aws.keys()).toEqual([]);
 });
+
+test('receive says once why it cannot keep a message hidden', async () => {
+  const ladder = newLadder({ alwaysOffload: true });
+  await ladder.create([{ visibilityTimeoutSeconds: 3 }, ...levels(1)]);
+  await ladder.send({ body: 'a' });
+  aws.proxy.on('ChangeMessageVisibilityBatch', faults.error(403, 'AccessDenied'));
+  aws.proxy.on('GetObject', faults.delay(3500));
+  expect(await ladder.receive(0)).toEqual([]);
+  expect(
+    aws.logger.lines.filter((line) => /sqs:ChangeMessageVisibility/.test(JSON.stringify(line))),
+  ).toHaveLength(1);
+});
