@@ -47,7 +47,10 @@ export async function keepAll(
   returnAll(messages);
   const count = [...messages.owned].filter(({ payload }) => payload?.info.key).length;
   if (count === 0 || !deletePayloads) return;
-  await log('error', 'Payloads were kept because Lambda does not accept this response.', { count, reason });
+  await log('error', 'Payloads were kept because Lambda would not accept this result as a response.', {
+    count,
+    reason,
+  });
 }
 
 /** Ends the messages of an invocation that fails as a whole, or whose result a pipe forwards to its target. */
