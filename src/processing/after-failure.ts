@@ -3,6 +3,7 @@ import { errorFields, safeText } from '../base/error-fields.js';
 import { describeError, isError, type NonRetryableError } from '../base/errors.js';
 import { messageOf } from '../message/tracked-records.js';
 import { writeFailure } from '../pointer/failure-attribute.js';
+import { isSameQueue } from '../queue/address.js';
 import type { QueueAccess } from '../queue/queue-access.js';
 import { isDropped } from '../reading/payload-error.js';
 import type { ProcessingSettings } from './processing-options.js';
@@ -30,7 +31,9 @@ export async function afterFailure(
   if (isDropped(error, message, settings)) return { fate: 'dropped', error };
   if (isError(error, 'RetryLaterError'))
     return { fate: 'failed', error, retryAfterSeconds: error.delaySeconds };
-  if (isError(error, 'NonRetryableError') && deadLetterQueueUrl) {
+  // In its own queue a copy would go round for ever, or on a FIFO queue be dropped as a duplicate.
+  const hasTarget = deadLetterQueueUrl && !isSameQueue(deadLetterQueueUrl, record.eventSourceARN);
+  if (isError(error, 'NonRetryableError') && hasTarget) {
     // A send that seems to fail may have arrived.
     message.keepPayload();
     try {

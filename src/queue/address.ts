@@ -29,6 +29,12 @@ export async function arnOfQueue(url: string, client: SQSClient): Promise<string
   return ['arn', partition, 'sqs', region, ...url.split('/').slice(-2)].join(':');
 }
 
+/** Whether a URL and an ARN name one queue. A URL that shows no region is taken to be in the ARN's. */
+export function isSameQueue(url: string, arn: string | undefined): boolean {
+  const [, , , region, account, name] = arn?.split(':') ?? [];
+  return url.endsWith(`/${account}/${name}`) && (regionOfQueue(url) ?? region) === region;
+}
+
 async function originOf({ config }: SQSClient, queueRegion: string): Promise<string> {
   const own = await config?.endpoint?.();
   if (own) return `${own.protocol}//${own.hostname}${own.port ? `:${own.port}` : ''}`;

@@ -41,3 +41,16 @@ test('a message at the size limit is dead-lettered without it', async () => {
   const copy = await deadLetter(sqsRecord(Body), 'why');
   expect([copy.Body === Body, copy.MessageAttributes?.[NAME]]).toEqual([true, undefined]);
 });
+
+test.each([[false], [true]])(
+  'a record of the dead-letter queue itself fails, and is not sent there (FIFO: %s)',
+  async (fifo) => {
+    const dead = await aws.queue({ fifo });
+    const processor = new LargeMessageProcessor(aws.processing({ deadLetterQueueUrl: dead.url }));
+    const handler = processor.createHandler(() => Promise.reject(new NonRetryableError('no')), {
+      throwOnFullBatchFailure: false,
+    });
+    const Records = [sqsRecord('a', { id: 'a', eventSourceARN: dead.arn })];
+    expect([await handler({ Records }), await dead.depth()]).toEqual([failures('a'), 0]);
+  },
+);
