@@ -4,6 +4,7 @@ import { ConfigurationError, describeError, QueueError } from '../base/errors.js
 import { deleteMessages } from '../consumer/delete-messages.js';
 import { VisibilityExtender } from '../consumer/visibility-extender.js';
 import { toLambdaRecord } from '../message/lambda-record.js';
+import { lendUntilEnd } from '../message/lent-records.js';
 import { PayloadLedger } from '../message/payload-ledger.js';
 import { messageOf, takeRecords } from '../message/tracked-records.js';
 import type { Queue } from '../queue/queue.js';
@@ -54,6 +55,7 @@ export class LadderReceiver {
     await deleteMessages(queue, [...dropped.keys()].map(messageOf), this.#ledger);
     for (const record of ready) {
       messageOf(record).handOver();
+      if (this.#settings.lazy && messageOf(record).payload?.info.key) lendUntilEnd(record);
       if (!seconds) messageOf(record).changeVisibility(0);
       this.#queueOf.set(record, queue);
     }

@@ -2,7 +2,7 @@ import { BoundedMap } from '../base/bounded-map.js';
 import { processWide } from '../base/process-wide.js';
 import { messageOf, trackCopy, trackedRecord } from './tracked-records.js';
 
-/** For handlers that never end. */
+/** For handlers that never end, and messages that are never acknowledged. */
 const MAX_RECORDS = 20_000;
 
 type Lent = { receiptHandle?: string };
@@ -25,6 +25,13 @@ export async function lendRecords<Result>(
   } finally {
     for (const handle of handles) lent().delete(handle);
   }
+}
+
+/** Recognises the user's copies of a record that it has been handed with its pointer, until the message ends. */
+export function lendUntilEnd(record: Lent): void {
+  const message = messageOf(record);
+  lent().set(message.receiptHandle, trackCopy(record, {}));
+  message.onEnd(() => lent().delete(message.receiptHandle));
 }
 
 /** Makes the user's copies of lent records count as those messages, which an entry point would otherwise take for its own. */

@@ -1,6 +1,7 @@
 import { randomUUID } from 'node:crypto';
 import { GetQueueAttributesCommand, SetQueueAttributesCommand } from '@aws-sdk/client-sqs';
 import { expect, test } from '@jest/globals';
+import { withSqsLargeMessage } from 'sqs-large-message';
 import { RetryLadder } from 'sqs-large-message/ladder';
 import { useAws } from '../support/aws.js';
 import { useConsumers } from '../support/consuming.js';
@@ -88,4 +89,15 @@ test('receive says once why it cannot keep a message hidden', async () => {
   expect(
     aws.logger.lines.filter((line) => /sqs:ChangeMessageVisibility/.test(JSON.stringify(line))),
   ).toHaveLength(1);
+});
+
+test('a record method keeps the payload of a copy of a record that is not acknowledged yet', async () => {
+  const ladder = newLadder({ alwaysOffload: true, lazy: true });
+  await ladder.create([{ visibilityTimeoutSeconds: 60 }]);
+  await ladder.send({ body: 'a' });
+  const [record] = await ladder.receive(0);
+  const method = withSqsLargeMessage(async ({ body }) => body, aws.reading());
+  expect([await method({ ...record }), (await aws.keys()).length]).toEqual(['a', 1]);
+  await ladder.acknowledge(record);
+  expect(await aws.keys()).toEqual([]);
 });
