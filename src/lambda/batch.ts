@@ -9,7 +9,7 @@ import { markNested, releasedWithin, runNested } from '../reading/shared-memory.
 import { acknowledge, keepAll, returnAll, takeMessages } from './acknowledge.js';
 import { shapeOf } from './event-shape.js';
 import { refusePointers } from './foreign-event.js';
-import { reportedFailures } from './handler-failures.js';
+import { inOrderOf, reportedFailures } from './handler-failures.js';
 import type { LambdaSettings } from './lambda-options.js';
 import { beginBatch, runHandler } from './observe-batch.js';
 import {
@@ -26,6 +26,8 @@ import {
 export interface Batch {
   /** The event to hand to the handler. */
   event: unknown;
+  /** Whether `event` lacks some of the records. */
+  isNarrowed: boolean;
   /** Set when no record is left for the handler: the response to give in place of running it. */
   instead?: { response: unknown };
   /** Calls the handler, with whatever telemetry has made active. */
@@ -37,7 +39,7 @@ export interface Batch {
   /** Adds the withheld records to a response. Throws if the response has no place for them. */
   report(response: unknown): unknown;
   /** Ends a run that returned: restores the event, deletes payloads and gives the response for Lambda. */
-  finish(response: unknown): Promise<unknown>;
+  finish(response: unknown, handlerEvent?: unknown): Promise<unknown>;
   /** Ends a run for which other middleware has answered, so that neither `finish` nor `abandon` follows. Deletes nothing. */
   skip(response: unknown): void;
   /** Ends a run that threw: restores the event and deletes nothing. Never rejects. */
@@ -112,8 +114,11 @@ export async function openBatch(
       failures.map(([record, error]) => tellOnError(error, record, settings, timeLeftMs(invocation))),
     );
 
+  const narrowed = shape.narrow(visible);
+
   return {
-    event: shape.narrow(visible),
+    event: narrowed,
+    isNarrowed: hidden.size > 0,
     ...(visible.length === 0 && { instead: { response: responseWithoutHandler() } }),
     run: (handle) => runHandler(operation, () => runNested(invocation, handle)),
     enterHandler() {
@@ -133,7 +138,9 @@ export async function openBatch(
       operation?.end(toError(thrown));
       await tell(ready.map((record) => [record, toError(thrown)]));
     },
-    async finish(result) {
+    async finish(result, handlerEvent = narrowed) {
+      const handled = isSettledList(result) ? inOrderOf(handlerEvent, ready) : ready;
+      ids.handled = handled.map(idOf);
       close();
       if (isEnrichment(result)) {
         returnAll(messages, firstError ? 'returned' : 'forwarded');
@@ -154,7 +161,7 @@ export async function openBatch(
       const failed =
         isRead && (!refusal || isSettledList(result)) ? failedIds(result, ids) : new Set<string>();
       await Promise.all([
-        tell(reportedFailures(ready, failed, result)),
+        tell(reportedFailures(handled, failed, result)),
         refusal
           ? keepAll(messages, refusal, settings)
           : acknowledge(messages, new Set([...failed, ...reasons.keys()]), invocation, settings),

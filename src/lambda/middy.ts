@@ -35,7 +35,8 @@ export function sqsLargeMessage(options?: SqsLargeMessageOptions): MiddyMiddlewa
   const take = (request: MiddyRequest): Batch | undefined => {
     const state = open.get(request);
     open.delete(request);
-    if (state && request.event === state.batch.event) request.event = state.event;
+    // Earlier middleware pairs our response with the whole batch, even if later middleware has replaced the event.
+    if (state && (state.batch.isNarrowed || request.event === state.batch.event)) request.event = state.event;
     return state?.batch;
   };
 
@@ -51,8 +52,9 @@ export function sqsLargeMessage(options?: SqsLargeMessageOptions): MiddyMiddlewa
       return undefined;
     },
     async after(request) {
+      const { event } = request;
       const batch = take(request);
-      if (batch) request.response = await batch.finish(request.response);
+      if (batch) request.response = await batch.finish(request.response, event);
     },
     async onError(request) {
       const batch = take(request);

@@ -9,7 +9,7 @@ type Settled = PromiseSettledResult<unknown>;
 /** The ids of the records in a batch. */
 export interface BatchIds {
   all: readonly string[];
-  /** Those that the handler was given. */
+  /** Those that the handler was given, in the order in which it left them. */
   handled: readonly string[];
 }
 
@@ -17,13 +17,14 @@ export interface BatchIds {
  * The ids that a response sends back to the queue: all of them if Lambda would read it as a total failure,
  * or if it cannot be told which.
  */
-export function failedIds(response: unknown, ids: BatchIds): Set<string> {
+export function failedIds(given: unknown, ids: BatchIds): Set<string> {
   const everything = new Set(ids.all);
-  if (isSettledList(response)) {
-    if (response.length !== ids.handled.length) return everything;
-    return new Set(ids.handled.filter((_, index) => response[index]?.status === 'rejected'));
+  if (isSettledList(given)) {
+    if (given.length !== ids.handled.length) return everything;
+    return new Set(ids.handled.filter((_, index) => given[index]?.status === 'rejected'));
   }
-  if (!isSerialisable(response)) return everything;
+  if (!isSerialisable(given)) return everything;
+  const response = asLambdaReads(given);
   if (!isObject(response)) return new Set();
   const isMiscased = (name: string): boolean =>
     name !== 'batchItemFailures' && /^batchItemFailures$/i.test(name);
@@ -47,7 +48,8 @@ export function withFailures(
   const failed = failedIds(response, ids);
   const report = toBatchResponse(new Set(ids.all.filter((id) => failed.has(id) || withheld.has(id))));
   if (!isSettledList(response)) {
-    return isObject(response) && isSerialisable(response) ? { ...response, ...report } : report;
+    const read = asLambdaReads(response);
+    return isObject(read) && isSerialisable(read) ? { ...read, ...report } : report;
   }
   // @middy/sqs-partial-batch-failure may come next, and pairs this list with the whole batch by index. In
   // case it does not, the list turns into the report when Lambda serialises it.
@@ -68,7 +70,8 @@ export function isSettledList(response: unknown): response is Settled[] {
 }
 
 /** Whether this is `{ batchItemFailures }` or nothing, and so not data for a pipe's target. */
-export function isBatchResponse(response: unknown): boolean {
+export function isBatchResponse(given: unknown): boolean {
+  const response = isSettledList(given) ? given : asLambdaReads(given);
   return response == null || (isObject(response) && 'batchItemFailures' in response);
 }
 
@@ -80,6 +83,13 @@ export function reasonToRefuse(response: unknown): string | undefined {
   return bytes > MAX_RESPONSE_BYTES
     ? `The response is ${bytes} bytes, over Lambda's limit of ${MAX_RESPONSE_BYTES}. Return less, and not the records.`
     : undefined;
+}
+
+/** A response with a `toJSON` method stands for what that gives. */
+function asLambdaReads(response: unknown): unknown {
+  const json =
+    typeof (response as { toJSON?: unknown } | null | undefined)?.toJSON === 'function' && toJson(response);
+  return json ? JSON.parse(json) : response;
 }
 
 /** The runtime fails an invocation whose result it cannot turn into JSON. */

@@ -71,6 +71,38 @@ describe.each([
     expect(await aws.keys()).toEqual(['bad']);
   });
 
+  // As a parser does.
+  const copying = () => ({
+    before(request) {
+      request.event = { Records: request.event.Records.map((record) => ({ ...record })) };
+    },
+  });
+  const failBad = settle(({ messageId }) => expect(messageId).toBe('ok'));
+
+  test('later middleware may put a copy in the place of the event', async () => {
+    const stack = () => [...order([partial()]), copying()];
+    const throwing = middy(() => Promise.reject(new Error('boom'))).use(stack());
+    expect(wire(await throwing(await mixed(), lambdaContext()))).toEqual(failures('ok', 'bad', 'gone'));
+    const Records = (await mixed()).Records.toReversed();
+    expect(wire(await middy(failBad).use(stack())({ Records }, lambdaContext()))).toEqual(
+      failures('gone', 'bad'),
+    );
+    expect(await aws.keys()).toEqual(['bad']);
+  });
+
+  test.each([
+    [2, [], ['bad']],
+    [2, [copying()], ['bad']],
+    [3, [], ['bad', 'gone']],
+    [3, [copying()], ['bad', 'gone']],
+  ])('the handler may sort its records in place (%i records, case %#)', async (count, later, failed) => {
+    const sorting = (event) => event.Records.reverse() && failBad(event);
+    const Records = (await mixed()).Records.slice(0, count);
+    const handler = middy(sorting).use([...order([partial()]), ...later]);
+    expect(wire(await handler({ Records }, lambdaContext()))).toEqual(failures(...failed));
+    expect(await aws.keys()).toEqual(['bad']);
+  });
+
   test('values that sqs-partial-batch-failure discards need not be JSON', async () => {
     const handler = middy(settle(({ messageId }) => (messageId === 'ok' ? 1n : Promise.reject(1n))));
     const Records = (await mixed()).Records.slice(0, 2);

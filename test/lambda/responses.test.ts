@@ -132,3 +132,19 @@ test.each(Object.entries(faces))(
     ).rejects.toMatchObject({ code: 'PAYLOAD_TOO_LARGE' });
   },
 );
+
+describe.each(Object.entries(faces))(
+  'a response with toJSON is read by the %s as Lambda reads it',
+  (_, face) => {
+    test.each([[[]], [['gone']]])('beside the withheld records %j', async (gone) => {
+      const Records = [
+        await aws.largeRecord('ok'),
+        await aws.largeRecord('bad'),
+        ...gone.map((id) => aws.pointerRecord(id)),
+      ];
+      const handler = face(async () => ({ toJSON: () => failures('bad') }), aws.reading());
+      const response = JSON.parse(JSON.stringify(await handler({ Records }, lambdaContext())));
+      expect([response, await aws.keys()]).toEqual([failures('bad', ...gone), ['bad']]);
+    });
+  },
+);
