@@ -3,6 +3,7 @@ import { isError, toError } from '../base/errors.js';
 import { isPostponement } from '../base/postponement.js';
 import { sharedController } from '../base/signals.js';
 import { observe } from '../base/telemetry.js';
+import { inOrderOf } from '../lambda/handler-failures.js';
 import { beginBatch } from '../lambda/observe-batch.js';
 import { failedIds } from '../lambda/response.js';
 import { callHandler } from '../lambda/wrapper.js';
@@ -10,7 +11,8 @@ import { FifoGate } from '../message/fifo-gate.js';
 import { lendRecords } from '../message/lent-records.js';
 import { copyRecord, messageOf } from '../message/tracked-records.js';
 import { afterFailure } from '../processing/after-failure.js';
-import { runWithinLimits } from '../processing/run-record.js';
+import type { RecordContext } from '../processing/handler.js';
+import { afterPause, runWithinLimits } from '../processing/run-record.js';
 import type { Outcome } from '../processing/runner.js';
 import { Scheduler } from '../processing/scheduler.js';
 import { readBatch } from '../reading/read-batch.js';
@@ -117,19 +119,27 @@ async function call(
   const [first] = Records;
   if (!first) return { failed: new Set() };
   const messages = Records.map(messageOf);
-  const handled = messages.map(({ id }) => id);
+  const idOf = (record: SQSRecord): string => messageOf(record).id;
   try {
     for (const message of messages) message.start();
     const operation = beginBatch({ all: messages, owned: new Set(messages) }, settings.metrics);
+    const event = { Records: [...Records] };
+    const handle = (context: RecordContext): unknown => {
+      // They may have been given up during a pause.
+      context.signal.throwIfAborted();
+      const reason = messages.map((message) => message.reasonNotToStart()).find(Boolean);
+      if (reason) throw reason;
+      return callHandler(eventHandler, undefined, [event, context, () => {}]);
+    };
     const response = await observe(operation, () =>
       runWithinLimits(messages, settings, lambdaLikeContext(first), (context) =>
-        lendRecords(Records, async () =>
-          callHandler(eventHandler, undefined, [{ Records }, context, () => {}]),
-        ),
+        lendRecords(Records, async () => afterPause(messages, () => handle(context))),
       ),
     );
-    return { failed: failedIds(response, { all: received.map(({ messageId }) => messageId), handled }) };
+    return {
+      failed: failedIds(response, { all: received.map(idOf), handled: inOrderOf(event, Records).map(idOf) }),
+    };
   } catch (error) {
-    return { failed: new Set(handled), thrown: toError(error) };
+    return { failed: new Set(Records.map(idOf)), thrown: toError(error) };
   }
 }

@@ -10,7 +10,7 @@ import type { VisibilityChange } from '../queue/queue.js';
 import { toVisibilitySeconds } from '../queue/visibility.js';
 import type { ConsumerSettings } from './consumer-options.js';
 import { deleteMessages } from './delete-messages.js';
-import { mayGiveBackUntried, type SourceQueue } from './source-queue.js';
+import { isOwedTime, type SourceQueue } from './source-queue.js';
 import { VisibilityExtender } from './visibility-extender.js';
 
 const PACKING = { concurrency: 40, lingerMs: 5 };
@@ -41,10 +41,7 @@ export class InFlightMessages {
     this.#onError = onError;
     this.#extender = new VisibilityExtender(queue, visibilitySeconds, {
       ...effort,
-      // Even without the option, waiting must not cost a message a receive that it cannot spare.
-      isWanted: (message) =>
-        settings.extendVisibility ||
-        ((!message.hasStarted || message.waiting.isWaiting) && !mayGiveBackUntried(message)),
+      isWanted: (message) => settings.extendVisibility || isOwedTime(message, source),
       onError: (error, message) => onError(error, this.records.get(message)),
     });
     this.#ledger = new PayloadLedger(settings);
@@ -65,6 +62,7 @@ export class InFlightMessages {
       visibilitySeconds,
       maxReceiveCount,
       isConsumer: true,
+      hasFixedTimeout: !this.#settings.extendVisibility,
     };
     this.#ledger.add(takeRecords(records, this.#settings, receive));
     for (const record of records) {

@@ -5,6 +5,8 @@ import type { Queue } from '../queue/queue.js';
 import type { ConsumerSettings } from './consumer-options.js';
 
 const FALLBACK_VISIBILITY_SECONDS = 30;
+/** A handler that starts with this share of the visibility timeout left counts as having all of it. */
+const FULL_TIME_SHARE = 0.9;
 const UNKNOWN_POLICY =
   "The queue's redrive policy could not be read, so a message's last receive is not known. Allow sqs:GetQueueAttributes.";
 
@@ -50,4 +52,18 @@ export function mayGiveBackUntried(message: ReceivedMessage): boolean {
   const maxReceiveCount = message.receive?.maxReceiveCount ?? 1;
   if (message.hiddenMs === 0 || maxReceiveCount === Number.POSITIVE_INFINITY) return true;
   return message.receiveCount === 1 && maxReceiveCount > 1;
+}
+
+/**
+ * Whether a message is extended even without `extendVisibility`. Where receives are counted, waiting must not cost it
+ * one, and so must not shorten its handler's time either.
+ */
+export function isOwedTime(message: ReceivedMessage, source: SourceQueue): boolean {
+  if (source.maxReceiveCount === Number.POSITIVE_INFINITY) return false;
+  const { hasStarted, waiting, runningMs, hiddenMs } = message;
+  return (
+    !hasStarted ||
+    waiting.isWaiting ||
+    runningMs + hiddenMs < source.visibilitySeconds * 1000 * FULL_TIME_SHARE
+  );
 }

@@ -143,7 +143,7 @@ export function idempotency<Body = string>(options: IdempotencyOptions<Body>): R
       }
       const reason = `Another attempt holds the idempotency lock of message ${record.messageId}.`;
       // Sent back from its last receive it would be dead-lettered, so a consumer keeps it and tries again.
-      if (message?.isOnLastReceive) {
+      if (message?.mustNotGoBack) {
         throw new Postponement(
           reason,
           Math.min(lockedMs + 100, Math.max(1000, waitedMs / 2), MAX_LOCK_CHECK_MS),

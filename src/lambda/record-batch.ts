@@ -6,6 +6,7 @@ import { aBoolean, aDurationMs, type Rules } from '../base/options.js';
 import { sharedController } from '../base/signals.js';
 import { countdown } from '../base/waiting-time.js';
 import { recogniseCopies } from '../message/lent-records.js';
+import type { ReceivedMessage } from '../message/received-message.js';
 import { LAMBDA_RECORD, shapeOfRecord } from '../message/record-shapes.js';
 import { copyRecord, messageOf, takeRecords } from '../message/tracked-records.js';
 import type { AnyMiddleware, RecordHandler } from '../processing/handler.js';
@@ -100,9 +101,14 @@ export async function runRecords(
   const workLeftMs = (): number => timeLeftMs(invocation) - wrapUpMs;
 
   const done = { count: 0, totalMs: 0 };
-  const reasonNotToStart = (): Error | undefined => {
+  const reasonNotToStart = ({ receive, hiddenMs }: ReceivedMessage): Error | undefined => {
     const neededMs = settings.minRecordTimeMs ?? done.totalMs / (done.count || 1);
-    return work.signal.aborted || workLeftMs() <= neededMs ? outOfTime('was not started') : undefined;
+    // The records that are done are acknowledged only when the whole batch is, and must still be hidden then.
+    const leftMs = Math.min(
+      workLeftMs(),
+      receive?.hasFixedTimeout && done.count > 0 ? hiddenMs : Number.POSITIVE_INFINITY,
+    );
+    return work.signal.aborted || leftMs <= neededMs ? outOfTime('was not started') : undefined;
   };
   const finished = new Map<SQSRecord, RecordResult>();
   const allFinished = deferred();

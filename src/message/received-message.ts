@@ -25,6 +25,8 @@ export interface ReceiveDetails {
   maxReceiveCount?: number | undefined;
   /** The host runs the handlers too. Otherwise it hands the messages to its caller. */
   isConsumer?: boolean;
+  /** A consumer that does not extend the visibility timeout of a message that has started. */
+  hasFixedTimeout?: boolean;
 }
 
 /**
@@ -55,7 +57,7 @@ export class ReceivedMessage {
   #settling: Operation<OperationDetails['settle']> | undefined;
   #state: State = 'received';
   #hiddenUntil: number;
-  #hasStarted = false;
+  #startedAt: number | undefined;
   #handedOver = false;
   #payload: Payload | undefined;
   #keep = false;
@@ -88,7 +90,12 @@ export class ReceivedMessage {
 
   /** Whether it has been given to the user's code, after its payload was fetched. */
   get hasStarted(): boolean {
-    return this.#hasStarted;
+    return this.#startedAt !== undefined;
+  }
+
+  /** The time since it started, and 0 before. */
+  get runningMs(): number {
+    return this.#startedAt === undefined ? 0 : performance.now() - this.#startedAt;
   }
 
   get hasEnded(): boolean {
@@ -103,6 +110,11 @@ export class ReceivedMessage {
   /** Whether SQS is known to dead-letter it unless this delivery succeeds. */
   get isOnLastReceive(): boolean {
     return this.receiveCount >= (this.receive?.maxReceiveCount ?? Number.POSITIVE_INFINITY);
+  }
+
+  /** Whether a consumer should keep it, because SQS dead-letters it next or may do so for all that is known. */
+  get mustNotGoBack(): boolean {
+    return this.isHeldByConsumer && this.receiveCount >= (this.receive?.maxReceiveCount ?? 1);
   }
 
   /** Aborts when the host gives the message up while work on it is under way. */
@@ -170,7 +182,7 @@ export class ReceivedMessage {
   }
 
   start(): void {
-    this.#hasStarted = true;
+    this.#startedAt ??= performance.now();
     if (this.#state === 'received') this.#state = 'running';
   }
 

@@ -1,6 +1,8 @@
 import type { Context, SQSRecord } from 'aws-lambda';
+import { pauseAfterBlocking } from '../base/blocked-loop.js';
 import { toError, UnfinishedRecordError } from '../base/errors.js';
 import { type Next, runChain } from '../base/middleware-chain.js';
+import { Postponement } from '../base/postponement.js';
 import { processWide } from '../base/process-wide.js';
 import { CHANNELS, observe } from '../base/telemetry.js';
 import { withTimeLimit } from '../base/time-limit.js';
@@ -26,6 +28,7 @@ export interface Pipeline {
   limits: RunLimits;
   /** Ends every run. */
   signal: AbortSignal | undefined;
+  isPaused(): boolean;
 }
 
 /** How a record's run ended. `record` is the copy that got the payload. */
@@ -50,7 +53,7 @@ export function unparsedBody(context: RecordContext): unknown {
  */
 export async function runRecord(
   original: SQSRecord,
-  { fetcher, middleware, handler, limits, signal }: Pipeline,
+  { fetcher, middleware, handler, limits, signal, isPaused }: Pipeline,
   hostContext: Partial<Context> | undefined,
 ): Promise<Run> {
   const startedAt = performance.now();
@@ -74,6 +77,7 @@ export async function runRecord(
     let fetching: ReturnType<Fetcher['fetch']> | undefined;
     const fetchAndHandle = async (given: SQSRecord): Promise<unknown> => {
       mayGoOn();
+      if (isPaused() && !fetching) throw new Postponement('The consumer is paused.');
       fetching ??= fetcher.fetch(original);
       const apply = await fetching;
       mayGoOn();
@@ -82,12 +86,14 @@ export async function runRecord(
       apply?.(record);
       bodies.set(context, record.body);
       const steps = middleware.filter(({ beforeFetch }) => !beforeFetch).map(toStep);
-      return lendRecords([record], () =>
-        runChain(steps, record, (final) => {
+      const handle = (final: SQSRecord): unknown =>
+        afterPause([message], () => {
           mayGoOn();
           return handler(final as never, context);
-        }),
-      ).finally(() => bodies.delete(context));
+        });
+      return lendRecords([record], () => runChain(steps, record, handle)).finally(() =>
+        bodies.delete(context),
+      );
     };
     return runChain(middleware.filter(({ beforeFetch }) => beforeFetch).map(toStep), record, fetchAndHandle);
   };
@@ -104,6 +110,15 @@ export async function runRecord(
     isOver = true;
     message.closeStreams();
   }
+}
+
+/** Calls a handler, after a pause if others have kept a consumer from acknowledging and extending its messages. */
+export function afterPause(messages: readonly ReceivedMessage[], handle: () => unknown): unknown {
+  const pause = messages[0]?.isHeldByConsumer ? pauseAfterBlocking() : undefined;
+  if (!pause) return handle();
+  return Promise.all(messages.map(({ waiting }) => waiting.during(pause))).then(() =>
+    afterPause(messages, handle),
+  );
 }
 
 /** Runs the user's code on messages, with the host's context, a signal and the earliest of the deadlines. */

@@ -3,6 +3,7 @@ import type { Budget } from '../base/budget.js';
 import { isPostponement } from '../base/postponement.js';
 import { sleep } from '../base/time-limit.js';
 import { groupBlocked } from '../message/fifo-gate.js';
+import type { ReceivedMessage } from '../message/received-message.js';
 import { messageOf } from '../message/tracked-records.js';
 import type { QueueAccess } from '../queue/queue-access.js';
 import { Fetcher } from '../reading/fetcher.js';
@@ -30,7 +31,7 @@ export interface Host {
   memory: { budget: Budget; maxPayloadBytes: number };
   contextOf(record: SQSRecord): Partial<Context> | undefined;
   timeLeftMs(): number;
-  reasonNotToStart?(): Error | undefined;
+  reasonNotToStart?(message: ReceivedMessage): Error | undefined;
   /**
    * Called once for each record that is not withdrawn, and must not throw. A host that keeps the payload
    * returns a promise, until which it counts against the memory budget.
@@ -58,7 +59,14 @@ export class Runner {
     const fetcher = new Fetcher(settings, memory.budget, memory.maxPayloadBytes, timeMs);
     this.#settings = settings;
     this.#host = host;
-    this.#pipeline = { fetcher, middleware, handler, limits: settings, signal };
+    this.#pipeline = {
+      fetcher,
+      middleware,
+      handler,
+      limits: settings,
+      signal,
+      isPaused: () => this.scheduler.isPaused,
+    };
     this.scheduler = new Scheduler(settings.concurrency, {
       groupOf: (record) => messageOf(record).group,
       prepare(record) {
@@ -83,7 +91,8 @@ export class Runner {
   }
 
   async #run(record: SQSRecord): Promise<{ until: Promise<void> } | undefined> {
-    const reason = messageOf(record).reasonNotToStart() ?? this.#host.reasonNotToStart?.();
+    const message = messageOf(record);
+    const reason = message.reasonNotToStart() ?? this.#host.reasonNotToStart?.(message);
     if (reason) return this.#fail(record, { record, durationMs: 0, fate: 'failed', error: reason });
     const run = await runRecord(record, this.#pipeline, this.#host.contextOf(record));
     if (!run.error) return this.#end(record, { ...run, fate: 'succeeded' });

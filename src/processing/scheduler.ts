@@ -44,6 +44,10 @@ export class Scheduler<Item> {
     return this.#running.size;
   }
 
+  get isPaused(): boolean {
+    return this.#paused;
+  }
+
   add(items: readonly Item[]): void {
     for (const item of items) {
       const group = this.#work.groupOf?.(item);

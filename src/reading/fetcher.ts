@@ -1,7 +1,7 @@
 import type { Budget, Lease } from '../base/budget.js';
 import { messageOf } from '../message/tracked-records.js';
 import { type Apply, load } from './load.js';
-import { isOverBudget, payloadError } from './payload-error.js';
+import { isOverBudget, isUnavailable, payloadError } from './payload-error.js';
 import { loadClientFor } from './preload.js';
 import { needsReading, type ReadSettings } from './read-options.js';
 
@@ -9,6 +9,8 @@ interface Download {
   outcome: Promise<Apply | Error>;
   lease: Lease;
   controller: AbortController;
+  /** S3 failed to answer before the record's turn, and may have recovered by then. */
+  failedEarly?: boolean;
 }
 
 /** Fetches payloads at their turn or just ahead of it, within a memory budget. */
@@ -33,7 +35,10 @@ export class Fetcher {
     const { formats, lazy } = this.#settings;
     if (lazy || this.#budget.isShort || this.#downloads.has(record)) return;
     if (!messageOf(record).findPointer(formats)?.pointer) return;
-    this.#start(record, this.#budget.lease());
+    const download = this.#start(record, this.#budget.lease());
+    void download.outcome.then((result) => {
+      download.failedEarly = isUnavailable(result);
+    });
     this.#ahead.add(record);
     this.#budget.onShortage.add(this.#giveWay);
   }
@@ -43,6 +48,7 @@ export class Fetcher {
     const message = messageOf(record);
     if (!needsReading(message, this.#settings)) return undefined;
     this.#leaveAhead(record);
+    if (this.#downloads.get(record)?.failedEarly) this.release(record);
     let download = this.#downloads.get(record) ?? this.#start(record, this.#budget.lease());
     for (;;) {
       const { outcome, lease } = download;

@@ -43,3 +43,7 @@ export function overBudget(): PayloadFault {
 export function isOverBudget(error: unknown): boolean {
   return isError(error, 'FailedProcessingLargePayloadError') && error.code === 'MEMORY_BUDGET_EXCEEDED';
 }
+
+export function isUnavailable(error: unknown): boolean {
+  return isError(error, 'FailedProcessingLargePayloadError') && error.code === 'PAYLOAD_UNAVAILABLE';
+}

@@ -1,11 +1,13 @@
 import { randomUUID } from 'node:crypto';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { describe, expect, test } from '@jest/globals';
+import { LargeMessageProcessor } from 'sqs-large-message/batch';
 import { RetryLadder } from 'sqs-large-message/ladder';
 import { useAws } from '../support/aws.js';
 import { useConsumers } from '../support/consuming.js';
 import { faults } from '../support/fault-proxy.js';
 import { until } from '../support/records.js';
+import { runScript } from '../support/run-script.js';
 
 const aws = useAws();
 const { queueWith, consumerOn, stopLater } = useConsumers(aws);
@@ -72,6 +74,16 @@ describe.each(Object.entries(styles))('with %s', (_, style) => {
     consumer.start();
     await until(async () => consumer.counters.processed + (await dead.depth()) >= 6);
     expect([consumer.counters.processed, await dead.depth()]).toEqual([6, 0]);
+  });
+
+  test('without extension, a message that has waited for memory still has its whole timeout', async () => {
+    const bodies = numbers(3).map((n) => n.padEnd(1000));
+    const { queue } = await queueWithLimit(2, bodies, { offload: true, VisibilityTimeout: 4 });
+    const options = { extendVisibility: false, maxBatchBytes: 1000, ...style(() => sleep(2900)) };
+    const { consumer } = consumerOn(queue, options);
+    consumer.start();
+    await until(async () => (await queue.depth()) === 0 && consumer.counters.held === 0);
+    expect([consumer.counters, await aws.keys()]).toMatchObject([{ received: 3, processed: 3 }, []]);
   });
 
   test.each([['pause'], ['stop']])(
@@ -142,6 +154,56 @@ test('without extension, the rest of a FIFO group does not lose its last receive
   consumer.start();
   await until(async () => consumer.counters.processed + (await dead.depth()) >= 8);
   expect([consumer.counters.processed, await dead.depth()]).toEqual([8, 0]);
+});
+
+test('without extension, a processor starts no record that would make its batch outlast the timeout', async () => {
+  const bodies = numbers(6).map((n) => `a${n}`);
+  const queue = await queueWith(bodies, { fifo: true, offload: false, VisibilityTimeout: 3 });
+  const seen = [];
+  const processor = new LargeMessageProcessor(aws.processing());
+  const eventHandler = processor.createHandler(({ body }) => seen.push(body) && sleep(1100));
+  const { consumer } = consumerOn(queue, { extendVisibility: false, eventHandler });
+  consumer.start();
+  await until(() => seen.length >= 6);
+  expect(seen).toEqual(bodies);
+});
+
+test.each([
+  ['a handler', 'handler', false],
+  ['a handler on a FIFO queue', 'handler', true],
+  ['a processor', 'processor', true],
+])('%s that blocks the event loop leaves time for extensions', async (_, style, fifo) => {
+  const bodies = numbers(10).map((n) => `a${n}`);
+  const { queue } = await queueWithLimit(1, bodies, { fifo, VisibilityTimeout: 6 });
+  const { stdout } = await runScript('test/consumer/blocking-process.ts', [queue.url, style]);
+  expect(JSON.parse(stdout.trim().split('\n').at(-1))).toMatchObject({ processed: 10, failed: 0 });
+});
+
+test('a download that failed ahead of its turn is tried again then', async () => {
+  const { queue } = await queueWithLimit(2, ['a0', 'a1'], { fifo: true, offload: true });
+  const handler = () => until(() => aws.proxy.calls('GetObject').length >= 2).then(() => sleep(300));
+  const { consumer, events } = consumerOn(queue, { handler });
+  const when = ({ path }) => events.messageReceived[1].record.body.includes(path.split('/').at(-1));
+  aws.proxy.on('GetObject', faults.error(400, 'RefusedForNow'), { when, times: 1 });
+  consumer.start();
+  await until(() => consumer.counters.processed + consumer.counters.failed === 2);
+  expect(consumer.counters).toMatchObject({ processed: 2, failed: 0 });
+});
+
+test('no handler starts during a pause that began while middleware was at work before the fetch', async () => {
+  const { queue } = await queueWithLimit(1, ['a']);
+  const seen = [];
+  const { consumer } = consumerOn(queue, { handler: () => seen.push(consumer.status) });
+  let turns = 0;
+  async function pauseFirst(_, next) {
+    if (turns++ === 0) consumer.pause();
+    return next();
+  }
+  consumer.use(Object.assign(pauseFirst, { beforeFetch: true })).start();
+  await until(() => turns === 1 && consumer.counters.running === 0);
+  consumer.resume();
+  await until(() => consumer.counters.processed === 1);
+  expect(seen).toEqual(['running']);
 });
 
 test('an extension that hangs is tried again in time', async () => {

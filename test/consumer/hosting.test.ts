@@ -16,6 +16,23 @@ import { failures, until } from '../support/records.js';
 const aws = useAws();
 const { queueWith, consumerOn, stopLater } = useConsumers(aws);
 
+test.each([
+  [
+    'has toJSON',
+    ({ Records }) => ({ toJSON: () => failures(Records.find(({ body }) => body === 'bad').messageId) }),
+  ],
+  [
+    'is a settled list of records that were sorted in place',
+    ({ Records }) => Promise.allSettled(Records.reverse().map(async ({ body }) => expect(body).toBe('a ok'))),
+  ],
+])("an eventHandler's failure is not acknowledged when its response %s", async (_, eventHandler) => {
+  const queue = await queueWith(['a ok', 'bad']);
+  const { consumer, events } = consumerOn(queue, { eventHandler });
+  consumer.start();
+  await until(() => consumer.counters.processed + consumer.counters.failed === 2);
+  expect(events.messageFailed.map(({ record }) => record.body)).toEqual(['bad']);
+});
+
 describe('eventHandler', () => {
   const plain = async ({ Records }) =>
     failures(...Records.filter(({ body }) => body !== 'ok').map(({ messageId }) => messageId));

@@ -12,6 +12,7 @@ import { clientConfig } from '../../scripts/emulator.js';
 import { serveIdempotencyTable } from '../../scripts/idempotency-table.js';
 import { useAws } from '../support/aws.js';
 import { useConsumers } from '../support/consuming.js';
+import { faults } from '../support/fault-proxy.js';
 import { failures, lambdaContext, sqsRecord, until } from '../support/records.js';
 
 const aws = useAws();
@@ -74,6 +75,15 @@ describe('a message whose consumer died', () => {
     await crash(queue, lockSeconds);
     return queue;
   }
+
+  test('waits for the lock when it cannot be told which receive is the last', async () => {
+    const queue = await lockedOnLastReceive(10);
+    aws.proxy.on('GetQueueAttributes', faults.error(403, 'AccessDenied'));
+    const { consumer } = consumerOn(queue, { handler() {} });
+    consumer.use(once()).start();
+    await until(() => consumer.counters.processed + consumer.counters.failed === 1);
+    expect(consumer.counters).toMatchObject({ processed: 1, received: 1 });
+  });
 
   test('keeps no handler busy while it waits for the lock', async () => {
     const queue = await lockedOnLastReceive(900);
