@@ -141,6 +141,8 @@ export async function openBatch(
     async finish(result, handlerEvent = narrowed) {
       const handled = isSettledList(result) ? inOrderOf(handlerEvent, ready) : ready;
       ids.handled = handled.map(idOf);
+      // Unless it is restored, the event stays as the handler left it.
+      if (hidden.size === 0) ids.all = ids.handled;
       close();
       if (isEnrichment(result)) {
         returnAll(messages, firstError ? 'returned' : 'forwarded');

@@ -34,6 +34,7 @@ export function shapeOf(event: unknown): EventShape | undefined {
   const messageRecords = records.filter((record) => !isBusEvent(record) && shapeOfRecord(record)) as object[];
   if (messageRecords.length === 0) return undefined;
   const shapes = messageRecords.map(shapeOfRecord);
+  let isNarrowed = false;
   const isPipe = !isObject(event) && shapes.includes(LAMBDA_RECORD);
   return {
     records,
@@ -41,11 +42,12 @@ export function shapeOf(event: unknown): EventShape | undefined {
     fromQueue: shapes.every((shape) => shape?.source === 'sqs'),
     resultGoesTo: isPipe ? 'pipe' : 'lambda',
     narrow(visible) {
-      if (visible.length === records.length) return event;
+      isNarrowed = visible.length < records.length;
+      if (!isNarrowed) return event;
       return isObject(event) ? Object.assign(event, { Records: visible }) : visible;
     },
     restore() {
-      if (isObject(event) && event.Records !== records) event.Records = records;
+      if (isNarrowed && isObject(event)) event.Records = records;
     },
   };
 }

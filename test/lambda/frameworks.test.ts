@@ -103,6 +103,32 @@ describe.each([
     expect(await aws.keys()).toEqual(['bad']);
   });
 
+  test.each([
+    [
+      'assign them in another order',
+      (event) => Object.assign(event, { Records: event.Records.toReversed() }),
+      new Error(),
+    ],
+    ['sort them and fail with what is not JSON', (event) => event.Records.reverse(), 1n],
+  ])('the handler may %s', async (_, reorder, reason) => {
+    const handle = settle(({ messageId }) => messageId === 'ok' || Promise.reject(reason));
+    const handler = middy((event) => reorder(event) && handle(event)).use(order([partial()]));
+    const Records = (await mixed()).Records.slice(0, 2);
+    expect([wire(await handler({ Records }, lambdaContext())), await aws.keys()]).toEqual([
+      failures('bad'),
+      ['bad'],
+    ]);
+  });
+
+  test('a record that the handler filters out is acknowledged, as Middy alone would', async () => {
+    const filtering = (event) => failBad(Object.assign(event, { Records: event.Records.slice(1) }));
+    const Records = (await mixed()).Records.slice(0, 2);
+    expect(wire(await middy(filtering).use(order([partial()]))({ Records }, lambdaContext()))).toEqual(
+      failures('bad'),
+    );
+    expect(await aws.keys()).toContain('bad');
+  });
+
   test('values that sqs-partial-batch-failure discards need not be JSON', async () => {
     const handler = middy(settle(({ messageId }) => (messageId === 'ok' ? 1n : Promise.reject(1n))));
     const Records = (await mixed()).Records.slice(0, 2);
