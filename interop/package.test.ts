@@ -174,6 +174,17 @@ describe('with only the peers that npm installs', () => {
     expect(await node(['--input-type=module', '-e', script])).toBe('5\n1\n');
   });
 
+  test("the CommonJS build sends and consumes under node:test's mocked timers", async () => {
+    const script = `
+      const { SqsProducer } = require('sqs-large-message/sqs');
+      const { SqsConsumer } = require('sqs-large-message/consumer');
+      require('node:test').mock.timers.enable();
+      const queueUrl = process.env.QUEUE_URL;
+      const handler = ({ body }) => body === 'mocked' && (console.log(body), process.exit());
+      new SqsProducer({ queueUrl }).sendBatch([{ body: 'mocked' }]).then(() => new SqsConsumer({ queueUrl, handler }).start());`;
+    expect(await node(['--no-warnings', '--input-type=commonjs', '-e', script])).toBe('mocked\n');
+  });
+
   test('CommonJS Jest runs a handler on aws-sdk-client-mock', async () => {
     const report = await node([
       'node_modules/jest/bin/jest.js',

@@ -1,5 +1,4 @@
-// Fake timers replace the globals, and a user's test would then wait for ever for a batch to be sent.
-import { clearTimeout, setImmediate, setTimeout } from 'node:timers';
+import { realTimers } from './real-timers.js';
 
 /** The most entries that SQS, SNS and EventBridge take in one request. */
 export const MAX_ENTRIES = 10;
@@ -49,7 +48,7 @@ export class Batcher<Item, Result> {
   /** Sends what is ready, once the items that arrive in this turn of the event loop have joined. */
   review(): void {
     if (this.#queue.length === 0) return;
-    this.#review ??= setImmediate(() => {
+    this.#review ??= realTimers.setImmediate(() => {
       this.#review = undefined;
       this.#drain();
     });
@@ -60,14 +59,14 @@ export class Batcher<Item, Result> {
     while (this.#queue.length > 0 && this.#requests < concurrency) {
       const { count, full } = this.#nextRequest();
       if (!full && this.#due === 0 && (mayGrow?.() ?? true)) {
-        this.#linger ??= setTimeout(() => {
+        this.#linger ??= realTimers.setTimeout(() => {
           this.#linger = undefined;
           this.#due = this.#queue.length;
           this.#drain();
         }, lingerMs);
         return;
       }
-      clearTimeout(this.#linger);
+      realTimers.clearTimeout(this.#linger);
       this.#linger = undefined;
       this.#due = Math.max(0, this.#due - count);
       void this.#send(this.#queue.splice(0, count));

@@ -1,6 +1,6 @@
-// Fake timers replace the globals, and a user's test would then wait for ever.
-import { setImmediate } from 'node:timers';
-import { setTimeout as sleep } from 'node:timers/promises';
+// Handlers that block the event loop would follow one another with no turn in which a request could be sent or its
+// answer read. So they start one at a time, and after a long turn the rest wait a little.
+import { realTimers } from './real-timers.js';
 
 /** A turn of the event loop that takes this long has held up timers and answers. */
 const LONG_TURN_MS = 50;
@@ -12,28 +12,33 @@ let turnStartedAt: number | undefined;
 let pauseEndsAt = 0;
 let pause: Promise<void> | undefined;
 
-/**
- * Call it just before a handler, and again after what it returns. Handlers that block the event loop would otherwise
- * follow one another with no turn in which a request could be sent or its answer read.
- */
-export function pauseAfterBlocking(): Promise<void> | undefined {
-  if (pause) return pause;
+/** Resolves when a handler may start. Node runs all that follows from one immediate before it runs the next. */
+export async function waitForTurn(): Promise<void> {
+  do {
+    await pause;
+    await new Promise<void>((resolve) => realTimers.setImmediate(resolve));
+  } while (mustPause());
+}
+
+/** Whether a handler that is about to start has to `waitForTurn`. */
+export function mustPause(): boolean {
+  if (pause) return true;
   const now = performance.now();
   noteLongTurn(now);
   if (pauseEndsAt > now) {
+    const ms = Math.min(pauseEndsAt - now, MAX_PAUSE_MS);
     // One promise for all, so that they go on in their order.
-    pause = sleep(Math.min(pauseEndsAt - now, MAX_PAUSE_MS)).then(() => {
-      pause = undefined;
-      pauseEndsAt = 0;
+    pause = new Promise<void>((resolve) => realTimers.setTimeout(resolve, ms)).then(() => {
+      [pause, pauseEndsAt, turnStartedAt] = [undefined, 0, undefined];
     });
   } else if (turnStartedAt === undefined) {
     turnStartedAt = now;
-    setImmediate(() => {
+    realTimers.setImmediate(() => {
       noteLongTurn(performance.now());
       turnStartedAt = undefined;
     });
   }
-  return pause;
+  return pause !== undefined;
 }
 
 function noteLongTurn(now: number): void {

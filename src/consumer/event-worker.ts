@@ -1,4 +1,5 @@
 import type { SQSRecord } from 'aws-lambda';
+import { waitForTurn } from '../base/blocked-loop.js';
 import { isError, toError } from '../base/errors.js';
 import { isPostponement } from '../base/postponement.js';
 import { sharedController } from '../base/signals.js';
@@ -41,6 +42,7 @@ export function eventWorker(
       rest.reading = sharedController();
       running.add(rest);
       try {
+        await waitForTurn();
         rest.records = await invoke(eventHandler, rest, settings, hooks);
       } catch (error) {
         if (!isPostponement(error)) throw error;

@@ -57,6 +57,7 @@ export class ReceivedMessage {
   #settling: Operation<OperationDetails['settle']> | undefined;
   #state: State = 'received';
   #hiddenUntil: number;
+  /** On a clock that stands still while it waits. */
   #startedAt: number | undefined;
   #handedOver = false;
   #payload: Payload | undefined;
@@ -93,9 +94,9 @@ export class ReceivedMessage {
     return this.#startedAt !== undefined;
   }
 
-  /** The time since it started, and 0 before. */
+  /** The time since it started, without its waits. 0 before. */
   get runningMs(): number {
-    return this.#startedAt === undefined ? 0 : performance.now() - this.#startedAt;
+    return this.#startedAt === undefined ? 0 : performance.now() - this.waiting.ms - this.#startedAt;
   }
 
   get hasEnded(): boolean {
@@ -182,7 +183,7 @@ export class ReceivedMessage {
   }
 
   start(): void {
-    this.#startedAt ??= performance.now();
+    this.#startedAt ??= performance.now() - this.waiting.ms;
     if (this.#state === 'received') this.#state = 'running';
   }
 

@@ -1,5 +1,5 @@
 import type { Context, SQSRecord } from 'aws-lambda';
-import { pauseAfterBlocking } from '../base/blocked-loop.js';
+import { mustPause, waitForTurn } from '../base/blocked-loop.js';
 import { toError, UnfinishedRecordError } from '../base/errors.js';
 import { type Next, runChain } from '../base/middleware-chain.js';
 import { Postponement } from '../base/postponement.js';
@@ -70,17 +70,21 @@ export async function runRecord(
         : message.reasonNotToStart();
       if (reason) throw reason;
     };
+    const mayStart = (): void => {
+      mayGoOn();
+      if (isPaused() && !message.hasStarted) throw new Postponement('The consumer is paused.');
+    };
     const toStep =
       (step: AnyMiddleware): Step =>
       (given, next) =>
         step(given as never, (passed = given) => next(trackCopy(given, passed) as SQSRecord), context);
     let fetching: ReturnType<Fetcher['fetch']> | undefined;
     const fetchAndHandle = async (given: SQSRecord): Promise<unknown> => {
-      mayGoOn();
-      if (isPaused() && !fetching) throw new Postponement('The consumer is paused.');
+      mayStart();
       fetching ??= fetcher.fetch(original);
       const apply = await fetching;
-      mayGoOn();
+      if (message.isHeldByConsumer) await turnOf([message]);
+      mayStart();
       message.start();
       record = copyRecord(given);
       apply?.(record);
@@ -114,11 +118,12 @@ export async function runRecord(
 
 /** Calls a handler, after a pause if others have kept a consumer from acknowledging and extending its messages. */
 export function afterPause(messages: readonly ReceivedMessage[], handle: () => unknown): unknown {
-  const pause = messages[0]?.isHeldByConsumer ? pauseAfterBlocking() : undefined;
-  if (!pause) return handle();
-  return Promise.all(messages.map(({ waiting }) => waiting.during(pause))).then(() =>
-    afterPause(messages, handle),
-  );
+  return messages[0]?.isHeldByConsumer && mustPause() ? turnOf(messages).then(handle) : handle();
+}
+
+function turnOf(messages: readonly ReceivedMessage[]): Promise<unknown> {
+  const turn = waitForTurn();
+  return Promise.all(messages.map(({ waiting }) => waiting.during(turn)));
 }
 
 /** Runs the user's code on messages, with the host's context, a signal and the earliest of the deadlines. */

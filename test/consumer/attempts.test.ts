@@ -171,12 +171,28 @@ test('without extension, a processor starts no record that would make its batch 
 test.each([
   ['a handler', 'handler', false],
   ['a handler on a FIFO queue', 'handler', true],
+  ['middleware', 'middleware', false],
   ['a processor', 'processor', true],
 ])('%s that blocks the event loop leaves time for extensions', async (_, style, fifo) => {
   const bodies = numbers(10).map((n) => `a${n}`);
   const { queue } = await queueWithLimit(1, bodies, { fifo, VisibilityTimeout: 6 });
   const { stdout } = await runScript('test/consumer/blocking-process.ts', [queue.url, style]);
   expect(JSON.parse(stdout.trim().split('\n').at(-1))).toMatchObject({ processed: 10, failed: 0 });
+});
+
+test('no handler starts during a pause that began while it waited behind one that blocks', async () => {
+  const { queue } = await queueWithLimit(1, numbers(5));
+  const seen = [];
+  function handler() {
+    if (seen.push(consumer.status) === 1) setTimeout(() => consumer.pause());
+    Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 100);
+  }
+  const { consumer } = consumerOn(queue, { handler });
+  consumer.start();
+  await until(() => consumer.status === 'paused' && consumer.counters.running === 0);
+  consumer.resume();
+  await until(() => consumer.counters.processed === 5);
+  expect(seen).toEqual(Array(5).fill('running'));
 });
 
 test('a download that failed ahead of its turn is tried again then', async () => {

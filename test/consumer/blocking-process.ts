@@ -8,11 +8,14 @@ if (!process.env.AWS_ENDPOINT_URL?.startsWith('http://127.0.0.1:'))
 const [queueUrl, style] = process.argv.slice(2);
 const block = () => void Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 700);
 const options = {
-  handler: { handler: block },
+  handler: { handler: block, handlerTimeoutMs: 3000 },
+  middleware: { handler() {} },
   processor: { eventHandler: new LargeMessageProcessor().createHandler(block) },
 }[style];
 
-const consumer = new SqsConsumer({ queueUrl, waitTimeSeconds: 1, ...options }).start();
+const consumer = new SqsConsumer({ queueUrl, waitTimeSeconds: 1, ...options });
+if (style === 'middleware') consumer.use((_, next) => block() ?? next());
+consumer.start();
 await until(() => consumer.counters.processed + consumer.counters.failed >= 10, 60_000);
 await consumer.stop();
 console.log(JSON.stringify(consumer.counters));

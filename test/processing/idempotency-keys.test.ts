@@ -85,6 +85,21 @@ describe('a message whose consumer died', () => {
     expect(consumer.counters).toMatchObject({ processed: 1, received: 1 });
   });
 
+  test("without extension, waiting for the lock of a payload's key does not shorten the handler's time", async () => {
+    const key = () => 'one';
+    const stuck = consumerOn(await queueWith(['a']), { handler: () => new Promise(() => {}) }).consumer;
+    stuck.use(once({ key, lockSeconds: 3 })).start();
+    await until(() => stuck.counters.running === 1);
+    await sleep(500);
+    const RedrivePolicy = { deadLetterTargetArn: (await aws.queue()).arn, maxReceiveCount: 1 };
+    const queue = await queueWith(['b'], { offload: false, VisibilityTimeout: 12, RedrivePolicy });
+    const { consumer } = consumerOn(queue, { extendVisibility: false, handler: () => sleep(6000) });
+    consumer.use(once({ key })).start();
+    await until(() => consumer.counters.processed === 1);
+    const extended = aws.proxy.calls('ChangeMessageVisibilityBatch').map(({ input }) => input.QueueUrl);
+    expect(extended).toContain(queue.url);
+  });
+
   test('keeps no handler busy while it waits for the lock', async () => {
     const queue = await lockedOnLastReceive(900);
     const { consumer } = consumerOn(queue, { handler() {}, concurrency: 1 });
