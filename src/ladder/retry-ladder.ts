@@ -1,17 +1,19 @@
 import type { SQSClient } from '@aws-sdk/client-sqs';
 import type { SQSRecord } from 'aws-lambda';
+import { describeError, SendError } from '../base/errors.js';
 import { omit } from '../base/json.js';
 import { aFunction, anInteger, checkOptions, checkValue, listOf, pickOptions } from '../base/options.js';
+import { isSetupError, remedyFor } from '../base/unsent-request.js';
 import { ConsumerGroup } from '../consumer/consumer-group.js';
 import { CONSUMER_RULES, type SqsConsumerOptions } from '../consumer/consumer-options.js';
 import type { AnyMiddleware } from '../processing/handler.js';
 import { Queue } from '../queue/queue.js';
 import { createSqsClient } from '../queue/sqs-client.js';
 import { READ_RULES, type ReadOptions, readSettings } from '../reading/read-options.js';
-import { guardStream } from '../sending/body.js';
 import type { SendResult } from '../sending/results.js';
 import { checkCombination, PRODUCER_RULES, type ProducerOptions } from '../sending/send-options.js';
 import { type SqsMessage, SqsProducer } from '../sending/sqs-producer.js';
+import { guardStream } from '../sending/stream-body.js';
 import {
   checkLevels,
   LADDER_RULES,
@@ -124,7 +126,12 @@ export class RetryLadder {
   }
 
   async #firstLevel(): Promise<SqsProducer> {
-    const queueUrl = await this.#queues.urlOf(0);
+    const queueUrl = await this.#queues.urlOf(0).catch((error: Error) => {
+      const { cause } = error;
+      if (!isSetupError(cause)) throw error;
+      const message = `The request to SQS was never sent (${describeError(cause)}). ${remedyFor(cause)}`;
+      throw new SendError('NOT_ATTEMPTED', message, { cause });
+    });
     const sending = pickOptions<ProducerOptions>(this.#options, PRODUCER_RULES);
     this.#producer ??= new SqsProducer({ ...sending, queueUrl, sqsClient: this.#client });
     return this.#producer;

@@ -3,6 +3,7 @@ import { types } from 'node:util';
 import { toJson } from './json-body.js';
 import { invalidMessage } from './results.js';
 import { MAX_MESSAGE_BYTES } from './sizing.js';
+import { claimStream, isStream } from './stream-body.js';
 
 /** A body in one of the three forms that can be sent. */
 export type Body =
@@ -21,12 +22,6 @@ export function toBody(value: unknown): Body {
   if (!bytes) return fromText(toJson(value), true);
   if (bytes.length <= MAX_MESSAGE_BYTES && isUtf8(bytes)) return fromText(bytes.toString(), false);
   return { kind: 'bytes', bytes, sizeBytes: bytes.length };
-}
-
-/** Keeps a stream or promise that fails while it waits for its turn from ending the process. Reading it then throws. */
-export function guardStream(value: unknown): void {
-  if (types.isPromise(value)) value.catch(ignore);
-  else if (isStream(value) && isEmitter(value)) value.off('error', ignore).on('error', ignore);
 }
 
 /** The body of what should be a message. Checking the message is left to the send, which can report it. */
@@ -56,18 +51,6 @@ export function estimatedBytes(value: unknown): number {
   }
 }
 
-function ignore(): void {}
-
-/** Goes by shape, as streams also come from the readable-stream package. */
-function isEmitter(value: object): value is NodeJS.EventEmitter {
-  const { on, off } = value as Partial<NodeJS.EventEmitter>;
-  return typeof on === 'function' && typeof off === 'function';
-}
-
-function isStream(value: unknown): value is AsyncIterable<unknown> {
-  return typeof value === 'object' && value !== null && Symbol.asyncIterator in value;
-}
-
 function toBytes(value: unknown): Buffer | undefined {
   if (ArrayBuffer.isView(value)) return Buffer.from(value.buffer, value.byteOffset, value.byteLength);
   return types.isAnyArrayBuffer(value) ? Buffer.from(value) : undefined;
@@ -87,6 +70,7 @@ function fromText(text: string, wasJson: boolean): Body {
 /** A body's bytes. */
 export async function* chunksOf(body: Body): AsyncGenerator<Buffer, void> {
   if (body.kind !== 'stream') return yield body.kind === 'text' ? Buffer.from(body.text) : body.bytes;
+  claimStream(body.stream);
   let half = '';
   let empty = true;
   for await (const piece of body.stream) {

@@ -31,16 +31,15 @@ export function toJson(value: unknown): string {
     throw invalidMessage(`The body is ${value}. ${ADVICE}`);
   }
   // A replacer is slow, so the body is searched only if something can have been lost.
-  if (json.includes('{}') || json.includes('"_readableState"') || types.isNativeError(value))
-    refuseEmptied(value);
+  if (json.includes('{}') || json.includes('"_readableState"') || hidesContent(value)) refuseEmptied(value);
   return json;
 }
 
 function refuseEmptied(body: unknown): void {
   JSON.stringify(body, (field, value: unknown) => {
-    // A stream, or an error with a `code`, is not empty as JSON, but has lost its content all the same.
+    // A stream, or an error or a map with fields, is not empty as JSON, but has lost its content all the same.
     const isStream = isObject(value) && '_readableState' in value && Symbol.asyncIterator in value;
-    if (!isStream && !isEmptied(value) && !(value === body && types.isNativeError(value))) return value;
+    if (!isStream && !isEmptied(value) && !(value === body && hidesContent(value))) return value;
     const kind = isStream ? 'stream' : kindOf(value as object);
     const replacement =
       REPLACEMENTS.find(([kinds]) => kinds.test(kind))?.[1] ??
@@ -52,6 +51,10 @@ function refuseEmptied(body: unknown): void {
   });
 }
 
+function hidesContent(value: unknown): boolean {
+  return types.isNativeError(value) || types.isMap(value) || types.isSet(value);
+}
+
 /** Whether an object shows JSON no fields, and keeps its content elsewhere. */
 function isEmptied(value: unknown): boolean {
   if (typeof value !== 'object' || value === null || Array.isArray(value)) return false;
@@ -60,13 +63,15 @@ function isEmptied(value: unknown): boolean {
   return tagOf(value) !== 'Object' || hidesState(Object.getPrototypeOf(value));
 }
 
-/** Whether a class has getters or private fields. An instance of any other really is empty. */
+/** Whether a class has getters, private fields or inherited data. An instance of any other really is empty. */
 function hidesState(prototype: object | null): boolean {
   const parent: object | null = prototype && Object.getPrototypeOf(prototype);
   if (!prototype || !parent) return false;
-  const hasGetter = Object.values(Object.getOwnPropertyDescriptors(prototype)).some(({ get }) => get);
+  const holdsData = Object.values(Object.getOwnPropertyDescriptors(prototype)).some(
+    ({ get, enumerable, value }) => get || (enumerable && typeof value !== 'function'),
+  );
   // Only the source of a class shows its private fields.
-  return hasGetter || /\bthis\.#/.test(String(prototype.constructor)) || hidesState(parent);
+  return holdsData || /\bthis\.#/.test(String(prototype.constructor)) || hidesState(parent);
 }
 
 function kindOf(value: object): string {

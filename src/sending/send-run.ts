@@ -4,12 +4,13 @@ import { ConfigurationError, SendError, toError } from '../base/errors.js';
 import { type Next, runChain } from '../base/middleware-chain.js';
 import { CHANNELS, observe } from '../base/telemetry.js';
 import { BatchSender, type SendSettings } from './batch-sender.js';
-import { bodyOf, estimatedBytes, guardStream } from './body.js';
+import { bodyOf, estimatedBytes } from './body.js';
 import type { Fields } from './destination.js';
 import { draftOf } from './draft.js';
 import { GroupOrder, groupOf } from './group-order.js';
 import { PendingBytes } from './pending-bytes.js';
 import type { SendResult } from './results.js';
+import { guardStream } from './stream-body.js';
 
 /** How far a batch looks ahead for other FIFO groups, when its messages are sorted by group. */
 const MAX_PENDING_IN_GROUPS = 10_000;

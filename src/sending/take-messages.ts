@@ -1,5 +1,6 @@
-import { bodyOf, estimatedBytes, guardStream, withOwnBytes } from './body.js';
+import { bodyOf, estimatedBytes, withOwnBytes } from './body.js';
 import { MAX_PENDING_BYTES } from './pending-bytes.js';
+import { guardStream } from './stream-body.js';
 
 const OVER_COLLECTION = /^\[object (Array|Set|Map) Iterator\]$/;
 

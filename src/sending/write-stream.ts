@@ -4,9 +4,10 @@ import { isDeepStrictEqual } from 'node:util';
 import { SendError, toError } from '../base/errors.js';
 import type { Log } from '../base/logging.js';
 import { CHANNELS } from '../base/telemetry.js';
-import { bodyOf, guardStream, withOwnBytes } from './body.js';
+import { bodyOf, withOwnBytes } from './body.js';
 import { BatchSendError, type SendFailure, sendFailure } from './results.js';
 import { isSent, type SendRun } from './send-run.js';
+import { guardStream } from './stream-body.js';
 
 /** Options of `createWriteStream`. */
 export interface WriteStreamOptions<Row, Message> {

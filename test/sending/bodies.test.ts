@@ -1,10 +1,12 @@
 import { randomBytes } from 'node:crypto';
+import { once } from 'node:events';
 import { createReadStream } from 'node:fs';
-import { Readable } from 'node:stream';
+import { Readable, Writable } from 'node:stream';
 import { pipeline } from 'node:stream/promises';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { gunzipSync } from 'node:zlib';
 import { describe, expect, test } from '@jest/globals';
+import { RetryLadder } from 'sqs-large-message/ladder';
 import { useAws } from '../support/aws.js';
 import { faults } from '../support/fault-proxy.js';
 import { readQueue } from '../support/reading.js';
@@ -30,6 +32,8 @@ describe('a body that JSON would empty', () => {
     ['URLSearchParams', new URLSearchParams('a=b'), 'Object.fromEntries'],
     ['FormData', new FormData(), 'Object.fromEntries'],
     ['an iterator', [1].values(), 'Array.from'],
+    ['a Map with a field', Object.assign(new Map([[1, 2]]), { id: 7 }), 'Object.fromEntries'],
+    ['an object with only inherited fields', Object.create({ a: 1 }), 'a plain object'],
     ['a RegExp', /a/, 'toJSON'],
     ['a class with private fields', new Money(), 'a Money'],
     ['an invalid Date', new Date(Number.NaN), 'Invalid Date'],
@@ -49,6 +53,81 @@ describe('a body that JSON would empty', () => {
     const body = [{}, Object.create(null), new (class Ping {})(), { a: undefined }, tags, new Date(0), '{}'];
     await producer.send({ body });
     expect(await readQueue(aws, queue, 1)).toEqual([JSON.stringify(body)]);
+  });
+});
+
+describe('a Readable that something else reads too', () => {
+  const whole = 'abcde'.repeat(20_000);
+  const source = () =>
+    Readable.from(
+      (async function* () {
+        for (const piece of whole.match(/.{1000}/g)) yield await sleep(1, piece);
+      })(),
+    );
+  const late = (_, next) => sleep(30).then(() => next());
+  const stored = async ({ payload }) => md5((await aws.get(payload.key)).bytes);
+
+  test.each([
+    ['a listener', (stream, add) => stream.on('data', add)],
+    [
+      'a pipe',
+      (stream, add) => stream.pipe(new Writable({ write: (chunk, _, done) => done(void add(chunk)) })),
+    ],
+  ])('is sent whole after middleware that awaits, and %s gets it all', async (_, watch) => {
+    const { producer } = await withProducer(aws);
+    const [body, seen] = [source(), []];
+    watch(body, (chunk) => seen.push(chunk));
+    expect([await stored(await producer.use(late).send({ body })), md5(seen.join(''))]).toEqual([
+      md5(whole),
+      md5(whole),
+    ]);
+  });
+
+  test('is sent whole from the end of a batch, and by a ladder that must find its queue first', async () => {
+    const watched = () => ({ body: source().on('data', () => {}) });
+    const { producer } = await withProducer(aws, { concurrency: 1 });
+    const options = aws.sending({ name: aws.bucket });
+    await new RetryLadder(options).create([{ visibilityTimeoutSeconds: 1 }]);
+    aws.proxy.on('GetQueueUrl', faults.delay(30));
+    const results = [
+      ...(await producer.sendBatch([watched(), watched()])),
+      await new RetryLadder(options).send(watched()),
+    ];
+    expect(await Promise.all(results.map(stored))).toEqual(Array(3).fill(md5(whole)));
+  });
+
+  test.each([
+    ['before', (body, send) => once(body, 'data').then(send)],
+    ['after', (body, send) => Promise.all([send(), body.resume()])],
+  ])('is refused when its start has flowed away %s it was handed over', async (_, run) => {
+    const { producer, queue } = await withProducer(aws);
+    const body = source();
+    const error = await rejection(run(body, () => producer.use(late).send({ body })));
+    expect([error.code, error.message, await queue.depth()]).toEqual([
+      'MESSAGE_INVALID',
+      expect.stringContaining('new stream'),
+      0,
+    ]);
+  });
+
+  test('goes whole to one of two sends, and the other is refused', async () => {
+    const { producer } = await withProducer(aws);
+    const body = source();
+    const [first, second] = await Promise.allSettled([producer.send({ body }), producer.send({ body })]);
+    expect([await stored(first.value), second.reason?.message]).toEqual([
+      md5(whole),
+      expect.stringContaining('another send'),
+    ]);
+  });
+
+  test('is sent whole when middleware looks at its start and puts that back', async () => {
+    const { producer } = await withProducer(aws);
+    producer.use(async ({ body }, next) => {
+      await once(body, 'readable');
+      body.unshift(body.read());
+      return late(undefined, next);
+    });
+    expect(await stored(await producer.send({ body: source() }))).toBe(md5(whole));
   });
 });
 

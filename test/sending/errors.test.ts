@@ -5,6 +5,7 @@ import { SNSClient } from '@aws-sdk/client-sns';
 import { SendMessageCommand, SQSClient } from '@aws-sdk/client-sqs';
 import { afterEach, describe, expect, test } from '@jest/globals';
 import { EventBridgeProducer } from 'sqs-large-message/eventbridge';
+import { RetryLadder } from 'sqs-large-message/ladder';
 import { SnsProducer } from 'sqs-large-message/sns';
 import { largeMessagePlugin, SqsProducer } from 'sqs-large-message/sqs';
 import { useDummyAccount } from '../../scripts/dummy-account.js';
@@ -219,3 +220,19 @@ describe('a message that arrived before the credentials ran out keeps its payloa
     expect([(await arrived).code, (await aws.keys()).length]).toEqual(['OUTCOME_UNKNOWN', 1]);
   });
 });
+
+test.each([
+  ['send', { body: 'a' }],
+  ['sendBatch', [{ body: 'a' }]],
+])(
+  "a ladder's %s without credentials was not attempted, and says what it needs",
+  async (method, argument) => {
+    const credentials = () =>
+      Promise.reject(Object.assign(new Error('none'), { name: 'CredentialsProviderError' }));
+    const sqsClient = new SQSClient({ ...clientConfig(aws.endpoint), credentials });
+    expect(await rejection(new RetryLadder({ name: 'l', sqsClient })[method](argument))).toMatchObject({
+      code: 'NOT_ATTEMPTED',
+      message: words('AWS credentials'),
+    });
+  },
+);
