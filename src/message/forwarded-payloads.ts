@@ -15,6 +15,11 @@ export function noteForwarded(location: S3Location): void {
   sentAt().set(uriOf(location), performance.now());
 }
 
+/** A message that was forwarded on an earlier delivery counts as forwarded on the one that has just come. */
+export function carryForwarding({ bucket, key }: Partial<S3Location> = {}, earlierReceivedAt: number): void {
+  if (bucket && key && wasForwardedSince({ bucket, key }, earlierReceivedAt)) noteForwarded({ bucket, key });
+}
+
 export function wasForwardedSince({ bucket, key }: Partial<S3Location> = {}, since: number): boolean {
   return bucket !== undefined && key !== undefined && (sentAt().get(uriOf({ bucket, key })) ?? -1) >= since;
 }

@@ -5,6 +5,7 @@ import type {
   SQSClient,
 } from '@aws-sdk/client-sqs';
 import { describeError } from '../base/errors.js';
+import { carryForwarding } from '../message/forwarded-payloads.js';
 import { PayloadLedger } from '../message/payload-ledger.js';
 import type { ReceivedMessage } from '../message/received-message.js';
 import { messageOf, takeRecords } from '../message/tracked-records.js';
@@ -59,7 +60,10 @@ export class PluginReceiver {
     const receive = { queueUrl, receivedAt, visibilitySeconds: Number.POSITIVE_INFINITY };
     const messages = [...takeRecords(received, this.#settings, receive)];
     this.#ledger.add(messages);
-    for (const { id } of messages) this.#handles.forgetMessage(id);
+    for (const { id } of messages) {
+      const earlier = this.#handles.forgetMessage(id);
+      if (earlier) carryForwarding(earlier.payload?.info, earlier.receivedAt);
+    }
     const seconds = input.VisibilityTimeout ?? (await this.#askVisibility(queueUrl, messages, signal));
     const hideFor = (total: number): void => {
       for (const message of messages)

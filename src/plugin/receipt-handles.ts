@@ -25,7 +25,8 @@ export class ReceiptHandles {
     return message;
   }
 
-  forgetMessage(id: string): void {
-    this.take(this.#latestHandle.get(id));
+  /** Gives the earlier delivery, if one was known. */
+  forgetMessage(id: string): ReceivedMessage | undefined {
+    return this.take(this.#latestHandle.get(id));
   }
 }

@@ -1,5 +1,6 @@
 import {
   ChangeMessageVisibilityBatchCommand,
+  ChangeMessageVisibilityCommand,
   DeleteMessageBatchCommand,
   DeleteMessageCommand,
   ReceiveMessageCommand,
@@ -158,6 +159,16 @@ describe('a message that was received with lazy', () => {
     await call(SendMessageBatchCommand, { QueueUrl: next.url, Entries: [{ Id: 'a', ...entry }] });
     await call(DeleteMessageCommand, { ReceiptHandle: message.ReceiptHandle });
     expect((await readQueue(aws, next, 2)).map(md5)).toEqual([md5(body), md5(body)]);
+  });
+
+  test('keeps its payload when it is forwarded on one delivery and deleted on the next', async () => {
+    const { call, message, next } = await receivedLazily({}, large);
+    const { Body: MessageBody, MessageAttributes, ReceiptHandle } = message;
+    await call(SendMessageCommand, { QueueUrl: next.url, MessageBody, MessageAttributes });
+    await call(ChangeMessageVisibilityCommand, { ReceiptHandle, VisibilityTimeout: 0 });
+    const { Messages } = await call(ReceiveMessageCommand, { WaitTimeSeconds: 5 });
+    await call(DeleteMessageCommand, { ReceiptHandle: Messages[0].ReceiptHandle });
+    expect((await readQueue(aws, next, 1)).map(md5)).toEqual([md5(large)]);
   });
 
   test('is refused by a producer, which would send the pointer as text', async () => {
