@@ -10,6 +10,9 @@ import { factsOf } from './message-facts.js';
 import type { Payload } from './payload.js';
 import type { Content, Metadata, RecordShape } from './record-shapes.js';
 
+/** The receipt handle of a record that `peek` has saved. Its message is still in a queue, and needs the payload. */
+export const SAVED_RECEIPT_HANDLE = 'saved-by-peek';
+
 type FinalState = 'acknowledged' | 'returned' | 'expired' | 'dead-lettered' | 'forwarded';
 type State = 'received' | 'running' | 'succeeded' | FinalState;
 
@@ -61,7 +64,7 @@ export class ReceivedMessage {
   #startedAt: number | undefined;
   #handedOver = false;
   #payload: Payload | undefined;
-  #keep = false;
+  #keep: boolean;
   #keepShared = false;
   #retryAfterSeconds: number | undefined;
   #controller: AbortController | undefined;
@@ -77,6 +80,7 @@ export class ReceivedMessage {
     this.id = id;
     this.group = isFifo ? (system?.MessageGroupId ?? '') : undefined;
     this.receiptHandle = receiptHandle;
+    this.#keep = receiptHandle === SAVED_RECEIPT_HANDLE;
     this.receiveCount = Number(system?.ApproximateReceiveCount) || 1;
     this.receivedAt = receive?.receivedAt ?? performance.now();
     this.shape = shape;

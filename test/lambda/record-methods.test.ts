@@ -60,3 +60,16 @@ test('an event that only looks like a record keeps its payload unless deletePayl
 test('an event that looks like a record may have fields of any type', async () => {
   expect(await method()({ messageId: 'a', body: 'text', eventSourceARN: {} })).toBe('text');
 });
+
+test.each(Object.entries(outers))(
+  'the %s keeps the payload of a dead letter that peek has saved',
+  async (_, face) => {
+    const Records = [await aws.largeRecord('a', 'text', { receiptHandle: 'saved-by-peek' })];
+    const seen = [];
+    await face(async (event) => void seen.push(event.Records[0].body), aws.reading())(
+      { Records },
+      lambdaContext(),
+    );
+    expect([seen, await aws.keys()]).toEqual([['text'], ['a']]);
+  },
+);

@@ -3,6 +3,7 @@ import { mkdir, rename, rm, writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import { limiter } from '../../base/concurrent.js';
 import { isError } from '../../base/errors.js';
+import { SAVED_RECEIPT_HANDLE } from '../../message/received-message.js';
 import { CommandError } from '../failure.js';
 import type { MessagePayload } from '../scan/message-payload.js';
 import { printable } from '../terminal/text.js';
@@ -45,7 +46,7 @@ export class EventFolder {
         await this.#write(saved.payload, payload.chunks());
       }
       // A real handle would let the replayed code act on the real message.
-      const record = { ...payload.record, receiptHandle: 'saved-by-peek' };
+      const record = { ...payload.record, receiptHandle: SAVED_RECEIPT_HANDLE };
       const lines = JSON.stringify({ Records: [record] }, null, 2).split('\n');
       await this.#write(
         saved.event,
