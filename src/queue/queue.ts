@@ -29,6 +29,8 @@ export { createSqsClient } from './sqs-client.js';
 
 /** Time for one attempt at a request, beyond any long poll. */
 export const REQUEST_TIME_LIMIT_MS = 10_000;
+/** What gives up its place to a dead letter's failure, the least useful first. */
+const TRACE_ATTRIBUTES = ['baggage', 'tracestate', 'traceparent', '_datadog'];
 const REQUESTS_AT_ONCE = 50;
 const MAX_ATTRIBUTES = 10;
 
@@ -143,8 +145,13 @@ export class Queue {
   /** Sends a copy of a message as it arrived, with its failure in an attribute if there is room for that. */
   async sendDeadLetter(record: SQSRecord, { body, attributes }: Content, failure: string): Promise<void> {
     const own = omit(attributes, [FAILURE_ATTRIBUTE]);
-    if (Object.keys(own).length < MAX_ATTRIBUTES) {
-      const marked = { ...own, [FAILURE_ATTRIBUTE]: { DataType: 'String', StringValue: failure } };
+    const isFull = Object.keys(own).length >= MAX_ATTRIBUTES;
+    const spared = isFull ? TRACE_ATTRIBUTES.find((name) => own[name]) : undefined;
+    if (!isFull || spared) {
+      const marked = {
+        ...omit(own, spared ? [spared] : []),
+        [FAILURE_ATTRIBUTE]: { DataType: 'String', StringValue: failure },
+      };
       try {
         return await this.#sendCopy(record, { body, attributes: marked });
       } catch (error) {

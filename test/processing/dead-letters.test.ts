@@ -54,3 +54,13 @@ test.each([[false], [true]])(
     expect([await handler({ Records }), await dead.depth()]).toEqual([failures('a'), 0]);
   },
 );
+
+test.each([
+  [['traceparent'], []],
+  [['traceparent', 'baggage'], ['traceparent']],
+])('the trace in %j gives up a place to the failure', async (trace, kept) => {
+  const own = [...'abcdefghij'].slice(trace.length);
+  const messageAttributes = Object.fromEntries([...own, ...trace].map((name) => [name, attribute(name)]));
+  const copy = await deadLetter(sqsRecord('a', { messageAttributes }), 'why');
+  expect(Object.keys(copy.MessageAttributes).sort()).toEqual([...own, NAME, ...kept].sort());
+});
