@@ -178,10 +178,12 @@ describe('with only the peers that npm installs', () => {
     const script = `
       const { SqsProducer } = require('sqs-large-message/sqs');
       const { SqsConsumer } = require('sqs-large-message/consumer');
+      const { LargeMessageProcessor } = require('sqs-large-message/batch');
       require('node:test').mock.timers.enable();
       const queueUrl = process.env.QUEUE_URL;
-      const handler = ({ body }) => body === 'mocked' && (console.log(body), process.exit());
-      new SqsProducer({ queueUrl }).sendBatch([{ body: 'mocked' }]).then(() => new SqsConsumer({ queueUrl, handler }).start());`;
+      const handle = new LargeMessageProcessor().createHandler(({ body }) => body === 'mocked' && console.log(body));
+      const eventHandler = (event) => handle(event).then(() => process.exit());
+      new SqsProducer({ queueUrl }).sendBatch([{ body: 'mocked' }]).then(() => new SqsConsumer({ queueUrl, eventHandler }).start());`;
     expect(await node(['--no-warnings', '--input-type=commonjs', '-e', script])).toBe('mocked\n');
   });
 

@@ -1,6 +1,6 @@
 // Handlers that block the event loop would follow one another with no turn in which a request could be sent or its
 // answer read. So they start one at a time, and after a long turn the rest wait a little.
-import { realTimers } from './real-timers.js';
+import { nextTurn, realTimers } from './real-timers.js';
 
 /** A turn of the event loop that takes this long has held up timers and answers. */
 const LONG_TURN_MS = 50;
@@ -16,7 +16,7 @@ let pause: Promise<void> | undefined;
 export async function waitForTurn(): Promise<void> {
   do {
     await pause;
-    await new Promise<void>((resolve) => realTimers.setImmediate(resolve));
+    await nextTurn();
   } while (mustPause());
 }
 

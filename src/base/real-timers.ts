@@ -9,3 +9,7 @@ export const realTimers: Pick<typeof timers, 'clearTimeout' | 'setImmediate' | '
   setImmediate: timers.setImmediate,
   setTimeout: timers.setTimeout,
 };
+
+export function nextTurn(): Promise<void> {
+  return new Promise<void>((resolve) => realTimers.setImmediate(resolve));
+}

@@ -1,4 +1,3 @@
-import { setImmediate } from 'node:timers/promises';
 import { BatchProcessor, EventType, processPartialResponse } from '@aws-lambda-powertools/batch';
 import type {
   BaseRecord,
@@ -10,6 +9,7 @@ import type {
 import type { Context, SQSBatchResponse, SQSEvent, SQSRecord } from 'aws-lambda';
 import { ConfigurationError } from '../base/errors.js';
 import { aBoolean, aFunction, aString, checkOptions, checkValue, type Rules } from '../base/options.js';
+import { nextTurn } from '../base/real-timers.js';
 import type { AnyMiddleware, RecordHandler, RecordMiddleware } from '../processing/handler.js';
 import { aSchema, invalidBody } from '../processing/parse.js';
 import {
@@ -110,7 +110,7 @@ export class LargeMessageProcessor<Body = string> extends BatchProcessor {
 
     // Powertools keeps state on the processor, and other invocations may be using it. From a turn of its own,
     // nothing can come between here and the caller's reading of the response.
-    await setImmediate();
+    await nextTurn();
     this.register(records, handler, options);
     this.prepare();
     const entries = results.map((outcome, index) => {

@@ -63,6 +63,7 @@ export function fakePayloadStore(options: FakePayloadStoreOptions = {}): FakePay
   const { bucket = 'test-payloads', keyPrefix = '' } = options;
   const objects = new MemoryObjects();
   const records = new Map<string, S3Location | undefined>();
+  const byMessageId = new Map<string, S3Location | undefined>();
   const s3Client = memoryClient(objects);
 
   const locationFor = (receiptHandle: string): S3Location => {
@@ -86,15 +87,15 @@ export function fakePayloadStore(options: FakePayloadStoreOptions = {}): FakePay
   const refuseLookalike = (given: string): void => {
     const json = parseJson(given);
     const content = isSnsEnvelope(json) ? json.Message : given;
-    const meant = objects.locations.find(
-      (location) =>
-        given === location.key ||
-        given === uriOf(location) ||
-        [given, content].includes(bytes(location).toString()),
-    );
+    const meant =
+      records.get(given) ??
+      byMessageId.get(given) ??
+      objects.locations.find(
+        (location) => given.includes(location.key) || [given, content].includes(bytes(location).toString()),
+      );
     if (!meant) return;
     throw new ConfigurationError(
-      `fakePayloadStore: that text holds no pointer, but is the name or content of ${uriOf(meant)}. Pass the record or { bucket, key }.`,
+      `fakePayloadStore: that text holds no pointer that is read by default, but names or quotes ${uriOf(meant)}. Pass the record or { bucket, key }.`,
     );
   };
 
@@ -110,7 +111,10 @@ export function fakePayloadStore(options: FakePayloadStoreOptions = {}): FakePay
     sqsEvent(messages, eventOptions = {}) {
       const event = sqsEvent({ objects, locationFor }, messages, eventOptions);
       // Those that were not offloaded are this store's records too.
-      for (const { receiptHandle } of event.Records) records.set(receiptHandle, records.get(receiptHandle));
+      for (const { receiptHandle, messageId } of event.Records) {
+        records.set(receiptHandle, records.get(receiptHandle));
+        byMessageId.set(messageId, records.get(receiptHandle));
+      }
       return event;
     },
     has(payload) {

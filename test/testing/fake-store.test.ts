@@ -235,6 +235,13 @@ test('a payload that is there is never called absent when it is named by its key
   expect(store.has('hi')).toBe(false);
 });
 
+test('nor is one that is named by an id, a receipt handle or a pointer of another format', () => {
+  const [{ messageId, receiptHandle }] = store.sqsEvent([{ body: order }]).Records;
+  const toolkit = JSON.stringify({ payloadRef: { id: store.stored[0].key, store: 's3', size: 1 } });
+  for (const name of [messageId, receiptHandle, toolkit])
+    expect(() => store.has(name)).toThrow('Pass the record');
+});
+
 test('nor is one that is named by the SNS envelope with its content', async () => {
   const event = store.sqsEvent([{ body: order }], { sns: true });
   await run(event, { deletePayloads: false });
