@@ -124,6 +124,16 @@ describe('on a standard queue', () => {
     expect(stderr).toContain('--force');
   });
 
+  test('receives nothing from a queue with a redrive policy without --force, even with --to', async () => {
+    const source = await aws.queue({ RedrivePolicy: { deadLetterTargetArn: dead.arn, maxReceiveCount: 1 } });
+    await messages.send(source, 'x');
+    const { status, stderr } = await cli(['redrive', source.url, '--to', from.url]);
+    expect([status, aws.proxy.calls('ReceiveMessage')]).toEqual([2, []]);
+    expect(stderr).toContain('--force');
+    expect((await cli(['redrive', source.url, '--to', from.url, '--force'])).status).toBe(0);
+    expect(await messages.bodies(from)).toEqual(['x']);
+  });
+
   test('says so when a copy may have arrived twice', async () => {
     const id = await messages.send(dead, 'x', { from });
     aws.proxy.on('SendMessageBatch', faults.loseReply, { times: 1 });

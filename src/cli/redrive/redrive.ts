@@ -22,11 +22,11 @@ export interface RedriveOptions extends AccountOptions, MoveOptions {
 /** Sends a queue's messages back to where they came from, or elsewhere. Gives the exit status. */
 export async function redrive(reference: string, options: RedriveOptions, context: Context): Promise<number> {
   const { terminal, signal } = context;
-  const { to, id, grep, dryRun, force, rate = Number.POSITIVE_INFINITY } = options;
+  const { to, force, rate = Number.POSITIVE_INFINITY } = options;
   const account = new Account(reference, options, signal);
   const queue = await account.describeQueue(reference);
-  // These receive messages that they do not move. So does naming a source queue, whose messages have no origin.
-  if ((id || grep || dryRun || to === undefined) && !force) refuseIfReceivesCount(queue);
+  // Any run may receive messages that it does not move, such as those that arrive meanwhile.
+  if (!force) refuseIfReceivesCount(queue);
   const targetOf = await targetsFor(queue, to, account, terminal);
 
   const scan = new Scan(queue, signal);
