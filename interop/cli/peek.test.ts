@@ -135,6 +135,32 @@ describe('--grep', () => {
   });
 });
 
+describe('looks inside an envelope, whatever the size of the message', () => {
+  const ORDER = '{"customer":"c42", "total":12345678901234567890}';
+  const inSns = (Message) =>
+    JSON.stringify({ Type: 'Notification', TopicArn: 'arn:aws:sns:us-east-1:0:t', Message });
+  const inEvent = (detail) => `{"detail-type":"Placed","source":"shop","detail":${detail}}`;
+
+  test.each([
+    ['SNS', inSns],
+    ['EventBridge', inEvent],
+    ['EventBridge through SNS', (body) => inSns(inEvent(body))],
+  ])('from %s', async (_, wrap) => {
+    const [queue, target] = [await aws.queue(), await aws.queue()];
+    await aws.put(ORDER, { key: 'k' });
+    const pointer = JSON.stringify({ 'sqs-large-message': { v: 1, bucket: aws.bucket, key: 'k' } });
+    const [small, large] = [
+      await messages.send(queue, wrap(ORDER)),
+      await messages.send(queue, wrap(pointer)),
+    ];
+    const shown = { payload: { start: ORDER, sizeBytes: ORDER.length } };
+    expect(byId(await peek(queue, '--json'))).toMatchObject({ [small]: shown, [large]: shown });
+    expect((await peek(queue, '--id', small, '--payload')).stdout).toBe(ORDER);
+    await cli(['redrive', queue.url, '--to', target.url, '--grep', '^{"customer":"c42"']);
+    expect((await messages.bodies(target)).sort()).toEqual([wrap(ORDER), wrap(pointer)].sort());
+  });
+});
+
 test('--payload writes the bytes and nothing else', async () => {
   const queue = await aws.queue();
   const payload = randomBytes(3 * MIB);

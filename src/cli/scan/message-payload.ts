@@ -11,6 +11,7 @@ import { payloadError } from '../../reading/payload-error.js';
 import { type ReadOptions, type ReadSettings, readSettings } from '../../reading/read-options.js';
 import { headObject, type ObjectFacts } from '../../store/head-object.js';
 import type { S3Access } from '../../store/s3-access.js';
+import { inlinePayloadOf } from './inline-payload.js';
 
 /** The largest payload that is put into a record. It is held as bytes, as text and as JSON. */
 const MAX_RECORD_BYTES = 128 * 1024 * 1024;
@@ -40,8 +41,8 @@ export class MessagePayload {
   readonly record: SQSRecord;
   /** Absent when the body travels in the message. */
   readonly location: S3Location | undefined;
-  /** Whether the message holds a pointer or a compressed body, or claims to. */
-  readonly isIndirect: boolean;
+  /** Absent when the message holds a pointer or a compressed body, or claims to. */
+  readonly #inline: string | undefined;
   readonly #settings: ReadSettings;
   readonly #signal: AbortSignal;
 
@@ -52,17 +53,19 @@ export class MessagePayload {
     takeRecords([this.record], settings);
     const finding = messageOf(this.record).findPointer(settings.formats);
     this.location = finding?.pointer?.location;
-    this.isIndirect = finding !== undefined;
+    this.#inline = finding ? undefined : inlinePayloadOf(this.record.body);
   }
 
   /** After decompression. Known once the payload is open, or for a compressed one once it has been read. */
   get sizeBytes(): number | undefined {
-    return this.isIndirect ? getPayloadInfo(this.record)?.sizeBytes : Buffer.byteLength(this.record.body);
+    return this.#inline === undefined
+      ? getPayloadInfo(this.record)?.sizeBytes
+      : Buffer.byteLength(this.#inline);
   }
 
   /** Streams the payload, decompressed. */
   async *chunks(): AsyncGenerator<Buffer, void> {
-    if (!this.isIndirect) return yield Buffer.from(this.record.body);
+    if (this.#inline !== undefined) return yield Buffer.from(this.#inline);
     await this.#load(true);
     const close = (): void => messageOf(this.record).closeStreams();
     this.#signal.throwIfAborted();
@@ -77,7 +80,7 @@ export class MessagePayload {
 
   /** Checks the pointer, and asks S3 about its object without downloading it. */
   async check(): Promise<ObjectFacts | undefined> {
-    if (this.isIndirect) await this.#load(true);
+    if (this.#inline === undefined) await this.#load(true);
     try {
       return (
         this.location && (await headObject(await this.#settings.s3.connect(), this.location, this.#signal))
