@@ -35,6 +35,8 @@ const filters = (...patterns) => ({
   FilterCriteria: { Filters: patterns.map((pattern) => ({ Pattern: JSON.stringify(pattern) })) },
 });
 const BY_TYPE = { body: { type: ['order'] } };
+const BY_EVENT = { source: ['shop'], 'detail-type': ['OrderPlaced'] };
+const BY_MARKER = { messageAttributes: { ExtendedPayloadSize: { stringValue: [{ exists: true }] } } };
 
 async function addFunction(queue, { fn, mapping, deny }) {
   const name = `f-${randomUUID()}`;
@@ -162,13 +164,49 @@ test.each([
     { mapping: filters({ messageAttributes: { type: { stringValue: ['a'] } } }) },
     {},
   ],
+  ['a filter that admits pointers', { mapping: filters(BY_TYPE, BY_MARKER) }, {}],
+  ["a filter on an event's envelope", { mapping: filters({ body: BY_EVENT }) }, {}],
   [
-    'a filter that admits pointers',
+    "a filter on kept fields of an event's detail",
+    { mapping: filters({ body: { ...BY_EVENT, detail: BY_TYPE.body } }), args: ['--keep-fields', 'type'] },
+    {},
+  ],
+  [
+    "a filter on other fields of an event's detail",
+    { mapping: filters({ body: { detail: BY_TYPE.body } }), args: ['--keep-fields', 'id,detail'] },
+    { 'body-filters': 'fail' },
+  ],
+  [
+    "a filter on an event's detail, beside one for a marker that no event has",
+    { mapping: filters({ body: { detail: BY_TYPE.body } }, BY_MARKER) },
+    { 'body-filters': 'fail' },
+  ],
+  [
+    'a filter on an SNS envelope',
     {
-      mapping: filters(BY_TYPE, {
-        messageAttributes: { ExtendedPayloadSize: { stringValue: [{ exists: true }] } },
-      }),
+      mapping: filters(
+        { body: { Type: ['Notification'], Subject: ['a'] } },
+        { body: { MessageAttributes: { type: { Value: ['a'] } } } },
+      ),
     },
+    {},
+  ],
+  [
+    'a filter on the text in an SNS envelope',
+    {
+      mapping: filters({ body: { TopicArn: ['a'], Message: BY_TYPE.body } }),
+      args: ['--keep-fields', 'type'],
+    },
+    { 'body-filters': 'fail' },
+  ],
+  [
+    'a filter on a field that an envelope or a payload may have',
+    { mapping: filters({ body: { source: ['shop'] } }) },
+    { 'body-filters': 'warn' },
+  ],
+  [
+    "a filter policy on an event's envelope",
+    { subscription: { ...BODY_POLICY, FilterPolicy: JSON.stringify(BY_EVENT) } },
     {},
   ],
   ['a timeout beyond the visibility', { fn: { Timeout: 181 } }, { 'visibility-timeout': 'fail' }],
