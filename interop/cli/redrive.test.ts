@@ -346,6 +346,26 @@ describe('on a FIFO queue', () => {
     expect(inGroup(await messages.drain(from), 'a')).toEqual(['first', 'last']);
   });
 
+  test('fails, and counts what is hidden behind a message that stays', async () => {
+    await messages.sendLarge(dead, undefined, { from, group: 'g' });
+    await messages.fill(dead, 24, () => ({ from, group: 'g' }));
+    const { status, stdout } = await redrive('--out-of-order');
+    expect([status, await from.depth(), await dead.depth()]).toEqual([1, 9, 16]);
+    expect(stdout).toMatch(/About 16 messages left in \S+, of which 15 could not be seen/);
+  });
+
+  test('fails when what is hidden may match, but not once it has all that was asked for', async () => {
+    await messages.fill(dead, 25, () => ({ from, group: 'g' }));
+    for (const args of [[], ['--dry-run']]) {
+      expect(await redrive('--grep', '^2.', '--out-of-order', ...args)).toMatchObject({
+        status: 1,
+        stdout: expect.stringMatching(/ 0 messages\. About 15 messages left/),
+      });
+    }
+    expect((await redrive('--dry-run')).status).toBe(0);
+    expect((await redrive('--grep', '^3', '--out-of-order', '--limit', '1')).status).toBe(0);
+  });
+
   test('moves between FIFO and standard queues', async () => {
     const standard = await aws.queue();
     await messages.send(dead, 'x', { group: 'g' });

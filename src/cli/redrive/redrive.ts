@@ -42,7 +42,7 @@ export async function redrive(reference: string, options: RedriveOptions, contex
     expiryOf: payloadExpiry(account),
     report,
   });
-  const { failed } = await runScan(
+  const { failed, hiddenCount } = await runScan(
     scan,
     queue,
     {
@@ -58,6 +58,8 @@ export async function redrive(reference: string, options: RedriveOptions, contex
 
   const missingIds = failed || signal.aborted ? [] : choice.missingIds;
   for (const missing of missingIds) terminal.error(`Message ${missing} was not found in ${queue.name}.`);
-  await report.printSummary(queue.name);
-  return failed || report.leftCount > 0 || missingIds.length > 0 ? FAILED : DONE;
+  // A dry run also hides messages behind those that a real run would move out of the way.
+  const unseenCount = choice.wanted() > 0 && scan.seen > report.movedCount ? hiddenCount : 0;
+  await report.printSummary(queue.name, unseenCount);
+  return failed || report.leftCount + unseenCount > 0 || missingIds.length > 0 ? FAILED : DONE;
 }

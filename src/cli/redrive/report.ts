@@ -75,7 +75,8 @@ export class RedriveReport {
     return `${counted(this.movedCount, 'message')} ${this.#dryRun ? 'chosen' : 'moved'}, ${this.leftCount.toLocaleString('en')} left`;
   }
 
-  async printSummary(queueName: string): Promise<void> {
+  /** `unseenCount` messages might have been chosen, but were hidden behind others that stay. */
+  async printSummary(queueName: string, unseenCount: number): Promise<void> {
     if (this.#firstToExpire) {
       const { messageId, payloadExpiresAt, target } = this.#firstToExpire;
       this.#terminal.warn(
@@ -93,7 +94,10 @@ export class RedriveReport {
       );
     }
     const parts = [...this.#movedTo].map(([name, count]) => `${counted(count, 'message')} to ${name}`);
-    const left = this.leftCount > 0 ? ` ${counted(this.leftCount, 'message')} left in ${queueName}.` : '';
+    const total = `${counted(this.leftCount + unseenCount, 'message')} left in ${queueName}`;
+    let left = this.leftCount > 0 ? ` ${total}.` : '';
+    if (unseenCount > 0)
+      left = ` About ${total}, of which ${unseenCount.toLocaleString('en')} could not be seen.`;
     const summary = `${this.#dryRun ? 'Would move' : 'Moved'} ${parts.join(', ') || '0 messages'}.${left}`;
     if (this.#json) this.#terminal.note(summary);
     else await this.#terminal.print(summary);

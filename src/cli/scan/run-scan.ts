@@ -19,6 +19,8 @@ export function refuseIfReceivesCount({ name, redrivePolicy }: DescribedQueue): 
 export interface ScanResult {
   /** Something went wrong, and the user has been told. */
   failed: boolean;
+  /** About how many messages a FIFO queue hid behind those that were held. */
+  hiddenCount: number;
 }
 
 /** Runs a scan, releases what it holds whatever happens, and tells what it could not see. */
@@ -56,10 +58,11 @@ export async function runScan(
       `Stopped at ${counted(heldCount, 'hidden message')}, which is near the most that SQS allows in flight.`,
     );
   }
-  const unseen = queue.visibleMessages - scan.seen;
-  if (scan.reachedEnd && unseen > 0) {
+  const unseen = scan.reachedEnd ? Math.max(0, queue.visibleMessages - scan.seen) : 0;
+  const hiddenCount = queue.fifo && heldCount > 0 ? unseen : 0;
+  if (unseen > 0) {
     terminal.warn(
-      queue.fifo && heldCount > 0
+      hiddenCount > 0
         ? `About ${counted(unseen, 'more message')} could not be seen: a FIFO queue hides the rest of a group behind its first messages.`
         : `SQS counted ${counted(unseen, 'more message')} than it gave. Its count lags, and another reader may have taken some.`,
     );
@@ -69,5 +72,5 @@ export async function runScan(
       `${counted(queue.inFlightMessages, 'message')} of ${queue.name} had been in flight elsewhere, and may not have been seen. Those of a killed command return within ${HOLD_SECONDS} s.`,
     );
   }
-  return { failed: Boolean(failure || error) || heldCount >= MAX_HELD };
+  return { failed: Boolean(failure || error) || heldCount >= MAX_HELD, hiddenCount };
 }
