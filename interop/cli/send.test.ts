@@ -90,6 +90,7 @@ describe('--lines', () => {
     ['UTF-16LE', utf16(`\uFEFF${LINES.join('\r\n')}`)],
     ['UTF-16BE', utf16(`\uFEFF${clean}`).swap16()],
     ['UTF-16 without a mark', utf16(clean)],
+    ['UTF-16BE without a mark', utf16(clean).swap16()],
   ])('%s gives the same messages, in order', async (_, content) => {
     const queue = await aws.queue({ fifo: true });
     expect(await sendLines(queue, file(content))).toMatchObject({ status: 0, stderr: '' });
@@ -107,6 +108,21 @@ describe('--lines', () => {
     const { status, stderr } = await sendLines(queue, file(content));
     expect([status, await queue.depth()]).toEqual([2, 0]);
     expect(stderr).toContain(fault);
+  });
+
+  test.each([
+    ['starts with a zero byte', utf16('一月\n二月\n')],
+    ['starts like the other byte order', utf16('一开始\n二月\n').swap16()],
+    ['is not valid as UTF-8', utf16('日本\n東京\n')],
+    ['has a first line that is valid as UTF-8', utf16('Привет\r\nмир\r\n')],
+    ['has a long such line', utf16(`${'你好'.repeat(50_000)}\n`)],
+    ['has no zero byte', utf16('Привет')],
+  ])('sends nothing of unmarked UTF-16 that %s, and says why', async (_, input) => {
+    const queue = await aws.queue({ fifo: true });
+    for (const result of [await sendLines(queue, file(input)), await sendLines(queue, '-', { input })]) {
+      expect([result.status, await queue.depth()]).toEqual([2, 0]);
+      expect(result.stderr).toContain('UTF-16 without a byte order mark');
+    }
   });
 
   test('standard input is sent up to a bad line', async () => {

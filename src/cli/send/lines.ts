@@ -5,6 +5,10 @@ import { formatBytes } from '../terminal/text.js';
 
 /** A line is held in memory until it has been sent. */
 const MAX_LINE_BYTES = 256 * 1024 * 1024;
+const PERHAPS_UTF_16 =
+  'is binary, or UTF-16 without a byte order mark that cannot be decoded with certainty. Save the text as UTF-8, or convert it with iconv';
+/** A zero byte in the first line, or in a line ending: what UTF-16 looks like when it is read as UTF-8. */
+const ZERO_HALF = /^[^\r\n]*\0|\0[\r\n]|[\r\n]\0/;
 
 /** A line that is not blank, without its line ending. */
 export interface Line {
@@ -13,7 +17,7 @@ export interface Line {
   text: string;
 }
 
-type Charset = 'UTF-8' | 'UTF-16LE' | 'UTF-16BE' | 'UTF-32';
+type Charset = 'UTF-8' | 'UTF-16LE' | 'UTF-16BE' | 'UTF-32' | 'unknown';
 
 /** Splits UTF-8 or UTF-16 at LF, CRLF and CR. Throws at the first line that is not such text. */
 export async function* linesOf(chunks: AsyncIterable<Buffer>): AsyncGenerator<Line, void> {
@@ -24,6 +28,7 @@ export async function* linesOf(chunks: AsyncIterable<Buffer>): AsyncGenerator<Li
     throw new CommandError(`Line ${number} ${fault}.`);
   };
   if (charset === 'UTF-32') refuse('is UTF-32. Save the text as UTF-8');
+  if (charset === 'unknown') refuse(PERHAPS_UTF_16);
 
   const decode = (units: string): string => {
     const bytes = charset === 'UTF-8' ? Buffer.from(units, 'latin1') : undefined;
@@ -39,6 +44,8 @@ export async function* linesOf(chunks: AsyncIterable<Buffer>): AsyncGenerator<Li
   let afterReturn = false;
   for await (const units of codeUnitsOf(all, charset)) {
     if (units === '') continue;
+    // Before the first line goes, as the bytes of UTF-16 are often valid UTF-8 up to there.
+    if (number === 1 && charset === 'UTF-8' && ZERO_HALF.test(units)) refuse(PERHAPS_UTF_16);
     const pieces = units.slice(afterReturn && units.startsWith('\n') ? 1 : 0).split(/\r\n?|\n/);
     afterReturn = units.endsWith('\r');
     const last = pieces.pop();
@@ -55,12 +62,17 @@ export async function* linesOf(chunks: AsyncIterable<Buffer>): AsyncGenerator<Li
   }
 }
 
-/** Without a byte order mark, UTF-16 shows in the zero half of an ASCII character. */
 function charsetOf(head: Buffer): Charset {
   const start = head.toString('hex', 0, 4);
   if (/^(fffe0000|0000feff)/.test(start)) return 'UTF-32';
-  if (/^(fffe|(?!00)..00)/.test(start)) return 'UTF-16LE';
-  return /^(feff|00(?!00))/.test(start) ? 'UTF-16BE' : 'UTF-8';
+  if (start.startsWith('fffe')) return 'UTF-16LE';
+  if (start.startsWith('feff')) return 'UTF-16BE';
+  // One ASCII character proves nothing: U+4E00 in one byte order is "N" in the other.
+  const unmarked = (['UTF-16LE', 'UTF-16BE'] as const).find((charset) =>
+    /^[\t-~]{4}|^(?=[\t-~]).*\n/s.test(new TextDecoder(charset).decode(head)),
+  );
+  // In Greek, Cyrillic, Hebrew or Arabic UTF-16, every second byte is a control character.
+  return unmarked ?? (/^((..0[2-8]){2}|(0[2-8]..){2})/.test(start) ? 'unknown' : 'UTF-8');
 }
 
 /** One character for each code unit, unchecked, so that a fault is found in its own line. Ends with a line feed. */
