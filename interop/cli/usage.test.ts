@@ -41,6 +41,8 @@ test.each([
   [['send', 'q', 'absent.json'], /absent.json cannot be read/],
   [['send', 'q', '.'], /is a folder/],
   [['doctor', 'q', '--bucket', 's3://b'], /without s3:/],
+  [['doctor', 'q', '--bucket', 'arn:aws:s3:us-east-1:111122223333:accesspoint/a'], /a bucket's name/],
+  [['send', 'q', '-', '--bucket', 's3://b'], /without s3:/],
 ])('%j is refused in one line, before any request', async (args, pattern) => {
   expectOneLine(await cli(args), pattern);
   expect(aws.proxy.calls()).toEqual([]);
@@ -83,6 +85,13 @@ test('a queue is a URL, an ARN or a name', async () => {
     env: { AWS_REGION: undefined, AWS_DEFAULT_REGION: 'us-east-1' },
   });
   expect((await messages.bodies(queue)).sort()).toEqual(['arn', 'name', 'url']);
+});
+
+test("a bucket for payloads can be an access point's ARN", async () => {
+  const queue = await aws.queue();
+  const arn = 'arn:aws:s3:us-east-1:111122223333:accesspoint/payloads';
+  expect((await cli(['send', queue.url, '-', '--bucket', arn], { input: 'x' })).status).toBe(0);
+  expect((await cli(['peek', queue.url, '--payload-stores', `s3=${arn}`])).status).toBe(0);
 });
 
 test('--region, --profile and --endpoint-url win over the environment', async () => {

@@ -1,4 +1,5 @@
 import { InvalidArgumentError } from 'commander';
+import { OFFLOAD_RULES } from '../sending/send-options.js';
 
 /** Parses a whole number, 1 or more. */
 export function aCount(text: string): number {
@@ -31,12 +32,18 @@ export function anEndpoint(text: string): string {
   return text;
 }
 
-/** Parses a bucket's name. */
+/** Parses what a producer takes as its bucket: a name, or an access point's ARN. */
 export function aBucket(text: string): string {
-  if (!/^[\w.-]+$/.test(text)) {
+  if (!OFFLOAD_RULES.bucket.accepts(text)) {
     throw new InvalidArgumentError("It must be a bucket's name, without s3:// or a prefix.");
   }
   return text;
+}
+
+/** Parses the name of a bucket whose settings are to be read, which an access point does not give. */
+export function aBucketName(text: string): string {
+  if (text.startsWith('arn:')) throw new InvalidArgumentError("It must be a bucket's name, not an ARN.");
+  return aBucket(text);
 }
 
 /** Gathers pairs of a store's name and its bucket. */

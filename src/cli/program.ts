@@ -1,5 +1,15 @@
 import { Command, Option } from 'commander';
-import { aBucket, aCount, aList, anEndpoint, aPattern, aRate, someStores, someText } from './arguments.js';
+import {
+  aBucket,
+  aBucketName,
+  aCount,
+  aList,
+  anEndpoint,
+  aPattern,
+  aRate,
+  someStores,
+  someText,
+} from './arguments.js';
 import type { Context } from './context.js';
 import { printableLines } from './terminal/text.js';
 
@@ -40,7 +50,7 @@ export function createProgram(run: Run): Command {
     .option(
       '--bucket <name>',
       "the payload bucket (default: found in the function's variables or role)",
-      aBucket,
+      aBucketName,
     )
     .option('--key-prefix <prefix>', "the senders' keyPrefix")
     .option('--keep-fields <names>', "the senders' keepFields, which body filters may use", aList)
