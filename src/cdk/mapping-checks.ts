@@ -2,7 +2,9 @@ import { isDeepStrictEqual } from 'node:util';
 import type { CfnEventSourceMapping } from 'aws-cdk-lib/aws-lambda';
 import type { IQueue } from 'aws-cdk-lib/aws-sqs';
 import { isObject, parseJson } from '../base/json.js';
-import { arnsOf, render, resourcesOfType } from './template.js';
+import { comparableText } from './references.js';
+import { arnsOf } from './resource-names.js';
+import { render, resourcesOfType } from './template.js';
 
 /** JSON, in pieces if it holds a token. */
 type Pattern = string | { 'Fn::Join'?: [string, unknown[]] };
@@ -16,8 +18,8 @@ interface MappingProperties {
 /** The queue's event source mappings, anywhere in the app. */
 export function mappingsOf(queue: IQueue): CfnEventSourceMapping[] {
   const arns = arnsOf(queue);
-  return resourcesOfType<CfnEventSourceMapping>(queue, 'AWS::Lambda::EventSourceMapping').filter(
-    ({ eventSourceArn = '' }) => arns.includes(eventSourceArn),
+  return resourcesOfType<CfnEventSourceMapping>(queue, 'AWS::Lambda::EventSourceMapping').filter((mapping) =>
+    arns.includes(comparableText(mapping, mapping.eventSourceArn)),
   );
 }
 

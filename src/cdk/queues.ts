@@ -2,8 +2,10 @@ import { Annotations, Duration, Lazy, RemovalPolicy, Stack } from 'aws-cdk-lib';
 import { type CfnQueue, type IQueue, Queue, QueueEncryption, type QueueProps } from 'aws-cdk-lib/aws-sqs';
 import type { Construct, IConstruct } from 'constructs';
 import type { LargeMessageQueueProps } from './props.js';
+import { comparableText } from './references.js';
 import { refuse, refuseUnused } from './refusal.js';
-import { arnsOf, resourceOf } from './template.js';
+import { arnsOf } from './resource-names.js';
+import { resourceOf } from './template.js';
 
 /** A queue, and the one that takes its failed messages. */
 export interface Queues {
@@ -40,7 +42,9 @@ function deadLetterQueueOf(queue: IQueue): IQueue | undefined {
   const target = resourceOf<CfnQueue>(queue)?.redrivePolicy?.deadLetterTargetArn;
   if (!target || madeWith?.queueArn === target) return madeWith;
   const candidates = queue.node.root.node.findAll().filter(isQueue);
-  return candidates.find((candidate) => resourceOf(candidate) && arnsOf(candidate).includes(target));
+  return candidates.find(
+    (candidate) => resourceOf(candidate) && arnsOf(candidate).includes(comparableText(queue, target)),
+  );
 }
 
 /** A dead-letter queue, its own dead-letter queue, and so on. */

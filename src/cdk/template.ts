@@ -1,5 +1,4 @@
 import { CfnResource, type Duration, Stack, Token } from 'aws-cdk-lib';
-import type { CfnQueue, IQueue } from 'aws-cdk-lib/aws-sqs';
 import type { IConstruct } from 'constructs';
 
 /** A resource as CloudFormation gets it. A value that is only known at deployment is an object. */
@@ -20,20 +19,6 @@ export function resourcesOfType<Resource extends CfnResource>(member: IConstruct
     .findAll()
     .filter((construct): construct is Resource => CfnResource.isCfnResource(construct))
     .filter(({ cfnResourceType }) => cfnResourceType === type);
-}
-
-/** The ways in which another resource of the app can name a queue. */
-export function arnsOf(queue: IQueue): string[] {
-  const resource = resourceOf<CfnQueue>(queue);
-  if (!resource) return [queue.queueArn];
-  const stack = Stack.of(resource);
-  const name = resource.queueName;
-  const byName = name
-    ? [stack.partition, 'aws'].map((partition) =>
-        stack.formatArn({ partition, service: 'sqs', resource: name }),
-      )
-    : [];
-  return [queue.queueArn, resource.attrArn, ...byName];
 }
 
 /** What the template will say of a construct, or nothing for an imported one. */
