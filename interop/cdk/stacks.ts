@@ -2,6 +2,7 @@ import 'aws-cdk-lib/testhelpers/jest-autoclean';
 import { App, Stack } from 'aws-cdk-lib';
 import { Annotations, Match, Template } from 'aws-cdk-lib/assertions';
 import { Code, Function as LambdaFunction, Runtime } from 'aws-cdk-lib/aws-lambda';
+import { CfnPipe } from 'aws-cdk-lib/aws-pipes';
 
 export const QUEUE_ARN = 'arn:aws:sqs:eu-west-1:111122223333:orders';
 
@@ -42,3 +43,12 @@ export function warnings(stack: Stack): string[] {
   const found = Annotations.fromStack(stack).findWarning('*', Match.stringLikeRegexp('sqs-large-message:'));
   return found.map(({ entry }) => /sqs-large-message:(\w+)/.exec(String(entry.data))[1]).sort();
 }
+
+export function newPipe(stack: Stack, { queueArn }: { queueArn: string }, props = {}): CfnPipe {
+  const roleArn = 'arn:aws:iam::111122223333:role/pipe';
+  return new CfnPipe(stack, 'Pipe', { roleArn, source: queueArn, target: QUEUE_ARN, ...props });
+}
+
+/** When the bucket of the construct `Orders` expires payloads. */
+export const expirationDays = (stack: Stack): number =>
+  resources(stack, 'S3::Bucket').OrdersBucket.LifecycleConfiguration.Rules[0].ExpirationInDays;

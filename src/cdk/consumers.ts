@@ -1,63 +1,94 @@
-import { Duration, Stack } from 'aws-cdk-lib';
-import type { CfnEventSourceMapping, CfnFunction, IFunction } from 'aws-cdk-lib/aws-lambda';
+import type { Duration } from 'aws-cdk-lib';
+import type { CfnEventSourceMapping, IFunction } from 'aws-cdk-lib/aws-lambda';
+import type { CfnPipe } from 'aws-cdk-lib/aws-pipes';
 import type { IQueue } from 'aws-cdk-lib/aws-sqs';
 import type { IConstruct } from 'constructs';
 import { definitionOf } from './environment.js';
 import { mappingsOf } from './mapping-checks.js';
-import type { AddConsumerOptions } from './props.js';
-import { knownNumber, knownSeconds, resourceOf } from './template.js';
+import { type PipeProperties, pipesOf } from './pipes.js';
+import { comparableText } from './references.js';
+import { knownNumber, knownSeconds, render, resourceOf } from './template.js';
 
 export const SQS_DEFAULT_VISIBILITY_SECONDS = 30;
-const LAMBDA_DEFAULTS = { timeout: 3, memorySize: 128 } as const;
+const LAMBDA_DEFAULTS = { Timeout: 3, MemorySize: 128 } as const;
 const LONGEST_TIMEOUT_SECONDS = 900;
 const LONGEST_WINDOW_SECONDS = 300;
 
-/** A function on the queue. A time that is not known at synthesis counts as the longest that AWS allows. */
+/** A function or a pipe on the queue. A time that is a token counts as the longest that AWS allows. */
 export interface Consumer {
   path: string;
   windowSeconds: number;
-  /** Read at synthesis, as an aspect can change it after `addConsumer`. */
-  timeoutSeconds(): number;
-  memoryMb(): number | undefined;
+  /** Not known for an imported function that was connected without `addConsumer`. */
+  timeoutSeconds: number | undefined;
+  memoryMb?: number | undefined;
 }
 
-/** Describes a function and the settings of its mapping. */
-export function toConsumer(handler: IFunction, options: AddConsumerOptions): Consumer {
-  const { maxBatchingWindow, functionTimeout } = options;
-  const definition = definitionOf(handler);
-  const resource = definition && resourceOf<CfnFunction>(definition);
-  const setting = (name: keyof typeof LAMBDA_DEFAULTS): number | undefined =>
-    resource && knownNumber(Stack.of(resource).resolve(resource[name] ?? LAMBDA_DEFAULTS[name]));
-  return {
-    path: handler.node.path,
-    windowSeconds: maxBatchingWindow ? (knownSeconds(maxBatchingWindow) ?? LONGEST_WINDOW_SECONDS) : 0,
-    timeoutSeconds: () => setting('timeout') ?? knownSeconds(functionTimeout) ?? LONGEST_TIMEOUT_SECONDS,
-    memoryMb: () => setting('memorySize'),
-  };
+/** The timeouts that `addConsumer` was told of. Every construct on the queue needs them. */
+const statedTimeouts = new WeakMap<CfnEventSourceMapping, number>();
+
+/** Records what a mapping's function counts as if its own timeout cannot be seen. */
+export function stateTimeout(queue: IQueue, mappingId: string, timeout: Duration | undefined): void {
+  const mapping = mappingsOf(queue).find(({ ref }) => ref === mappingId);
+  if (mapping) statedTimeouts.set(mapping, knownSeconds(timeout) ?? LONGEST_TIMEOUT_SECONDS);
 }
 
 const isFunction = (construct: IConstruct): construct is IFunction => 'addEventSource' in construct;
 
-/** `addEventSource` puts a mapping inside its function. One that was made elsewhere only names it. */
-function functionOf({ node, functionName }: CfnEventSourceMapping): IFunction | undefined {
-  const isNamed = (handler: IFunction): boolean =>
-    definitionOf(handler) !== undefined && [handler.functionName, handler.functionArn].includes(functionName);
-  return node.scopes.findLast(isFunction) ?? node.root.node.findAll().filter(isFunction).find(isNamed);
+/** The function of this app that has one of the names or ARNs, or whose alias or version has. */
+function functionNamed(member: IConstruct, names: (string | undefined)[]): IFunction | undefined {
+  return member.node.root.node
+    .findAll()
+    .filter(isFunction)
+    .filter(({ functionName, functionArn }) => names.includes(functionName) || names.includes(functionArn))
+    .map(definitionOf)
+    .find((definition) => definition && resourceOf(definition));
 }
 
-/** The consumers that were added, and the functions of this app that were given a mapping in another way. */
-export function consumersOf(queue: IQueue, added: Consumer[]): Consumer[] {
-  const others = mappingsOf(queue).flatMap((mapping) => {
-    const { maximumBatchingWindowInSeconds = 0 } = mapping;
-    const handler = functionOf(mapping);
-    if (!handler || !definitionOf(handler) || added.some(({ path }) => path === handler.node.path)) return [];
-    return toConsumer(handler, { maxBatchingWindow: Duration.seconds(maximumBatchingWindowInSeconds) });
+function settingOf(handler: IFunction, name: keyof typeof LAMBDA_DEFAULTS): number | undefined {
+  return knownNumber(render<Record<string, unknown>>(handler)?.Properties?.[name] ?? LAMBDA_DEFAULTS[name]);
+}
+
+const windowOf = (settings: { MaximumBatchingWindowInSeconds?: unknown } | undefined): number =>
+  knownNumber(settings?.MaximumBatchingWindowInSeconds ?? 0) ?? LONGEST_WINDOW_SECONDS;
+
+/** `addEventSource` puts a mapping inside its function. One that was made elsewhere only names it. */
+function mappingConsumer(mapping: CfnEventSourceMapping): Consumer {
+  const owner = mapping.node.scopes.findLast(isFunction);
+  const handler = functionNamed(mapping, [mapping.functionName, owner?.functionArn]);
+  const stated = statedTimeouts.get(mapping);
+  return {
+    path: (owner ?? handler ?? mapping).node.path,
+    windowSeconds: windowOf(render<object>(mapping)?.Properties),
+    timeoutSeconds: handler ? (settingOf(handler, 'Timeout') ?? stated ?? LONGEST_TIMEOUT_SECONDS) : stated,
+    memoryMb: handler && settingOf(handler, 'MemorySize'),
+  };
+}
+
+/** A pipe holds a message while it waits for its enrichment, and then for its target. */
+function pipeConsumer(pipe: CfnPipe): Consumer {
+  const { SourceParameters, TargetParameters } = render<PipeProperties>(pipe)?.Properties ?? {};
+  const waits = TargetParameters?.LambdaFunctionParameters?.InvocationType !== 'FIRE_AND_FORGET';
+  const timeouts = [pipe.enrichment, ...(waits ? [pipe.target] : [])].map((arn) => {
+    const handler = functionNamed(pipe, [arn]);
+    if (handler) return settingOf(handler, 'Timeout') ?? LONGEST_TIMEOUT_SECONDS;
+    return comparableText(pipe, arn).includes(':lambda:') ? Number.NaN : 0;
   });
-  return [...added, ...others];
+  return {
+    path: pipe.node.path,
+    windowSeconds: windowOf(SourceParameters?.SqsQueueParameters),
+    timeoutSeconds: knownNumber(timeouts.reduce((sum, timeout) => sum + timeout)),
+  };
+}
+
+/** What reads the queue, whoever connected it. Call it at synthesis, as an aspect or an override can change it. */
+export function consumersOf(queue: IQueue): Consumer[] {
+  return [...mappingsOf(queue).map(mappingConsumer), ...pipesOf(queue).map(pipeConsumer)];
 }
 
 /** AWS's advice, which leaves room for throttled invocations: six timeouts and the batching window. */
 export function fittingVisibilitySeconds(consumers: Consumer[]): number {
-  const needs = consumers.map((consumer) => 6 * consumer.timeoutSeconds() + consumer.windowSeconds);
+  const needs = consumers.map(
+    ({ timeoutSeconds = LONGEST_TIMEOUT_SECONDS, windowSeconds }) => 6 * timeoutSeconds + windowSeconds,
+  );
   return Math.max(SQS_DEFAULT_VISIBILITY_SECONDS, ...needs);
 }

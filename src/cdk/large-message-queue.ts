@@ -8,7 +8,7 @@ import type { IQueue } from 'aws-cdk-lib/aws-sqs';
 import { Construct } from 'constructs';
 import { checkOptions, checkValue } from '../base/options.js';
 import { lifecycleFaults } from './bucket-checks.js';
-import { type Consumer, consumersOf, fittingVisibilitySeconds, toConsumer } from './consumers.js';
+import { consumersOf, fittingVisibilitySeconds, stateTimeout } from './consumers.js';
 import { setVariables } from './environment.js';
 import { grantOnKey } from './keys.js';
 import { mappingFaults } from './mapping-checks.js';
@@ -46,7 +46,6 @@ export class LargeMessageQueue extends Construct {
   /** Where payloads are stored. */
   readonly bucket: IBucket;
   readonly #props: LargeMessageQueueProps;
-  readonly #consumers: Consumer[] = [];
 
   constructor(scope: Construct, id: string, props: LargeMessageQueueProps = {}) {
     super(scope, id);
@@ -55,9 +54,7 @@ export class LargeMessageQueue extends Construct {
       refuse(this, 'It needs aws-cdk-lib 2.100 or later.');
     checkOptions(labelOf(this), props, PROPS_RULES);
     this.#props = { ...props };
-    const queues = setUpQueues(this, props, () =>
-      fittingVisibilitySeconds(consumersOf(this.queue, this.#consumers)),
-    );
+    const queues = setUpQueues(this, props, () => fittingVisibilitySeconds(consumersOf(this.queue)));
     this.queue = queues.queue;
     this.deadLetterQueue = queues.deadLetterQueue;
     this.bucket = setUpBucket(this, props, () => payloadDays(queues, this.#props));
@@ -71,11 +68,11 @@ export class LargeMessageQueue extends Construct {
   addConsumer(handler: IFunction, options: AddConsumerOptions = {}): SqsEventSource {
     checkValue(`${labelOf(this)}: the consumer`, handler, aLambdaFunction);
     checkOptions(`${labelOf(this)}: addConsumer`, options, CONSUMER_RULES);
-    const { environmentPrefix, functionTimeout: _, ...mapping } = options;
+    const { environmentPrefix, functionTimeout, ...mapping } = options;
     const source = new SqsEventSource(this.queue, { ...mapping, reportBatchItemFailures: true });
     this.grantConsume(handler, { environmentPrefix });
     handler.addEventSource(source);
-    this.#consumers.push(toConsumer(handler, options));
+    stateTimeout(this.queue, source.eventSourceMappingId, functionTimeout);
     return source;
   }
 
@@ -183,13 +180,12 @@ export class LargeMessageQueue extends Construct {
   }
 
   #validate(): string[] {
-    const consumers = consumersOf(this.queue, this.#consumers);
-    for (const [id, text] of queueWarnings(this.queue, this.#props, consumers))
+    for (const [id, text] of queueWarnings(this.queue, this.#props))
       Annotations.of(this).addWarningV2(`sqs-large-message:${id}`, text);
     this.#warnOfSharedTopic();
     const queues = [this.queue, this.deadLetterQueue];
     return [
-      ...queueFaults(this, this.#props, consumers),
+      ...queueFaults(this, this.#props),
       ...queues.flatMap(mappingFaults),
       ...lifecycleFaults(this.bucket, this.#props, payloadDays(this, this.#props)),
       ...queues.flatMap((queue) => removalFaults(this.bucket, queue, this.#props.encryptionKey)),

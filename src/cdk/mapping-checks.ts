@@ -9,10 +9,15 @@ import { render, resourcesOfType } from './template.js';
 /** JSON, in pieces if it holds a token. */
 type Pattern = string | { 'Fn::Join'?: [string, unknown[]] };
 
+/** The filters of a mapping or a pipe. */
+export interface FilterCriteria {
+  Filters?: { Pattern?: Pattern }[];
+}
+
 interface MappingProperties {
   Enabled?: unknown;
   FunctionResponseTypes?: unknown;
-  FilterCriteria?: { Filters?: { Pattern?: Pattern }[] };
+  FilterCriteria?: FilterCriteria;
 }
 
 /** The queue's event source mappings, anywhere in the app. */

@@ -1,10 +1,5 @@
 import type { IQueue } from 'aws-cdk-lib/aws-sqs';
-import {
-  type Consumer,
-  consumersOf,
-  fittingVisibilitySeconds,
-  SQS_DEFAULT_VISIBILITY_SECONDS,
-} from './consumers.js';
+import { consumersOf, fittingVisibilitySeconds, SQS_DEFAULT_VISIBILITY_SECONDS } from './consumers.js';
 import type { LargeMessageQueueProps } from './props.js';
 import type { Queues } from './queues.js';
 import { LONGEST_RETENTION_SECONDS, retentionSeconds } from './retention.js';
@@ -28,9 +23,10 @@ function visibilitySeconds(queue: IQueue, props: LargeMessageQueueProps): number
   return knownNumber(propertiesOf(queue).VisibilityTimeout ?? SQS_DEFAULT_VISIBILITY_SECONDS);
 }
 
-function visibilityFaults(queue: IQueue, visibility: number, consumers: Consumer[]): string[] {
+function visibilityFaults(queue: IQueue, visibility: number): string[] {
+  const consumers = consumersOf(queue);
   return consumers.flatMap((consumer) => {
-    const busy = consumer.timeoutSeconds() + consumer.windowSeconds;
+    const busy = (consumer.timeoutSeconds ?? 0) + consumer.windowSeconds;
     return visibility < busy
       ? `The visibility timeout of ${queue.node.path} is ${visibility} s, but ${consumer.path} can hold a message for ${busy} s, so a second delivery could find its payload deleted. Make it ${fittingVisibilitySeconds(consumers)} s.`
       : [];
@@ -38,19 +34,15 @@ function visibilityFaults(queue: IQueue, visibility: number, consumers: Consumer
 }
 
 /** Why a message could expire, or be handled twice at once, under the queues' settings. */
-export function queueFaults(queues: Queues, props: LargeMessageQueueProps, consumers: Consumer[]): string[] {
+export function queueFaults(queues: Queues, props: LargeMessageQueueProps): string[] {
   const { queue, deadLetterQueue } = queues;
   const visibility = visibilitySeconds(queue, props) ?? Number.NaN;
   const retention = retentionSeconds(queue, props.retentionPeriod) ?? Number.NaN;
 
   // A comparison with an unknown value, NaN, finds no fault.
   const faults = [
-    ...visibilityFaults(queue, visibility, consumers),
-    ...visibilityFaults(
-      deadLetterQueue,
-      visibilitySeconds(deadLetterQueue, {}) ?? Number.NaN,
-      consumersOf(deadLetterQueue, []),
-    ),
+    ...visibilityFaults(queue, visibility),
+    ...visibilityFaults(deadLetterQueue, visibilitySeconds(deadLetterQueue, {}) ?? Number.NaN),
   ];
   const { RedrivePolicy, DelaySeconds = 0 } = propertiesOf(queue);
   const attempts = Number(knownNumber(RedrivePolicy?.maxReceiveCount));
@@ -70,11 +62,8 @@ export function queueFaults(queues: Queues, props: LargeMessageQueueProps, consu
 }
 
 /** What is unwise but loses nothing, by the id under which it can be acknowledged. */
-export function queueWarnings(
-  queue: IQueue,
-  props: LargeMessageQueueProps,
-  consumers: Consumer[],
-): Map<string, string> {
+export function queueWarnings(queue: IQueue, props: LargeMessageQueueProps): Map<string, string> {
+  const consumers = consumersOf(queue);
   const warnings = new Map<string, string>();
   const [visibility, fitting] = [visibilitySeconds(queue, props), fittingVisibilitySeconds(consumers)];
   if (consumers.length > 0 && (visibility ?? 0) < fitting) {
@@ -97,11 +86,11 @@ export function queueWarnings(
       'maxReceiveCount',
       `Throttling can use up a maxReceiveCount of ${attempts} for a healthy message. AWS advises ${ADVISED_RECEIVES} or more.`,
     );
-  const small = consumers.find((consumer) => Number(consumer.memoryMb()) < ADVISED_MEMORY_MB);
+  const small = consumers.find((consumer) => Number(consumer.memoryMb) < ADVISED_MEMORY_MB);
   if (small)
     warnings.set(
       'memorySize',
-      `${small.path} has ${small.memoryMb()} MB, which leaves little room for payloads. Give it ${ADVISED_MEMORY_MB} MB or more.`,
+      `${small.path} has ${small.memoryMb} MB, which leaves little room for payloads. Give it ${ADVISED_MEMORY_MB} MB or more.`,
     );
   return warnings;
 }
