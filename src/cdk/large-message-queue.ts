@@ -24,7 +24,7 @@ import {
   PROPS_RULES,
 } from './props.js';
 import { queueFaults, queueWarnings } from './queue-checks.js';
-import { chainFrom, setUpQueues } from './queues.js';
+import { reachableQueues, setUpQueues } from './queues.js';
 import { labelOf, refuse } from './refusal.js';
 import { removalFaults } from './removal-checks.js';
 import { payloadDays } from './retention.js';
@@ -170,7 +170,7 @@ export class LargeMessageQueue extends Construct {
 
   /** Why the consumers of a construct that reads one of the dead-letter queues could not read the payloads. */
   #takeoverFaults(): string[] {
-    const chain = chainFrom(this.deadLetterQueue);
+    const [, ...chain] = reachableQueues(this);
     return this.#constructsOfApp()
       .filter((other) => chain.includes(other.queue) && !other.#reachesPayloadsOf(this))
       .map(
@@ -180,10 +180,10 @@ export class LargeMessageQueue extends Construct {
   }
 
   #validate(): string[] {
-    for (const [id, text] of queueWarnings(this.queue, this.#props))
+    for (const [id, text] of queueWarnings(this, this.#props))
       Annotations.of(this).addWarningV2(`sqs-large-message:${id}`, text);
     this.#warnOfSharedTopic();
-    const queues = [this.queue, this.deadLetterQueue];
+    const queues = reachableQueues(this);
     return [
       ...queueFaults(this, this.#props),
       ...queues.flatMap(mappingFaults),

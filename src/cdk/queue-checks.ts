@@ -1,7 +1,9 @@
 import type { IQueue } from 'aws-cdk-lib/aws-sqs';
 import { consumersOf, fittingVisibilitySeconds, SQS_DEFAULT_VISIBILITY_SECONDS } from './consumers.js';
+import { deadLetterQueueOf, redriveTargetOf } from './dead-letter-chain.js';
 import type { LargeMessageQueueProps } from './props.js';
-import type { Queues } from './queues.js';
+import { type Queues, reachableQueues } from './queues.js';
+import { arnsOf } from './resource-names.js';
 import { LONGEST_RETENTION_SECONDS, retentionSeconds } from './retention.js';
 import { knownNumber, knownSeconds, render, resourceOf } from './template.js';
 
@@ -33,36 +35,42 @@ function visibilityFaults(queue: IQueue, visibility: number): string[] {
   });
 }
 
-/** Why a message could expire, or be handled twice at once, under the queues' settings. */
-export function queueFaults(queues: Queues, props: LargeMessageQueueProps): string[] {
-  const { queue, deadLetterQueue } = queues;
-  const visibility = visibilitySeconds(queue, props) ?? Number.NaN;
-  const retention = retentionSeconds(queue, props.retentionPeriod) ?? Number.NaN;
+function faultsOf(queue: IQueue, own: Queues, props: LargeMessageQueueProps): string[] {
+  const isFirst = queue === own.queue;
+  const visibility = visibilitySeconds(queue, isFirst ? props : {}) ?? Number.NaN;
+  const retention = retentionSeconds(queue, own, props) ?? Number.NaN;
 
   // A comparison with an unknown value, NaN, finds no fault.
-  const faults = [
-    ...visibilityFaults(queue, visibility),
-    ...visibilityFaults(deadLetterQueue, visibilitySeconds(deadLetterQueue, {}) ?? Number.NaN),
-  ];
+  const faults = visibilityFaults(queue, visibility);
   const { RedrivePolicy, DelaySeconds = 0 } = propertiesOf(queue);
   const attempts = Number(knownNumber(RedrivePolicy?.maxReceiveCount));
   if (retention <= Number(knownNumber(DelaySeconds)) + attempts * visibility) {
     faults.push(
-      `The queue keeps a message for ${retention} s, so one that fails ${attempts} times, ${visibility} s apart, expires before it reaches the dead-letter queue. Lengthen the retention period or lower maxReceiveCount.`,
+      `The queue ${queue.node.path} keeps a message for ${retention} s, so one that fails ${attempts} times, ${visibility} s apart, expires before it reaches the dead-letter queue. Lengthen the retention period or lower maxReceiveCount.`,
     );
   }
-  const deadLetterRetention = Number(retentionSeconds(deadLetterQueue, props.deadLetterRetentionPeriod));
+  const next = deadLetterQueueOf(queue) ?? (isFirst ? own.deadLetterQueue : undefined);
+  if (!next) return faults;
+  const deadLetterRetention = Number(retentionSeconds(next, own, props));
   const longest = retention || LONGEST_RETENTION_SECONDS;
   if (!queue.fifo && deadLetterRetention < longest) {
     faults.push(
-      `The dead-letter queue keeps a message for ${deadLetterRetention} s and the queue for up to ${longest} s. A standard queue's message keeps its age when SQS moves it, so it could expire on arrival. Give the dead-letter queue the longer period.`,
+      `The dead-letter queue ${next.node.path} keeps a message for ${deadLetterRetention} s and the queue for up to ${longest} s. A standard queue's message keeps its age when SQS moves it, so it could expire on arrival. Give the dead-letter queue the longer period.`,
     );
   }
   return faults;
 }
 
-/** What is unwise but loses nothing, by the id under which it can be acknowledged. */
-export function queueWarnings(queue: IQueue, props: LargeMessageQueueProps): Map<string, string> {
+/** Why a message could expire, or be handled twice at once, in any queue that it can reach. */
+export function queueFaults(own: Queues, props: LargeMessageQueueProps): string[] {
+  return reachableQueues(own).flatMap((queue) => faultsOf(queue, own, props));
+}
+
+/** What is unwise or cannot be checked, by the id under which it can be acknowledged. */
+export function queueWarnings(
+  { queue, deadLetterQueue }: Queues,
+  props: LargeMessageQueueProps,
+): Map<string, string> {
   const consumers = consumersOf(queue);
   const warnings = new Map<string, string>();
   const [visibility, fitting] = [visibilitySeconds(queue, props), fittingVisibilitySeconds(consumers)];
@@ -85,6 +93,15 @@ export function queueWarnings(queue: IQueue, props: LargeMessageQueueProps): Map
     warnings.set(
       'maxReceiveCount',
       `Throttling can use up a maxReceiveCount of ${attempts} for a healthy message. AWS advises ${ADVISED_RECEIVES} or more.`,
+    );
+  if (
+    resourceOf(queue) &&
+    !deadLetterQueueOf(queue) &&
+    !arnsOf(deadLetterQueue).includes(redriveTargetOf(queue))
+  )
+    warnings.set(
+      'redrivePolicy',
+      'The redrive policy was removed, or names a queue that cannot be checked, so a message that keeps failing could expire. Pass the queue that it should name as "deadLetterQueue".',
     );
   const small = consumers.find((consumer) => Number(consumer.memoryMb) < ADVISED_MEMORY_MB);
   if (small)

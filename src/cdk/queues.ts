@@ -1,10 +1,9 @@
 import { Annotations, Duration, Lazy, RemovalPolicy, Stack } from 'aws-cdk-lib';
 import { type CfnQueue, type IQueue, Queue, QueueEncryption, type QueueProps } from 'aws-cdk-lib/aws-sqs';
-import type { Construct, IConstruct } from 'constructs';
+import type { Construct } from 'constructs';
+import { chainFrom, deadLetterQueueOf } from './dead-letter-chain.js';
 import type { LargeMessageQueueProps } from './props.js';
-import { comparableText } from './references.js';
 import { refuse, refuseUnused } from './refusal.js';
-import { arnsOf } from './resource-names.js';
 import { resourceOf } from './template.js';
 
 /** A queue, and the one that takes its failed messages. */
@@ -34,24 +33,9 @@ function refuseContradictions(
     refuseUnused(scope, props, ['deadLetterRetentionPeriod'], 'dead-letter queue');
 }
 
-const isQueue = (construct: IConstruct): construct is IQueue => 'grantConsumeMessages' in construct;
-
-/** The dead-letter queue that a queue of this app was made with, or that its redrive policy has named since. */
-function deadLetterQueueOf(queue: IQueue): IQueue | undefined {
-  const madeWith = (queue as Queue).deadLetterQueue?.queue;
-  const target = resourceOf<CfnQueue>(queue)?.redrivePolicy?.deadLetterTargetArn;
-  if (!target || madeWith?.queueArn === target) return madeWith;
-  const candidates = queue.node.root.node.findAll().filter(isQueue);
-  return candidates.find(
-    (candidate) => resourceOf(candidate) && arnsOf(candidate).includes(comparableText(queue, target)),
-  );
-}
-
-/** A dead-letter queue, its own dead-letter queue, and so on. */
-export function chainFrom(deadLetterQueue: IQueue): IQueue[] {
-  const chain = new Set([deadLetterQueue]);
-  for (const queue of chain) chain.add(deadLetterQueueOf(queue) ?? queue);
-  return [...chain];
+/** The queues that a message can reach. They form two chains if the redrive policy was pointed elsewhere. */
+export function reachableQueues({ queue, deadLetterQueue }: Queues): IQueue[] {
+  return [...new Set([...chainFrom(queue), ...chainFrom(deadLetterQueue)])];
 }
 
 /** Makes the queues that were not given. A queue of this app gets the redrive policy and visibility timeout that it lacks. */

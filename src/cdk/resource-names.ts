@@ -1,5 +1,6 @@
 import { Stack } from 'aws-cdk-lib';
 import type { CfnQueue, IQueue } from 'aws-cdk-lib/aws-sqs';
+import type { IConstruct } from 'constructs';
 import { comparableText } from './references.js';
 import { resourceOf } from './template.js';
 
@@ -13,4 +14,12 @@ export function arnsOf(queue: IQueue): string[] {
     .filter(Boolean)
     .map((name) => stack.formatArn({ service: 'sqs', resource: name }));
   return [resource.attrArn, ...byName].map((arn) => comparableText(queue, arn));
+}
+
+const isQueue = (construct: IConstruct): construct is IQueue => 'grantConsumeMessages' in construct;
+
+/** The queue that the app defines under an ARN, which is given as comparable text. */
+export function queueWithArn(member: IConstruct, arn: string): IQueue | undefined {
+  const queues = member.node.root.node.findAll().filter(isQueue);
+  return queues.find((queue) => resourceOf(queue) && arnsOf(queue).includes(arn));
 }

@@ -1,19 +1,24 @@
 import type { IQueue } from 'aws-cdk-lib/aws-sqs';
+import { chainFrom } from './dead-letter-chain.js';
 import type { LargeMessageQueueProps } from './props.js';
-import { chainFrom, type Queues } from './queues.js';
+import type { Queues } from './queues.js';
 import { knownNumber, knownSeconds, render } from './template.js';
 
 export const DAY_SECONDS = 86_400;
 const DEFAULT_RETENTION_SECONDS: number = 4 * DAY_SECONDS;
 export const LONGEST_RETENTION_SECONDS: number = 14 * DAY_SECONDS;
 
-/** How long a queue keeps a message, if that is known. `stated` speaks for an imported queue. */
+/** How long a queue keeps a message, if that is known. The settings speak for a construct's imported queues. */
 export function retentionSeconds(
   queue: IQueue,
-  stated?: LargeMessageQueueProps['retentionPeriod'],
+  own: Queues,
+  props: LargeMessageQueueProps,
 ): number | undefined {
   const rendered = render<{ MessageRetentionPeriod?: unknown }>(queue);
-  if (!rendered) return knownSeconds(stated);
+  if (!rendered) {
+    if (queue === own.queue) return knownSeconds(props.retentionPeriod);
+    return queue === own.deadLetterQueue ? knownSeconds(props.deadLetterRetentionPeriod) : undefined;
+  }
   return knownNumber(rendered.Properties?.MessageRetentionPeriod ?? DEFAULT_RETENTION_SECONDS);
 }
 
@@ -22,13 +27,10 @@ export function retentionSeconds(
  * a message's age when it dead-letters it from a FIFO queue, and our own dead-letter copy is a new message on
  * either kind. A redrive starts it all again.
  */
-export function payloadDays({ queue, deadLetterQueue }: Queues, props: LargeMessageQueueProps): number {
-  const [, ...further] = chainFrom(deadLetterQueue);
-  const periods = [
-    retentionSeconds(queue, props.retentionPeriod),
-    retentionSeconds(deadLetterQueue, props.deadLetterRetentionPeriod),
-    ...further.map((next) => retentionSeconds(next)),
-  ];
-  const seconds = periods.reduce<number>((sum, period) => sum + (period ?? LONGEST_RETENTION_SECONDS), 0);
+export function payloadDays(own: Queues, props: LargeMessageQueueProps): number {
+  const chains = [chainFrom(own.queue), [own.queue, ...chainFrom(own.deadLetterQueue)]];
+  const total = (chain: IQueue[]): number =>
+    chain.reduce((sum, queue) => sum + (retentionSeconds(queue, own, props) ?? LONGEST_RETENTION_SECONDS), 0);
+  const seconds = Math.max(...chains.map(total));
   return Math.ceil((seconds * (1 + (props.redrives ?? 1))) / DAY_SECONDS) + 1;
 }

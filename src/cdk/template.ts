@@ -30,6 +30,11 @@ export function render<Properties>(construct: IConstruct): Rendered<Properties> 
   return Object.values<Rendered<Properties>>(Stack.of(resource).resolve(fragment).Resources)[0];
 }
 
+/** What `addPropertyOverride` has set, with its tokens. */
+export function overridesOf<Properties>(resource: CfnResource): Partial<Properties> {
+  return (resource as unknown as { rawOverrides: Rendered<Properties> }).rawOverrides.Properties ?? {};
+}
+
 /** A template's value as a number, if it is known before deployment. */
 export function knownNumber(value: unknown): number | undefined {
   const number = typeof value === 'string' ? Number(value) : value;
