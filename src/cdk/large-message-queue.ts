@@ -7,9 +7,11 @@ import type { IBucket } from 'aws-cdk-lib/aws-s3';
 import type { IQueue } from 'aws-cdk-lib/aws-sqs';
 import { Construct } from 'constructs';
 import { checkOptions, checkValue } from '../base/options.js';
+import { bodyFilterWarning } from './body-filters.js';
 import { lifecycleFaults } from './bucket-checks.js';
 import { consumersOf, fittingVisibilitySeconds, stateTimeout } from './consumers.js';
 import { setVariables } from './environment.js';
+import { fanOutQueuesOf } from './fan-out.js';
 import { grantOnKey } from './keys.js';
 import { mappingFaults } from './mapping-checks.js';
 import { setUpBucket } from './payload-bucket.js';
@@ -28,7 +30,7 @@ import { reachableQueues, setUpQueues } from './queues.js';
 import { labelOf, refuse } from './refusal.js';
 import { removalFaults } from './removal-checks.js';
 import { payloadDays } from './retention.js';
-import { topicsOf } from './topics.js';
+import { type QueuesAndBucket, sharingFaults, sharingWarnings } from './sharing-checks.js';
 
 const KMS_READ: string[] = ['kms:Decrypt'];
 /** SQS and multipart uploads both decrypt the data key that they have just made. */
@@ -36,7 +38,7 @@ const KMS_WRITE: string[] = ['kms:Decrypt', 'kms:GenerateDataKey'];
 
 /**
  * A queue, its dead-letter queue, and a bucket that keeps each payload for as long as a message can need it.
- * Settings that could lose a message or a payload fail at synthesis.
+ * At synthesis it checks the app for settings that lose a message or a payload, and fails or warns.
  */
 export class LargeMessageQueue extends Construct {
   /** Where messages are sent. */
@@ -57,7 +59,7 @@ export class LargeMessageQueue extends Construct {
     const queues = setUpQueues(this, props, () => fittingVisibilitySeconds(consumersOf(this.queue)));
     this.queue = queues.queue;
     this.deadLetterQueue = queues.deadLetterQueue;
-    this.bucket = setUpBucket(this, props, () => payloadDays(queues, this.#props));
+    this.bucket = setUpBucket(this, props, () => this.#daysWithFanOut());
     this.node.addValidation({ validate: (): string[] => this.#validate() });
   }
 
@@ -140,56 +142,43 @@ export class LargeMessageQueue extends Construct {
     if (used) grantOnKey(grantee, used, actions);
   }
 
-  #constructsOfApp(): LargeMessageQueue[] {
-    return this.node.root.node.findAll().filter((construct) => #props in construct);
+  #daysWithFanOut(): number {
+    return payloadDays(this, this.#props, fanOutQueuesOf(this.queue));
   }
 
-  /** Whether this construct's grants cover the other's payloads. */
-  #reachesPayloadsOf(other: LargeMessageQueue): boolean {
-    return (
-      other.bucket.bucketArn === this.bucket.bucketArn &&
-      (other.#props.keyPrefix ?? '').startsWith(this.#props.keyPrefix ?? '')
-    );
+  /** No fault, as the other queues' readers may not need the payloads. */
+  #expirationWarning(): string | undefined {
+    const days = this.#daysWithFanOut();
+    if (lifecycleFaults(this.bucket, this.#props, days).length === 0) return undefined;
+    return `Queues on its topics or rules can hold a pointer for ${days} days, but the bucket expires payloads sooner. Lengthen the lifecycle rule and "payloadExpiration", or lower their retention periods.`;
   }
 
-  /** No fault, as the topic may carry only small messages, or filter policies may keep the two apart. */
-  #warnOfSharedTopic(): void {
-    const topics = topicsOf(this.queue);
-    if (topics.length === 0) return;
-    const other = this.#constructsOfApp().find(
-      (candidate) =>
-        !this.#reachesPayloadsOf(candidate) &&
-        topicsOf(candidate.queue).some((topic) => topics.includes(topic)),
-    );
-    if (other)
-      Annotations.of(this).addWarningV2(
-        'sqs-large-message:sharedTopic',
-        `It subscribes to a topic of ${other.node.path}, but has another bucket or "keyPrefix", so it could not read the payloads stored there. Give both the same ones.`,
-      );
-  }
-
-  /** Why the consumers of a construct that reads one of the dead-letter queues could not read the payloads. */
-  #takeoverFaults(): string[] {
-    const [, ...chain] = reachableQueues(this);
-    return this.#constructsOfApp()
-      .filter((other) => chain.includes(other.queue) && !other.#reachesPayloadsOf(this))
-      .map(
-        ({ node }) =>
-          `${node.path} takes over its messages, but has another bucket or "keyPrefix", so it could not read their payloads. Give it the same ones.`,
-      );
+  #queuesAndBucket(): QueuesAndBucket {
+    const { queue, deadLetterQueue, bucket } = this;
+    return { path: this.node.path, queue, deadLetterQueue, bucket, keyPrefix: this.#props.keyPrefix ?? '' };
   }
 
   #validate(): string[] {
-    for (const [id, text] of queueWarnings(this, this.#props))
-      Annotations.of(this).addWarningV2(`sqs-large-message:${id}`, text);
-    this.#warnOfSharedTopic();
+    const own = this.#queuesAndBucket();
+    const all = this.node.root.node
+      .findAll()
+      .filter((construct) => #props in construct)
+      .map((construct) => construct.#queuesAndBucket());
+    const warnings: [string, string | undefined][] = [
+      ...queueWarnings(this, this.#props),
+      ...sharingWarnings(own, all),
+      ['bodyFilter', bodyFilterWarning(this.queue)],
+      ['payloadExpiration', this.#expirationWarning()],
+    ];
+    for (const [id, text] of warnings)
+      if (text) Annotations.of(this).addWarningV2(`sqs-large-message:${id}`, text);
     const queues = reachableQueues(this);
     return [
       ...queueFaults(this, this.#props),
       ...queues.flatMap(mappingFaults),
       ...lifecycleFaults(this.bucket, this.#props, payloadDays(this, this.#props)),
       ...queues.flatMap((queue) => removalFaults(this.bucket, queue, this.#props.encryptionKey)),
-      ...this.#takeoverFaults(),
+      ...sharingFaults(own, all),
     ];
   }
 }

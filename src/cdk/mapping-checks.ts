@@ -28,13 +28,18 @@ export function mappingsOf(queue: IQueue): CfnEventSourceMapping[] {
   );
 }
 
-function filtersOnBody(pattern: Pattern | undefined): boolean {
+/** Whether an event pattern tests a top-level field. */
+export const testsField = (pattern: unknown, field: string): boolean =>
+  isObject(pattern) && (field in pattern || [pattern.$or].flat().some((option) => testsField(option, field)));
+
+function parsePattern(pattern: Pattern | undefined): unknown {
   const parts = typeof pattern === 'string' ? [pattern] : (pattern?.['Fn::Join']?.[1] ?? []);
-  return readsBody(parseJson(parts.map((part) => (typeof part === 'string' ? part : '0')).join('')));
+  return parseJson(parts.map((part) => (typeof part === 'string' ? part : '0')).join(''));
 }
 
-const readsBody = (pattern: unknown): boolean =>
-  isObject(pattern) && ('body' in pattern || [pattern.$or].flat().some(readsBody));
+/** Whether a filter of a mapping or a pipe tests the message's body. */
+export const filtersOnBody = (criteria: FilterCriteria | undefined): boolean =>
+  (criteria?.Filters ?? []).some(({ Pattern }) => testsField(parsePattern(Pattern), 'body'));
 
 const propertiesOf = (mapping: CfnEventSourceMapping): MappingProperties =>
   render<MappingProperties>(mapping)?.Properties ?? {};
@@ -55,7 +60,7 @@ export function mappingFaults(queue: IQueue): string[] {
       faults.push(
         'lacks ReportBatchItemFailures, so Lambda would delete the messages that fail. Use addConsumer.',
       );
-    if (own.FilterCriteria?.Filters?.some(({ Pattern }) => filtersOnBody(Pattern)))
+    if (filtersOnBody(own.FilterCriteria))
       faults.push(
         'filters on the body, which in a large message is a pointer, and Lambda deletes what does not match. Filter on messageAttributes.',
       );

@@ -1,4 +1,5 @@
 import { Stack } from 'aws-cdk-lib';
+import type { CfnBucket, IBucket } from 'aws-cdk-lib/aws-s3';
 import type { CfnQueue, IQueue } from 'aws-cdk-lib/aws-sqs';
 import type { IConstruct } from 'constructs';
 import { comparableText } from './references.js';
@@ -23,3 +24,22 @@ export function queueWithArn(member: IConstruct, arn: string): IQueue | undefine
   const queues = member.node.root.node.findAll().filter(isQueue);
   return queues.find((queue) => resourceOf(queue) && arnsOf(queue).includes(arn));
 }
+
+/** The ways in which another resource of the app can name a bucket, as comparable text. */
+export function bucketNamesOf(bucket: IBucket): string[] {
+  const names = [bucket.bucketName, resourceOf<CfnBucket>(bucket)?.bucketName];
+  return names.map((name) => comparableText(bucket, name)).filter(Boolean);
+}
+
+/** Whether two constructs stand for one resource, as one that the app defines and an import of it do. */
+function sameBy<Resource extends IConstruct>(
+  namesOf: (resource: Resource) => string[],
+): (one: Resource, other: Resource) => boolean {
+  return (one, other) => {
+    if (resourceOf(one) && resourceOf(other)) return resourceOf(one) === resourceOf(other);
+    return namesOf(one).some((name) => namesOf(other).includes(name));
+  };
+}
+
+export const isSameQueue: (one: IQueue, other: IQueue) => boolean = sameBy(arnsOf);
+export const isSameBucket: (one: IBucket, other: IBucket) => boolean = sameBy(bucketNamesOf);

@@ -25,10 +25,14 @@ export function retentionSeconds(
 /**
  * The days for which a message may need its payload, and one to spare. Retention periods add up: SQS restarts
  * a message's age when it dead-letters it from a FIFO queue, and our own dead-letter copy is a new message on
- * either kind. A redrive starts it all again.
+ * either kind. A redrive starts it all again. `others` are further queues that get the same pointers.
  */
-export function payloadDays(own: Queues, props: LargeMessageQueueProps): number {
-  const chains = [chainFrom(own.queue), [own.queue, ...chainFrom(own.deadLetterQueue)]];
+export function payloadDays(own: Queues, props: LargeMessageQueueProps, others: IQueue[] = []): number {
+  const chains = [
+    chainFrom(own.queue),
+    [own.queue, ...chainFrom(own.deadLetterQueue)],
+    ...others.map(chainFrom),
+  ];
   const total = (chain: IQueue[]): number =>
     chain.reduce((sum, queue) => sum + (retentionSeconds(queue, own, props) ?? LONGEST_RETENTION_SECONDS), 0);
   const seconds = Math.max(...chains.map(total));

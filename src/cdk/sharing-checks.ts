@@ -1,0 +1,54 @@
+import { Token } from 'aws-cdk-lib';
+import type { IBucket } from 'aws-cdk-lib/aws-s3';
+import { fanOutOf } from './fan-out.js';
+import { type Queues, reachableQueues } from './queues.js';
+import { arnsOf, isSameBucket, isSameQueue } from './resource-names.js';
+import { resourceOf } from './template.js';
+
+/** A construct's queues, and where their payloads are. */
+export interface QueuesAndBucket extends Queues {
+  path: string;
+  bucket: IBucket;
+  keyPrefix: string;
+}
+
+/** Whether one construct's grants cover the other's payloads. */
+const canRead = (reader: QueuesAndBucket, owner: QueuesAndBucket): boolean =>
+  isSameBucket(reader.bucket, owner.bucket) && owner.keyPrefix.startsWith(reader.keyPrefix);
+
+/** An imported bucket whose name comes at deployment could be any bucket. */
+const isIdentified = (bucket: IBucket): boolean =>
+  resourceOf(bucket) !== undefined || !Token.isUnresolved(bucket.bucketName);
+
+/** Why the consumers of another construct on one of the queues could not read the payloads. */
+export function sharingFaults(own: QueuesAndBucket, all: QueuesAndBucket[]): string[] {
+  const [, ...deadLetterQueues] = reachableQueues(own);
+  return all
+    .filter((other) => !canRead(other, own))
+    .flatMap((other) => {
+      const fault = (relation: string): string =>
+        `${other.path} ${relation} another bucket or "keyPrefix", so it could not read the payloads. Give it the same ones.`;
+      if (deadLetterQueues.includes(other.queue)) return fault('takes over its messages, but has');
+      const isCertain = !canRead(own, other) && isIdentified(own.bucket) && isIdentified(other.bucket);
+      return isCertain && isSameQueue(own.queue, other.queue) ? fault('has the same queue, but') : [];
+    });
+}
+
+/** No faults, as a topic or a rule may carry only small messages, and only one construct on a queue may send. */
+export function sharingWarnings(own: QueuesAndBucket, all: QueuesAndBucket[]): Map<string, string> {
+  const warnings = new Map<string, string>();
+  const subscribers = fanOutOf(own.queue);
+  for (const other of all.filter((candidate) => !canRead(own, candidate))) {
+    const warn = (id: string, shared: string): void => {
+      warnings.set(
+        id,
+        `It shares a ${shared} with ${other.path}, but has another bucket or "keyPrefix", so it could not read the payloads stored there. Give both the same ones.`,
+      );
+    };
+    if (reachableQueues(other).some((queue) => isSameQueue(own.queue, queue))) warn('sharedQueue', 'queue');
+    const arns = arnsOf(other.queue);
+    for (const { kind } of subscribers.filter(({ targetArn }) => arns.includes(targetArn)))
+      warn(kind === 'topic' ? 'sharedTopic' : 'sharedRule', kind);
+  }
+  return warnings;
+}
