@@ -10,6 +10,7 @@ import { checkOptions, checkValue } from '../base/options.js';
 import { bodyFilterWarning } from './body-filters.js';
 import { lifecycleFaults } from './bucket-checks.js';
 import { consumersOf, fittingVisibilitySeconds, stateTimeout } from './consumers.js';
+import { deploymentFaults, deploymentWarning } from './deployment-checks.js';
 import { setVariables } from './environment.js';
 import { fanOutQueuesOf } from './fan-out.js';
 import { grantOnKey } from './keys.js';
@@ -168,6 +169,7 @@ export class LargeMessageQueue extends Construct {
       ...queueWarnings(this, this.#props),
       ...sharingWarnings(own, all),
       ['bodyFilter', bodyFilterWarning(this.queue)],
+      ['bucketDeployment', deploymentWarning(this.bucket, own.keyPrefix)],
       ['payloadExpiration', this.#expirationWarning()],
     ];
     for (const [id, text] of warnings)
@@ -178,6 +180,7 @@ export class LargeMessageQueue extends Construct {
       ...queues.flatMap(mappingFaults),
       ...lifecycleFaults(this.bucket, this.#props, payloadDays(this, this.#props)),
       ...queues.flatMap((queue) => removalFaults(this.bucket, queue, this.#props.encryptionKey)),
+      ...deploymentFaults(this.bucket, own.keyPrefix),
       ...sharingFaults(own, all),
     ];
   }
