@@ -1,5 +1,5 @@
 import { describe, expect, test } from '@jest/globals';
-import { Annotations, CfnParameter, Duration } from 'aws-cdk-lib';
+import { Annotations, Duration } from 'aws-cdk-lib';
 import { Rule } from 'aws-cdk-lib/aws-events';
 import { SqsQueue } from 'aws-cdk-lib/aws-events-targets';
 import { Bucket } from 'aws-cdk-lib/aws-s3';
@@ -129,7 +129,7 @@ describe('a second construct on one queue', () => {
     ['a narrower prefix', (_stack, { bucket }) => ({ bucket, keyPrefix: 'b/' }), ['sharedQueue']],
     [
       'a bucket that may be the same',
-      (stack) => byName(stack, new CfnParameter(stack, 'Name').valueAsString),
+      (stack) => byName(stack, 'shop-ordersbucket-1a2b3c'),
       ['sharedQueue', 'sharedQueue'],
     ],
   ])('is accepted with %s', (_name, propsOf, expected) => {

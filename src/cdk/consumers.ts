@@ -7,7 +7,7 @@ import { definitionOf } from './environment.js';
 import { mappingsOf } from './mapping-checks.js';
 import { type PipeProperties, pipesOf } from './pipes.js';
 import { comparableText } from './references.js';
-import { knownNumber, knownSeconds, render, resourceOf } from './template.js';
+import { knownNumber, knownSeconds, render, resourceOf, resourcesOfType } from './template.js';
 
 export const SQS_DEFAULT_VISIBILITY_SECONDS = 30;
 const LAMBDA_DEFAULTS = { Timeout: 3, MemorySize: 128 } as const;
@@ -27,8 +27,9 @@ export interface Consumer {
 const statedTimeouts = new WeakMap<CfnEventSourceMapping, number>();
 
 /** Records what a mapping's function counts as if its own timeout cannot be seen. */
-export function stateTimeout(queue: IQueue, mappingId: string, timeout: Duration | undefined): void {
-  const mapping = mappingsOf(queue).find(({ ref }) => ref === mappingId);
+export function stateTimeout(member: IConstruct, mappingId: string, timeout: Duration | undefined): void {
+  const mappings = resourcesOfType<CfnEventSourceMapping>(member, 'AWS::Lambda::EventSourceMapping');
+  const mapping = mappings.find(({ ref }) => ref === mappingId);
   if (mapping) statedTimeouts.set(mapping, knownSeconds(timeout) ?? LONGEST_TIMEOUT_SECONDS);
 }
 

@@ -1,6 +1,6 @@
 import type { CfnQueue, IQueue, Queue } from 'aws-cdk-lib/aws-sqs';
 import { comparableText } from './references.js';
-import { arnsOf, queueWithArn } from './resource-names.js';
+import { queuesWithArns } from './resource-names.js';
 import { overridesOf, resourceOf } from './template.js';
 
 /** The ARN in a queue's redrive policy, as comparable text. */
@@ -18,7 +18,8 @@ export function deadLetterQueueOf(queue: IQueue): IQueue | undefined {
   const target = redriveTargetOf(queue);
   if (!target) return undefined;
   const madeWith = (queue as Queue).deadLetterQueue?.queue;
-  return madeWith && arnsOf(madeWith).includes(target) ? madeWith : queueWithArn(queue, target);
+  if (madeWith && comparableText(madeWith, madeWith.queueArn) === target) return madeWith;
+  return queuesWithArns(queue, [target])[0];
 }
 
 /** A queue, its dead-letter queue, that one's dead-letter queue, and so on. */

@@ -3,7 +3,7 @@ import type { CfnRule } from 'aws-cdk-lib/aws-events';
 import type { CfnSubscription } from 'aws-cdk-lib/aws-sns';
 import type { IQueue } from 'aws-cdk-lib/aws-sqs';
 import { comparable, comparableText } from './references.js';
-import { arnsOf, queueWithArn } from './resource-names.js';
+import { arnsOf, queuesWithArns } from './resource-names.js';
 import { resourcesOfType } from './template.js';
 
 /** A subscription of a topic, or a target of an EventBridge rule. ARNs are comparable text. */
@@ -61,8 +61,6 @@ export function fanOutOf(queue: IQueue): Subscriber[] {
 
 /** The queues of the app that the queue's topics and rules can give the same pointers. */
 export function fanOutQueuesOf(queue: IQueue): IQueue[] {
-  return fanOutOf(queue)
-    .flatMap(({ targetArn, deadLetterArn }) => [targetArn, deadLetterArn])
-    .filter(Boolean)
-    .flatMap((arn) => queueWithArn(queue, arn) ?? []);
+  const arns = fanOutOf(queue).flatMap(({ targetArn, deadLetterArn }) => [targetArn, deadLetterArn]);
+  return arns.length > 0 ? queuesWithArns(queue, arns) : [];
 }

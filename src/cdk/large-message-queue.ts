@@ -75,7 +75,7 @@ export class LargeMessageQueue extends Construct {
     const source = new SqsEventSource(this.queue, { ...mapping, reportBatchItemFailures: true });
     this.grantConsume(handler, { environmentPrefix });
     handler.addEventSource(source);
-    stateTimeout(this.queue, source.eventSourceMappingId, functionTimeout);
+    stateTimeout(this, source.eventSourceMappingId, functionTimeout);
     return source;
   }
 

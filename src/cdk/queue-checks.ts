@@ -46,7 +46,7 @@ function faultsOf(queue: IQueue, own: Queues, props: LargeMessageQueueProps): st
   const attempts = Number(knownNumber(RedrivePolicy?.maxReceiveCount));
   if (retention <= Number(knownNumber(DelaySeconds)) + attempts * visibility) {
     faults.push(
-      `The queue ${queue.node.path} keeps a message for ${retention} s, so one that fails ${attempts} times, ${visibility} s apart, expires before it reaches the dead-letter queue. Lengthen the retention period or lower maxReceiveCount.`,
+      `The queue ${queue.node.path} keeps a message for ${retention} s, so one that fails ${attempts} times, ${visibility} s apart, expires before it reaches the dead-letter queue. Lengthen the retention period, or lower maxReceiveCount or the visibility timeout.`,
     );
   }
   const next = deadLetterQueueOf(queue) ?? (isFirst ? own.deadLetterQueue : undefined);

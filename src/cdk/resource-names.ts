@@ -19,10 +19,10 @@ export function arnsOf(queue: IQueue): string[] {
 
 const isQueue = (construct: IConstruct): construct is IQueue => 'grantConsumeMessages' in construct;
 
-/** The queue that the app defines under an ARN, which is given as comparable text. */
-export function queueWithArn(member: IConstruct, arn: string): IQueue | undefined {
+/** The queues that the app defines under the ARNs, which are given as comparable text. */
+export function queuesWithArns(member: IConstruct, arns: string[]): IQueue[] {
   const queues = member.node.root.node.findAll().filter(isQueue);
-  return queues.find((queue) => resourceOf(queue) && arnsOf(queue).includes(arn));
+  return queues.filter((queue) => resourceOf(queue) && arnsOf(queue).some((arn) => arns.includes(arn)));
 }
 
 /** The ways in which another resource of the app can name a bucket, as comparable text. */

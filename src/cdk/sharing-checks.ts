@@ -16,9 +16,15 @@ export interface QueuesAndBucket extends Queues {
 const canRead = (reader: QueuesAndBucket, owner: QueuesAndBucket): boolean =>
   isSameBucket(reader.bucket, owner.bucket) && owner.keyPrefix.startsWith(reader.keyPrefix);
 
-/** An imported bucket whose name comes at deployment could be any bucket. */
-const isIdentified = (bucket: IBucket): boolean =>
-  resourceOf(bucket) !== undefined || !Token.isUnresolved(bucket.bucketName);
+/** An imported bucket could be one whose name is only known at deployment. */
+function canCompare(one: IBucket, other: IBucket): boolean {
+  const both = [one, other];
+  return (
+    isSameBucket(one, other) ||
+    both.every(resourceOf) ||
+    !both.some(({ bucketName }) => Token.isUnresolved(bucketName))
+  );
+}
 
 /** Why the consumers of another construct on one of the queues could not read the payloads. */
 export function sharingFaults(own: QueuesAndBucket, all: QueuesAndBucket[]): string[] {
@@ -29,7 +35,7 @@ export function sharingFaults(own: QueuesAndBucket, all: QueuesAndBucket[]): str
       const fault = (relation: string): string =>
         `${other.path} ${relation} another bucket or "keyPrefix", so it could not read the payloads. Give it the same ones.`;
       if (deadLetterQueues.includes(other.queue)) return fault('takes over its messages, but has');
-      const isCertain = !canRead(own, other) && isIdentified(own.bucket) && isIdentified(other.bucket);
+      const isCertain = !canRead(own, other) && canCompare(own.bucket, other.bucket);
       return isCertain && isSameQueue(own.queue, other.queue) ? fault('has the same queue, but') : [];
     });
 }
