@@ -49,6 +49,8 @@ export class LargeMessageQueue extends Construct {
   /** Where payloads are stored. */
   readonly bucket: IBucket;
   readonly #props: LargeMessageQueueProps;
+  /** Kept from validation on, as each look at a shared bucket asks every construct on it. */
+  #validatedDays: number | undefined;
 
   constructor(scope: Construct, id: string, props: LargeMessageQueueProps = {}) {
     super(scope, id);
@@ -60,7 +62,7 @@ export class LargeMessageQueue extends Construct {
     const queues = setUpQueues(this, props, () => fittingVisibilitySeconds(consumersOf(this.queue)));
     this.queue = queues.queue;
     this.deadLetterQueue = queues.deadLetterQueue;
-    this.bucket = setUpBucket(this, props, () => this.#daysWithFanOut());
+    this.bucket = setUpBucket(this, props, () => this.#validatedDays ?? this.#daysWithFanOut());
     this.node.addValidation({ validate: (): string[] => this.#validate() });
   }
 
@@ -148,8 +150,7 @@ export class LargeMessageQueue extends Construct {
   }
 
   /** No fault, as the other queues' readers may not need the payloads. */
-  #expirationWarning(): string | undefined {
-    const days = this.#daysWithFanOut();
+  #expirationWarning(days: number): string | undefined {
     if (lifecycleFaults(this.bucket, this.#props, days).length === 0) return undefined;
     return `Queues on its topics or rules can hold a pointer for ${days} days, but the bucket expires payloads sooner. Lengthen the lifecycle rule and "payloadExpiration", or lower their retention periods.`;
   }
@@ -161,16 +162,17 @@ export class LargeMessageQueue extends Construct {
 
   #validate(): string[] {
     const own = this.#queuesAndBucket();
-    const all = this.node.root.node
-      .findAll()
-      .filter((construct) => #props in construct)
-      .map((construct) => construct.#queuesAndBucket());
+    const constructs = this.node.root.node.findAll().filter((construct) => #props in construct);
+    for (const construct of constructs) construct.#validatedDays ??= construct.#daysWithFanOut();
+    // An app can be changed and synthesized again.
+    this.#validatedDays = this.#daysWithFanOut();
+    const all = constructs.map((construct) => construct.#queuesAndBucket());
     const warnings: [string, string | undefined][] = [
       ...queueWarnings(this, this.#props),
       ...sharingWarnings(own, all),
       ['bodyFilter', bodyFilterWarning(this.queue)],
       ['bucketDeployment', deploymentWarning(this.bucket, own.keyPrefix)],
-      ['payloadExpiration', this.#expirationWarning()],
+      ['payloadExpiration', this.#expirationWarning(this.#validatedDays)],
     ];
     for (const [id, text] of warnings)
       if (text) Annotations.of(this).addWarningV2(`sqs-large-message:${id}`, text);

@@ -1,8 +1,9 @@
-import type { IQueue } from 'aws-cdk-lib/aws-sqs';
+import type { CfnQueue, IQueue } from 'aws-cdk-lib/aws-sqs';
 import { chainFrom } from './dead-letter-chain.js';
 import type { LargeMessageQueueProps } from './props.js';
 import type { Queues } from './queues.js';
-import { knownNumber, knownSeconds, render } from './template.js';
+import { comparable } from './references.js';
+import { knownNumber, knownSeconds, overridesOf, resourceOf } from './template.js';
 
 export const DAY_SECONDS = 86_400;
 const DEFAULT_RETENTION_SECONDS: number = 4 * DAY_SECONDS;
@@ -14,12 +15,17 @@ export function retentionSeconds(
   own: Queues,
   props: LargeMessageQueueProps,
 ): number | undefined {
-  const rendered = render<{ MessageRetentionPeriod?: unknown }>(queue);
-  if (!rendered) {
+  const resource = resourceOf<CfnQueue>(queue);
+  if (!resource) {
     if (queue === own.queue) return knownSeconds(props.retentionPeriod);
     return queue === own.deadLetterQueue ? knownSeconds(props.deadLetterRetentionPeriod) : undefined;
   }
-  return knownNumber(rendered.Properties?.MessageRetentionPeriod ?? DEFAULT_RETENTION_SECONDS);
+  // Rendering the queue would fit its visibility timeout, which is slow when done for each subscriber of a topic.
+  const { MessageRetentionPeriod } = {
+    MessageRetentionPeriod: resource.messageRetentionPeriod,
+    ...overridesOf<object>(resource),
+  };
+  return knownNumber(comparable(resource, MessageRetentionPeriod) ?? DEFAULT_RETENTION_SECONDS);
 }
 
 /**
