@@ -64,7 +64,7 @@ describe('a Readable that something else reads too', () => {
         for (const piece of whole.match(/.{1000}/g)) yield await sleep(1, piece);
       })(),
     );
-  const late = (_, next) => sleep(30).then(() => next());
+  const late = ({ body }, next) => until(() => body.readableDidRead).then(() => next());
   const stored = async ({ payload }) => md5((await aws.get(payload.key)).bytes);
 
   test.each([
@@ -73,33 +73,45 @@ describe('a Readable that something else reads too', () => {
       'a pipe',
       (stream, add) => stream.pipe(new Writable({ write: (chunk, _, done) => done(void add(chunk)) })),
     ],
-  ])('is sent whole after middleware that awaits, and %s gets it all', async (_, watch) => {
+  ])('is sent whole by a send that starts at once, and %s gets it all', async (_, watch) => {
     const { producer } = await withProducer(aws);
     const [body, seen] = [source(), []];
     watch(body, (chunk) => seen.push(chunk));
-    expect([await stored(await producer.use(late).send({ body })), md5(seen.join(''))]).toEqual([
+    expect([await stored(await producer.send({ body })), md5(seen.join(''))]).toEqual([
       md5(whole),
       md5(whole),
     ]);
   });
 
-  test('is sent whole from the end of a batch, and by a ladder that must find its queue first', async () => {
+  test('is refused at the end of a batch, and by a ladder that must find its queue first', async () => {
     const watched = () => ({ body: source().on('data', () => {}) });
     const { producer } = await withProducer(aws, { concurrency: 1 });
+    const { failures } = await rejection(producer.sendBatch([watched(), watched()]));
+    expect(failures).toMatchObject([{ index: 1, error: { code: 'MESSAGE_INVALID' } }]);
     const options = aws.sending({ name: aws.bucket });
     await new RetryLadder(options).create([{ visibilityTimeoutSeconds: 1 }]);
     aws.proxy.on('GetQueueUrl', faults.delay(30));
-    const results = [
-      ...(await producer.sendBatch([watched(), watched()])),
-      await new RetryLadder(options).send(watched()),
-    ];
-    expect(await Promise.all(results.map(stored))).toEqual(Array(3).fill(md5(whole)));
+    await expect(new RetryLadder(options).send(watched())).rejects.toThrow('new stream');
   });
 
+  test('is left flowing for middleware that waits for its end', async () => {
+    const { producer } = await withProducer(aws, { alwaysOffload: true });
+    const seen = [];
+    producer.use(({ body }, next) => once(body, 'end').then(() => next({ body: seen.join('') })));
+    const body = source().on('data', (chunk) => seen.push(chunk));
+    expect(await stored(await producer.send({ body }))).toBe(md5(whole));
+  });
+
+  const neverDrains = () => new Writable({ highWaterMark: 1, write() {} });
   test.each([
-    ['before', (body, send) => once(body, 'data').then(send)],
-    ['after', (body, send) => Promise.all([send(), body.resume()])],
-  ])('is refused when its start has flowed away %s it was handed over', async (_, run) => {
+    ['before it was handed over', (body, send) => once(body, 'data').then(send)],
+    ['after it was handed over', (body, send) => Promise.all([send(), body.resume()])],
+    ['to a listener', (body, send) => body.on('data', () => {}) && send()],
+    [
+      'into a pipe that is now full',
+      (body, send) => body.pipe(neverDrains()) && once(body, 'pause').then(send),
+    ],
+  ])('is refused when its start has flowed away %s', async (_, run) => {
     const { producer, queue } = await withProducer(aws);
     const body = source();
     const error = await rejection(run(body, () => producer.use(late).send({ body })));
@@ -125,7 +137,7 @@ describe('a Readable that something else reads too', () => {
     producer.use(async ({ body }, next) => {
       await once(body, 'readable');
       body.unshift(body.read());
-      return late(undefined, next);
+      return sleep(30).then(() => next());
     });
     expect(await stored(await producer.send({ body: source() }))).toBe(md5(whole));
   });
