@@ -54,3 +54,11 @@ test('accepts such a mapping on a queue with the same logical id in another stac
   mapTo(other, new Queue(other, 'Old').queueArn);
   expect(() => app.synth()).not.toThrow();
 });
+
+test('accepts an export whose own name is imported', () => {
+  const stack = newStack(new App());
+  new LargeMessageQueue(stack, 'Orders');
+  mapTo(stack, Fn.importValue('OtherQueue'));
+  new CfnOutput(stack, 'Url', { value: 'x', exportName: `${Fn.importValue('Prefix')}-url` });
+  expect(() => Stage.of(stack).synth()).not.toThrow();
+});

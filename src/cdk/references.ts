@@ -24,12 +24,28 @@ function pseudoParameter(stack: Stack, name: unknown): string | undefined {
   return name === 'AWS::Partition' ? 'aws' : undefined;
 }
 
+/** An export's value can hold an import in turn, even of itself. */
+const beingLookedUp = new Set<string>();
+
 function exportedValue(stack: Stack, name: unknown): unknown {
-  if (typeof name !== 'string') return undefined;
+  if (typeof name !== 'string' || beingLookedUp.has(name)) return undefined;
+  beingLookedUp.add(name);
+  try {
+    return findExport(stack, name);
+  } finally {
+    beingLookedUp.delete(name);
+  }
+}
+
+function findExport(stack: Stack, name: string): unknown {
   const output = (Stage.of(stack) ?? stack).node
     .findAll()
     .filter((construct) => construct instanceof CfnOutput)
     .filter((candidate) => Stack.of(candidate).environment === stack.environment)
+    // A name that is imported is not known, and following many such would take time by their factorial.
+    .filter(
+      (candidate) => !textOf(Stack.of(candidate).resolve(candidate.exportName)).includes('Fn::ImportValue'),
+    )
     .find((candidate) => comparable(candidate, candidate.exportName) === name);
   return output && comparable(output, output.value);
 }
