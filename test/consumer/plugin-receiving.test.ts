@@ -78,9 +78,10 @@ test('on a FIFO queue, a download that would outlast the visibility timeout cost
   await aws.direct.sqsClient.send(
     new SendMessageCommand({ QueueUrl: queue.url, MessageBody: 'b1', MessageGroupId: 'b' }),
   );
-  aws.proxy.on('GetObject', faults.delay(8000));
-  const input = { QueueUrl: queue.url, VisibilityTimeout: 6, MaxNumberOfMessages: 10 };
-  const { Messages } = await withPlugin().send(new ReceiveMessageCommand(input));
+  aws.proxy.on('GetObject', faults.hang);
+  // The download ends with a tenth of this left, which must outlast a stall of the machine.
+  const input = { QueueUrl: queue.url, VisibilityTimeout: 30, MaxNumberOfMessages: 10 };
+  const { Messages } = await withPlugin({ stallTimeoutMs: 600_000 }).send(new ReceiveMessageCommand(input));
   expect(Messages?.map(({ Body }) => Body)).toEqual(['b1']);
 });
 
