@@ -1,5 +1,5 @@
 export default {
-  roots: ['<rootDir>/test'],
+  roots: ['<rootDir>/test/unit', '<rootDir>/test/integration'],
   testMatch: ['**/*.test.ts'],
   testTimeout: 60_000,
   setupFiles: ['<rootDir>/test/support/environment.ts'],

@@ -4,8 +4,8 @@ import { once } from 'node:events';
 import { existsSync, readFileSync, writeFileSync } from 'node:fs';
 import { cpus } from 'node:os';
 import { parseArgs } from 'node:util';
-import { useDummyAccount } from '../scripts/dummy-account.ts';
 import { table } from '../scripts/table.ts';
+import { useDummyAccount } from '../test/support/emulators/dummy-account.ts';
 import { chart, type Result } from './chart.ts';
 import type { Work } from './work.ts';
 

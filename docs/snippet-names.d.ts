@@ -1,4 +1,4 @@
-// Names that code in the docs may use without declaring them. `npm run check:docs` compiles it with these.
+// Names that code in the docs may use without declaring them. `npm run check` compiles it with these.
 import type { Readable } from 'node:stream';
 import type { Context, SQSEvent, SQSRecord } from 'aws-lambda';
 import type { Order } from '../examples/orders.js';

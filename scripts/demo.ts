@@ -7,10 +7,10 @@ import { getPayloadInfo } from 'sqs-large-message';
 import { SnsProducer } from 'sqs-large-message/sns';
 import { SqsProducer, type SqsProducerOptions } from 'sqs-large-message/sqs';
 import { toLambdaRecord } from '../src/message/lambda-record.js';
-import { useDummyAccount } from './dummy-account.js';
-import { clientConfig } from './emulator.js';
-import { lambdaContext } from './lambda-context.js';
-import { serveSamples } from './samples.js';
+import { useDummyAccount } from '../test/support/emulators/dummy-account.js';
+import { clientConfig } from '../test/support/emulators/emulator.js';
+import { lambdaContext } from '../test/support/lambda-context.js';
+import { serveSamples } from '../test/support/samples.js';
 import { table } from './table.js';
 
 type Handler = (event: SQSEvent, context: Context) => Promise<SQSBatchResponse>;

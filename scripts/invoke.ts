@@ -1,11 +1,11 @@
 // Runs an example function on an event file, against an emulator of its own.
 import { resolve } from 'node:path';
+import { useDummyAccount } from '../test/support/emulators/dummy-account.js';
+import { serveIdempotencyTable } from '../test/support/emulators/idempotency-table.js';
+import { lambdaContext } from '../test/support/lambda-context.js';
+import { serveSamples } from '../test/support/samples.js';
 import { runCommand, UsageError } from './command.js';
-import { useDummyAccount } from './dummy-account.js';
 import { readEventFile } from './event-file.js';
-import { serveIdempotencyTable } from './idempotency-table.js';
-import { lambdaContext } from './lambda-context.js';
-import { serveSamples } from './samples.js';
 
 const FUNCTIONS: readonly string[] = [
   'decorator',

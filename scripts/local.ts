@@ -2,9 +2,9 @@
 import { mkdirSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { parseArgs } from 'node:util';
+import { DUMMY_ACCOUNT, useDummyAccount } from '../test/support/emulators/dummy-account.js';
+import { CONTAINER_HOST, SUBSCRIBER_PORT, serveSamples } from '../test/support/samples.js';
 import { runCommand, UsageError } from './command.js';
-import { DUMMY_ACCOUNT, useDummyAccount } from './dummy-account.js';
-import { CONTAINER_HOST, SUBSCRIBER_PORT, serveSamples } from './samples.js';
 
 const RESTORE_EVERY_MS = 1000;
 

@@ -43,7 +43,7 @@ export class TypePrinter {
 
   /** What the type is made of, even if it has a name. */
   structure(type: Type): string {
-    if (type.isErrorType()) throw new Error('A public type does not resolve. Run "npm run typecheck".');
+    if (type.isErrorType()) throw new Error('A public type does not resolve. Run "npm run check -- types".');
     const position = this.#inProgress.indexOf(type);
     if (position !== -1) return `(the type ${this.#inProgress.length - position} levels out)`;
     this.#inProgress.push(type);

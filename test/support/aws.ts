@@ -14,8 +14,8 @@ import {
   SQSClient,
 } from '@aws-sdk/client-sqs';
 import { afterAll, beforeAll, beforeEach } from '@jest/globals';
-import { clientConfig, type Emulator, startEmulator } from '../../scripts/emulator.js';
 import { toLambdaRecord } from '../../src/message/lambda-record.js';
+import { clientConfig, type Emulator, startEmulator } from './emulators/emulator.js';
 import { startFaultProxy } from './fault-proxy.js';
 import { attribute, awsPointer, recordingLogger, sqsRecord, until } from './records.js';
 

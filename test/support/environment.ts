@@ -1,3 +1,3 @@
-import { useDummyAccount } from '../../scripts/dummy-account.js';
+import { useDummyAccount } from './emulators/dummy-account.js';
 
 useDummyAccount();

@@ -1,6 +1,6 @@
 import { randomUUID } from 'node:crypto';
 import { EventBridgeClient } from '@aws-sdk/client-eventbridge';
-import { clientConfig } from '../../scripts/emulator.js';
+import { clientConfig } from './emulators/emulator.js';
 
 /** fauxqs has no EventBridge, so the proxy answers PutEvents. `reject` may give an entry's error code. */
 export function eventBus(aws, { limitBytes = 1_000_000, reject = () => undefined } = {}) {

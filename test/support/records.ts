@@ -1,7 +1,7 @@
 import { createHash, randomUUID } from 'node:crypto';
 import { setTimeout as sleep } from 'node:timers/promises';
 
-export { lambdaContext } from '../../scripts/lambda-context.js';
+export { lambdaContext } from './lambda-context.js';
 
 export const KIB = 1024;
 export const MIB = 1024 * KIB;

@@ -1,0 +1,359 @@
+// Runs on moto, the only emulator with Lambda's and IAM's control planes.
+import { randomUUID } from 'node:crypto';
+import {
+  AttachRolePolicyCommand,
+  CreatePolicyCommand,
+  CreateRoleCommand,
+  IAMClient,
+  PutRolePolicyCommand,
+} from '@aws-sdk/client-iam';
+import { CreateEventSourceMappingCommand, CreateFunctionCommand, LambdaClient } from '@aws-sdk/client-lambda';
+import { PutBucketLifecycleConfigurationCommand, PutBucketVersioningCommand } from '@aws-sdk/client-s3';
+import { SubscribeCommand } from '@aws-sdk/client-sns';
+import { DeleteQueueCommand } from '@aws-sdk/client-sqs';
+import { expect, test } from '@jest/globals';
+import { useAws } from '../../support/aws.js';
+import { clientConfig } from '../../support/emulators/emulator.js';
+import { faults } from '../../support/fault-proxy.js';
+import { useCommand } from './command.js';
+
+const aws = useAws();
+const { cli } = useCommand('TEST_COMMAND_WITH_PEERS');
+const DAY = 86_400;
+const EMPTY_ZIP = Buffer.from('504b0506'.padEnd(44, '0'), 'hex');
+const config = clientConfig(`http://127.0.0.1:${process.env.TEST_EMULATOR_PORT}`);
+const [iam, lambda] = [new IAMClient(config), new LambdaClient(config)];
+
+const policy = (...Statement) => JSON.stringify({ Version: '2012-10-17', Statement });
+const rule = (fields) => ({ ID: randomUUID(), Status: 'Enabled', Filter: { Prefix: '' }, ...fields });
+const expiring = (Days, fields) => rule({ Expiration: { Days }, ...fields });
+const TIDY = {
+  AbortIncompleteMultipartUpload: { DaysAfterInitiation: 1 },
+  NoncurrentVersionExpiration: { NoncurrentDays: 1 },
+};
+const filters = (...patterns) => ({
+  FilterCriteria: { Filters: patterns.map((pattern) => ({ Pattern: JSON.stringify(pattern) })) },
+});
+const BY_TYPE = { body: { type: ['order'] } };
+const BY_EVENT = { source: ['shop'], 'detail-type': ['OrderPlaced'] };
+const BY_MARKER = { messageAttributes: { ExtendedPayloadSize: { stringValue: [{ exists: true }] } } };
+
+async function addFunction(queue, { fn, mapping, deny }) {
+  const name = `f-${randomUUID()}`;
+  const trust = policy({
+    Effect: 'Allow',
+    Principal: { Service: 'lambda.amazonaws.com' },
+    Action: 'sts:AssumeRole',
+  });
+  const { Role } = await iam.send(new CreateRoleCommand({ RoleName: name, AssumeRolePolicyDocument: trust }));
+  const objects = { Effect: 'Allow', Action: 's3:*Object', Resource: `arn:aws:s3:::${aws.bucket}/*` };
+  const denial = deny ? [{ Effect: 'Deny', Action: deny, Resource: '*' }] : [];
+  await iam.send(
+    new PutRolePolicyCommand({
+      RoleName: name,
+      PolicyName: 'own',
+      PolicyDocument: policy(objects, ...denial),
+    }),
+  );
+  const listing = policy({
+    Effect: 'Allow',
+    Action: ['s3:ListBucket'],
+    Resource: [`arn:aws:s3:::${aws.bucket}`],
+  });
+  const { Policy } = await iam.send(new CreatePolicyCommand({ PolicyName: name, PolicyDocument: listing }));
+  await iam.send(new AttachRolePolicyCommand({ RoleName: name, PolicyArn: Policy.Arn }));
+  const code = { Runtime: 'nodejs22.x', Handler: 'index.handler', Code: { ZipFile: EMPTY_ZIP } };
+  const Environment = { Variables: { PAYLOAD_BUCKET: aws.bucket, REPORT_BUCKET: 'reports' } };
+  await lambda.send(
+    new CreateFunctionCommand({
+      FunctionName: name,
+      Role: Role.Arn,
+      ...code,
+      Timeout: 30,
+      MemorySize: 1024,
+      Environment,
+      ...fn,
+    }),
+  );
+  const source = {
+    FunctionName: name,
+    EventSourceArn: queue.arn,
+    FunctionResponseTypes: ['ReportBatchItemFailures'],
+  };
+  return lambda.send(new CreateEventSourceMappingCommand({ ...source, ...mapping }));
+}
+
+/** A deployment that is sound but for the changes. */
+async function deploy({
+  fifo,
+  attributes,
+  deadAttributes,
+  receives = 5,
+  rules = [expiring(18, TIDY)],
+  subscription,
+  ...changes
+} = {}) {
+  const { s3Client, snsClient } = aws.direct;
+  const dead = await aws.queue({ fifo, MessageRetentionPeriod: 14 * DAY, ...deadAttributes });
+  const redrive = receives && { RedrivePolicy: { deadLetterTargetArn: dead.arn, maxReceiveCount: receives } };
+  const queue = await aws.queue({
+    fifo,
+    VisibilityTimeout: 180,
+    MaximumMessageSize: 1_048_576,
+    ...redrive,
+    ...attributes,
+  });
+  const Bucket = aws.bucket;
+  await s3Client.send(
+    new PutBucketVersioningCommand({ Bucket, VersioningConfiguration: { Status: 'Enabled' } }),
+  );
+  if (rules.length > 0)
+    await s3Client.send(
+      new PutBucketLifecycleConfigurationCommand({ Bucket, LifecycleConfiguration: { Rules: rules } }),
+    );
+  const topic = await aws.topic({ fifo });
+  await topic.subscribe();
+  await snsClient.send(
+    new SubscribeCommand({
+      TopicArn: topic.arn,
+      Protocol: 'sqs',
+      Endpoint: queue.arn,
+      Attributes: subscription,
+    }),
+  );
+  return { ...queue, dead, mapping: await addFunction(queue, changes) };
+}
+
+async function doctor(queue, ...args) {
+  const result = await cli(['doctor', queue.url, '--json', ...args]);
+  const [{ checks }] = result.json();
+  const notOk = checks.filter(({ status }) => status !== 'ok');
+  return { ...result, checks, findings: Object.fromEntries(notOk.map(({ id, status }) => [id, status])) };
+}
+
+test('a sound deployment passes every check, and doctor only reads', async () => {
+  const { status, checks, findings } = await doctor(await deploy(), '--strict');
+  expect({ status, findings, count: checks.length }).toEqual({ status: 0, findings: {}, count: 14 });
+  const writes = aws.proxy.calls().filter(({ operation }) => !/^(Get|List)/.test(operation));
+  expect(writes).toEqual([]);
+});
+
+const PREFIXED = [expiring(18, { ...TIDY, Filter: { Prefix: 'in/' } })];
+const UNCOVERED = { 'lifecycle-rule': 'warn', 'incomplete-uploads': 'warn', 'old-versions': 'warn' };
+const admitting = (arn) =>
+  policy({
+    Effect: 'Allow',
+    Principal: { Service: 'sns.amazonaws.com' },
+    Action: 'sqs:SendMessage',
+    Resource: '*',
+    Condition: { ArnLike: { 'aws:SourceArn': arn } },
+  });
+const BODY_POLICY = { FilterPolicyScope: 'MessageBody', FilterPolicy: JSON.stringify(BY_TYPE.body) };
+
+test.each([
+  ['no ReportBatchItemFailures', { mapping: { FunctionResponseTypes: [] } }, { 'partial-failures': 'fail' }],
+  ['a body filter', { mapping: filters(BY_TYPE) }, { 'body-filters': 'fail' }],
+  [
+    'a body filter under $or',
+    { mapping: filters({ $or: [BY_TYPE, { messageId: ['a'] }] }) },
+    { 'body-filters': 'fail' },
+  ],
+  ['a filter on kept fields', { mapping: filters(BY_TYPE), args: ['--keep-fields', 'id,type'] }, {}],
+  [
+    'a filter on attributes',
+    { mapping: filters({ messageAttributes: { type: { stringValue: ['a'] } } }) },
+    {},
+  ],
+  ['a filter that admits pointers', { mapping: filters(BY_TYPE, BY_MARKER) }, {}],
+  ["a filter on an event's envelope", { mapping: filters({ body: BY_EVENT }) }, {}],
+  [
+    "a filter on kept fields of an event's detail",
+    { mapping: filters({ body: { ...BY_EVENT, detail: BY_TYPE.body } }), args: ['--keep-fields', 'type'] },
+    {},
+  ],
+  [
+    "a filter on other fields of an event's detail",
+    { mapping: filters({ body: { detail: BY_TYPE.body } }), args: ['--keep-fields', 'id,detail'] },
+    { 'body-filters': 'fail' },
+  ],
+  [
+    "a filter on an event's detail, beside one for a marker that no event has",
+    { mapping: filters({ body: { detail: BY_TYPE.body } }, BY_MARKER) },
+    { 'body-filters': 'fail' },
+  ],
+  [
+    'a filter on an SNS envelope',
+    {
+      mapping: filters(
+        { body: { Type: ['Notification'], Subject: ['a'] } },
+        { body: { MessageAttributes: { type: { Value: ['a'] } } } },
+      ),
+    },
+    {},
+  ],
+  [
+    'a filter on the text in an SNS envelope',
+    {
+      mapping: filters({ body: { TopicArn: ['a'], Message: BY_TYPE.body } }),
+      args: ['--keep-fields', 'type'],
+    },
+    { 'body-filters': 'fail' },
+  ],
+  [
+    'a filter on a field that an envelope or a payload may have',
+    { mapping: filters({ body: { source: ['shop'] } }) },
+    { 'body-filters': 'warn' },
+  ],
+  [
+    "a filter policy on an event's envelope",
+    { subscription: { ...BODY_POLICY, FilterPolicy: JSON.stringify(BY_EVENT) } },
+    {},
+  ],
+  ['a timeout beyond the visibility', { fn: { Timeout: 181 } }, { 'visibility-timeout': 'fail' }],
+  [
+    'a window that uses up the visibility',
+    { mapping: { MaximumBatchingWindowInSeconds: 160 } },
+    { 'visibility-timeout': 'fail' },
+  ],
+  ['less than six timeouts', { fn: { Timeout: 31 } }, { 'visibility-timeout': 'warn' }],
+  ['128 MB', { fn: { MemorySize: 128 } }, { 'function-memory': 'warn' }],
+  ['no dead-letter queue', { receives: 0 }, { 'dead-letter-queue': 'warn', 'max-receive-count': 'skipped' }],
+  [
+    'a dead-letter queue that forgets first',
+    { deadAttributes: { MessageRetentionPeriod: DAY } },
+    { 'dead-letter-queue': 'warn' },
+  ],
+  ['one receive', { receives: 1 }, { 'max-receive-count': 'warn' }],
+  [
+    'more receives than fit the retention',
+    { receives: 1000, attributes: { MessageRetentionPeriod: DAY } },
+    { 'max-receive-count': 'fail' },
+  ],
+  ['a limit of 256 KiB', { attributes: { MaximumMessageSize: 262_144 } }, { 'size-limit': 'warn' }],
+  ['no lifecycle rule', { rules: [] }, { ...UNCOVERED, 'lifecycle-duration': 'skipped' }],
+  [
+    'a disabled rule',
+    { rules: [expiring(1, { ...TIDY, Status: 'Disabled' })] },
+    { ...UNCOVERED, 'lifecycle-duration': 'skipped' },
+  ],
+  ['a rule for a prefix', { rules: PREFIXED }, UNCOVERED],
+  ["a rule for the senders' prefix", { rules: PREFIXED, args: ['--key-prefix', 'in/eu/'] }, {}],
+  [
+    'a rule shorter than the dead-letter queue',
+    { rules: [expiring(7, TIDY)] },
+    { 'lifecycle-duration': 'fail' },
+  ],
+  [
+    'a rule shorter than two standard retentions',
+    { rules: [expiring(15, TIDY)] },
+    { 'lifecycle-duration': 'warn' },
+  ],
+  [
+    'a rule shorter than two FIFO retentions',
+    { fifo: true, rules: [expiring(15, TIDY)] },
+    { 'lifecycle-duration': 'fail' },
+  ],
+  [
+    'a short rule that may apply',
+    { rules: [expiring(18, TIDY), expiring(1, { Filter: { Prefix: 'tmp/' } })] },
+    { 'lifecycle-duration': 'warn' },
+  ],
+  [
+    'early archiving',
+    { rules: [expiring(18, { ...TIDY, Transitions: [{ Days: 2, StorageClass: 'GLACIER' }] })] },
+    { 'lifecycle-duration': 'fail' },
+  ],
+  [
+    'a rule that only expires',
+    { rules: [expiring(18)] },
+    { 'incomplete-uploads': 'warn', 'old-versions': 'warn' },
+  ],
+  ['raw fan-out', { subscription: { RawMessageDelivery: 'true' } }, { 'raw-delivery': 'warn' }],
+  ['a filter policy on the body', { subscription: BODY_POLICY }, { 'topic-filters': 'fail' }],
+  [
+    'a policy that admits any topic of another account',
+    { attributes: { Policy: admitting('arn:aws:sns:us-east-1:111111111111:*') } },
+    { 'raw-delivery': 'skipped', 'topic-filters': 'skipped' },
+  ],
+  ['a role that may not delete', { deny: 's3:Delete*' }, { 'role-permissions': 'warn' }],
+  ['a bucket that only the role names', { fn: { Environment: undefined } }, {}],
+])('with %s', async (_, { args = [], ...changes }, expected) => {
+  const { status, checks, findings } = await doctor(await deploy(changes), ...args);
+  expect(findings).toEqual(expected);
+  expect(status).toBe(Object.values(expected).includes('fail') ? 1 : 0);
+  for (const { status, fix } of checks)
+    expect(typeof fix === 'string').toBe(status === 'warn' || status === 'fail');
+});
+
+test('the fix for a short rule outlasts a chain of dead-letter queues', async () => {
+  const longest = { fifo: true, MessageRetentionPeriod: 14 * DAY };
+  const RedrivePolicy = { deadLetterTargetArn: (await aws.queue(longest)).arn, maxReceiveCount: 9 };
+  const { checks } = await doctor(await deploy({ fifo: true, deadAttributes: { RedrivePolicy } }));
+  expect(checks.find(({ id }) => id === 'lifecycle-duration')).toMatchObject({
+    status: 'fail',
+    detail: expect.stringContaining('32 days'),
+    fix: 'ExpirationInDays: 33',
+  });
+});
+
+test('finds a dead-letter queue or a bucket that does not exist', async () => {
+  const queue = await deploy();
+  await aws.direct.sqsClient.send(new DeleteQueueCommand({ QueueUrl: queue.dead.url }));
+  const { findings } = await doctor(queue, '--bucket', 'absent');
+  expect(findings).toMatchObject({
+    'dead-letter-queue': 'fail',
+    'lifecycle-rule': 'fail',
+    'old-versions': 'skipped',
+  });
+});
+
+test('checks every mapping, puts the worst first, and prints the fix in a table', async () => {
+  const queue = await deploy();
+  const { UUID } = await addFunction(queue, { mapping: { FunctionResponseTypes: [] } });
+  const { checks } = await doctor(queue);
+  expect(checks.filter(({ id }) => id === 'partial-failures').map(({ status }) => status)).toEqual([
+    'fail',
+    'ok',
+  ]);
+  const { stdout } = await cli(['doctor', queue.url]);
+  expect(stdout).toMatch(/^fail {5}partial-failures {4}The mapping/);
+  expect(stdout).toContain(
+    `Fix: aws lambda update-event-source-mapping --uuid ${UUID} --function-response-types ReportBatchItemFailures\n`,
+  );
+});
+
+test('--strict fails on a warning', async () => {
+  expect((await doctor(await deploy({ receives: 1 }), '--strict')).status).toBe(1);
+});
+
+test('does not choose between two buckets', async () => {
+  const fn = { Environment: { Variables: { IN_BUCKET: 'one', OUT_BUCKET: 'two' } } };
+  const { checks } = await doctor(await deploy({ fn }));
+  expect(checks.find(({ id }) => id === 'lifecycle-rule')).toMatchObject({
+    status: 'skipped',
+    detail: expect.stringMatching(/one or two. Pass --bucket/),
+  });
+});
+
+test('a queue without a function is not called sound', async () => {
+  const { findings } = await doctor((await deploy()).dead);
+  expect(findings).toMatchObject({ 'partial-failures': 'skipped', 'lifecycle-rule': 'skipped' });
+  expect(findings).not.toHaveProperty('dead-letter-queue');
+});
+
+test('a check that is denied is skipped, and names the permission', async () => {
+  const queue = await deploy();
+  aws.proxy.on('*', faults.error(403, 'AccessDenied'), { when: ({ input }) => !input });
+  const { checks } = await doctor(queue, '--bucket', aws.bucket);
+  const ran = checks.filter(({ status }) => status !== 'skipped').map(({ id }) => id);
+  expect(ran).toEqual(['dead-letter-queue', 'max-receive-count', 'size-limit']);
+  const details = checks.map(({ detail }) => detail).join('\n');
+  for (const action of [
+    'lambda:ListEventSourceMappings',
+    's3:GetLifecycleConfiguration',
+    's3:GetBucketVersioning',
+    'sns:ListSubscriptions',
+  ]) {
+    expect(details).toContain(`Allow ${action} on`);
+  }
+});

@@ -1,0 +1,133 @@
+import { mkdirSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { expect, test } from '@jest/globals';
+import { useAws } from '../../support/aws.js';
+import { faults } from '../../support/fault-proxy.js';
+import { messagesOf } from '../../support/messages.js';
+import { useCommand } from './command.js';
+
+const aws = useAws();
+const { cli, folder } = useCommand();
+const messages = messagesOf(aws);
+const nameOf = ({ url }) => url.split('/').at(-1);
+
+function expectOneLine({ status, stdout, stderr }, pattern) {
+  expect({ status, stdout }).toEqual({ status: 2, stdout: '' });
+  expect(stderr).toMatch(/^error: .*\n$/);
+  expect(stderr).toMatch(pattern);
+}
+
+test.each([[[]], [['doctor']], [['peek']], [['redrive']], [['send']]])(
+  '%j --help has examples',
+  async (args) => {
+    const { status, stdout } = await cli([...args, '--help']);
+    expect(status).toBe(0);
+    expect(stdout).toContain(`Examples:\n  npx sqs-large-message ${args.join()}`);
+    expect(stdout).toContain('--endpoint-url');
+  },
+);
+
+test.each([
+  [['peek'], /missing required argument 'queue'/],
+  [['peek', 'q', '--limit', '0'], /whole number/],
+  [['peek', 'q', '--grep', '('], /Invalid regular expression/],
+  [['peek', 'q', '--payload'], /exactly one --id/],
+  [['peek', 'no such'], /not the URL, ARN or name/],
+  [['peek', 'q', '--payload-stores', 'payloads'], /must be store=bucket/],
+  [['redrive', 'q', '--payload-stores', 's3=s3://b'], /without s3:/],
+  [['redrive', 'q', '--id', ''], /must not be empty/],
+  [['redrive', 'q', '--grep', ''], /must not be empty/],
+  [['redrive', 'q', '--rate', 'fast'], /must be a number/],
+  [['send', 'q', 'absent.json'], /absent.json cannot be read/],
+  [['send', 'q', '.'], /is a folder/],
+  [['doctor', 'q', '--bucket', 's3://b'], /without s3:/],
+  [['doctor', 'q', '--bucket', 'arn:aws:s3:us-east-1:111122223333:accesspoint/a'], /a bucket's name/],
+  [['send', 'q', '-', '--bucket', 's3://b'], /without s3:/],
+])('%j is refused in one line, before any request', async (args, pattern) => {
+  expectOneLine(await cli(args), pattern);
+  expect(aws.proxy.calls()).toEqual([]);
+});
+
+test.each([['doctor'], ['peek'], ['redrive'], ['send', '-']])(
+  '%s names a missing queue or region',
+  async (...[name, file]) => {
+    const args = [name, 'absent', ...(name === 'send' ? [file] : [])];
+    expectOneLine(await cli(args, { input: 'x' }), /The queue absent does not exist in us-east-1/);
+    expectOneLine(await cli(args, { input: 'x', env: { AWS_REGION: undefined } }), /Pass --region/);
+  },
+);
+
+test('missing credentials are one line', async () => {
+  const env = { AWS_ACCESS_KEY_ID: undefined, AWS_SECRET_ACCESS_KEY: undefined };
+  expectOneLine(await cli(['peek', 'q'], { env }), /no valid AWS credentials/);
+});
+
+test('a connection that breaks is one line', async () => {
+  aws.proxy.on('*', async (call) => call.drop());
+  expectOneLine(await cli(['peek', 'q']), /could not be reached/);
+});
+
+test.each(['GetQueueUrl', 'GetQueueAttributes', 'ReceiveMessage'])(
+  'a denied %s names its permission',
+  async (operation) => {
+    const queue = await aws.queue();
+    aws.proxy.on(operation, faults.error(403, 'AccessDenied'));
+    expectOneLine(await cli(['peek', nameOf(queue)]), `Allow sqs:${operation} on ${nameOf(queue)}`);
+  },
+);
+
+test('a queue is a URL, an ARN or a name', async () => {
+  const queue = await aws.queue();
+  await cli(['send', queue.url, '-'], { input: 'url' });
+  await cli(['send', queue.arn, '-'], { input: 'arn', env: { AWS_REGION: undefined } });
+  await cli(['send', nameOf(queue), '-'], {
+    input: 'name',
+    env: { AWS_REGION: undefined, AWS_DEFAULT_REGION: 'us-east-1' },
+  });
+  expect((await messages.bodies(queue)).sort()).toEqual(['arn', 'name', 'url']);
+});
+
+test("a bucket for payloads can be an access point's ARN", async () => {
+  const queue = await aws.queue();
+  const arn = 'arn:aws:s3:us-east-1:111122223333:accesspoint/payloads';
+  expect((await cli(['send', queue.url, '-', '--bucket', arn], { input: 'x' })).status).toBe(0);
+  expect((await cli(['peek', queue.url, '--payload-stores', `s3=${arn}`])).status).toBe(0);
+});
+
+test('--region, --profile and --endpoint-url win over the environment', async () => {
+  mkdirSync(join(folder, '.aws'));
+  writeFileSync(
+    join(folder, '.aws/credentials'),
+    '[oncall]\naws_access_key_id=oncall\naws_secret_access_key=dummy\n',
+  );
+  const flags = ['--region', 'eu-west-1', '--profile', 'oncall', '--endpoint-url', aws.endpoint];
+  const env = { AWS_ENDPOINT_URL_SQS: `${aws.endpoint}/elsewhere` };
+  await cli(['peek', 'absent', ...flags], { env });
+  const [{ path, headers }] = aws.proxy.calls();
+  expect(path).toBe('/');
+  expect(headers.authorization).toMatch(/Credential=oncall\/\d+\/eu-west-1\//);
+});
+
+test('doctor skips what needs an optional peer, and names the package', async () => {
+  const [{ checks }] = (await cli(['doctor', (await aws.queue()).url, '--json'])).json();
+  const byId = Object.fromEntries(checks.map((check) => [check.id, check]));
+  const missing = (name) => ({
+    status: 'skipped',
+    detail: expect.stringContaining(`npm install @aws-sdk/client-${name}`),
+  });
+  expect(byId).toMatchObject({ 'partial-failures': missing('lambda'), 'raw-delivery': missing('sns') });
+});
+
+test('only a terminal gets colour and a progress bar', async () => {
+  const queue = await aws.queue();
+  await messages.fill(queue, 3);
+  const [piped, shown, plain] = [
+    await cli(['peek', queue.url]),
+    await cli(['peek', queue.url], { terminal: true }),
+    await cli(['peek', queue.url], { terminal: true, env: { NO_COLOR: '1' } }),
+  ];
+  expect(piped.stdout + piped.stderr).not.toMatch(/[^\P{Cc}\n]|█/u);
+  expect(shown.stdout).toContain('\x1b[1mMESSAGE ID');
+  expect(shown.stdout).toMatch(/█ 100% {2}3 messages read/);
+  expect(plain.stdout).not.toContain('\x1b[1m');
+});

@@ -1,7 +1,0 @@
-// The emulators, in a process of their own so that they do not slow the code under test. It ends with its parent.
-import { startEmulator } from '../../scripts/emulator.js';
-import { serveIdempotencyTable } from '../../scripts/idempotency-table.js';
-
-const [emulator, table] = await Promise.all([startEmulator(), serveIdempotencyTable(process.argv[2])]);
-process.on('disconnect', () => process.exit());
-process.send({ port: emulator.port, endpoint: emulator.endpoint, tableEndpoint: table.endpoint });
