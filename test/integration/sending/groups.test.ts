@@ -1,5 +1,5 @@
 import { createHook } from 'node:async_hooks';
-import { pipeline } from 'node:stream/promises';
+import { finished, pipeline } from 'node:stream/promises';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { describe, expect, test } from '@jest/globals';
 import * as fc from 'fast-check';
@@ -48,10 +48,13 @@ test.each([[false], [true]])(
     });
     for (const body of named('a', 7)) stream.write(body);
     await until(async () => (await queue.depth()) === 7);
+    // The last answer may still be on its way. A request that is cut off would be repeated in the next test.
+    await finished(stream.end());
     hook.disable();
-    const lingers = timers.filter((ms) => ms === 321).length;
-    stream.end();
-    expect([lingers, requests().length]).toEqual([1, batchWithinGroups ? 1 : 7]);
+    expect({ lingers: timers.filter((ms) => ms === 321).length, requests: requests().length }).toEqual({
+      lingers: 1,
+      requests: batchWithinGroups ? 1 : 7,
+    });
   },
 );
 
