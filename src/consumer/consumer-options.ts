@@ -37,7 +37,7 @@ export interface SqsConsumerOptions<Body = string> extends ProcessingOptions {
   eventHandler?: EventHandler;
   /** The most messages in one receive. Default 10, or `concurrency` if that is lower and `handler` is given. */
   batchSize?: number;
-  /** The length of a long poll. Default 20. */
+  /** The length of a long poll. Default 5 on a queue with a redrive policy, where `stop` waits for the poll, and otherwise 20. */
   waitTimeSeconds?: number;
   /** How long each receive and each extension hides a message. Default: the queue's setting, or 30 if that cannot be read. */
   visibilityTimeoutSeconds?: number;
@@ -107,7 +107,7 @@ export interface ConsumerSettings extends ProcessingSettings {
   handler: RecordHandler<never> | undefined;
   eventHandler: EventHandler | undefined;
   batchSize: number;
-  waitTimeSeconds: number;
+  waitTimeSeconds: number | undefined;
   visibilityTimeoutSeconds: number | undefined;
   extendVisibility: boolean;
   maxHoldSeconds: number;
@@ -136,7 +136,7 @@ export function consumerSettings(options: SqsConsumerOptions<never>): ConsumerSe
     handler,
     eventHandler,
     batchSize: options.batchSize ?? Math.min(10, handler ? processing.concurrency : 10),
-    waitTimeSeconds: options.waitTimeSeconds ?? 20,
+    waitTimeSeconds: options.waitTimeSeconds,
     visibilityTimeoutSeconds,
     extendVisibility: options.extendVisibility ?? true,
     maxHoldSeconds: options.maxHoldSeconds ?? 3600,

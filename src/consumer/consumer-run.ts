@@ -123,7 +123,7 @@ export class ConsumerRun {
   }
 
   async #poll(size: number, isLong: boolean, signal: AbortSignal): Promise<number | undefined> {
-    const { waitTimeSeconds, requestTimeoutMs } = this.#settings;
+    const { requestTimeoutMs } = this.#settings;
     const inFlight = this.#inFlight;
     if (!inFlight) {
       const source = await openSourceQueue(this.#settings, this.#requests.signal, signal);
@@ -132,7 +132,7 @@ export class ConsumerRun {
       );
       return undefined;
     }
-    const { queue, visibilitySeconds } = inFlight.source;
+    const { queue, visibilitySeconds, waitTimeSeconds } = inFlight.source;
     let answeredBy = Number.POSITIVE_INFINITY;
     const received = await queue.withPollSocket(isLong, signal, async (mayBeLong) => {
       const WaitTimeSeconds = mayBeLong ? waitTimeSeconds : Math.min(1, waitTimeSeconds);

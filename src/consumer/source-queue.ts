@@ -5,6 +5,9 @@ import type { Queue } from '../queue/queue.js';
 import type { ConsumerSettings } from './consumer-options.js';
 
 const FALLBACK_VISIBILITY_SECONDS = 30;
+/** `stop` waits for an open poll where receives are counted, and `docker stop` allows 10 s in all. */
+const AWAITED_POLL_SECONDS = 5;
+const LONGEST_POLL_SECONDS = 20;
 /** A handler that starts with this share of the visibility timeout left counts as having all of it. */
 const FULL_TIME_SHARE = 0.9;
 const UNKNOWN_POLICY =
@@ -15,12 +18,13 @@ export interface SourceQueue {
   queue: Queue;
   arn: string;
   visibilitySeconds: number;
+  waitTimeSeconds: number;
   /** `Infinity` without a redrive policy, and absent if the queue could not be asked. */
   maxReceiveCount: number | undefined;
 }
 
 export async function openSourceQueue(
-  { clients, queueUrl, visibilityTimeoutSeconds, requestTimeoutMs, log }: ConsumerSettings,
+  { clients, queueUrl, visibilityTimeoutSeconds, waitTimeSeconds, requestTimeoutMs, log }: ConsumerSettings,
   requestSignal: AbortSignal,
   signal: AbortSignal,
 ): Promise<SourceQueue> {
@@ -35,11 +39,13 @@ export async function openSourceQueue(
     await log('warn', UNKNOWN_POLICY, { queueUrl, reason: describeError(error) });
   });
   const seconds = visibilityTimeoutSeconds ?? rules?.visibilitySeconds ?? FALLBACK_VISIBILITY_SECONDS;
+  const countsReceives = rules?.maxReceiveCount !== Number.POSITIVE_INFINITY;
   // No message can be held for 0 seconds.
   return {
     queue,
     arn: await queue.arn(),
     visibilitySeconds: Math.max(1, seconds),
+    waitTimeSeconds: waitTimeSeconds ?? (countsReceives ? AWAITED_POLL_SECONDS : LONGEST_POLL_SECONDS),
     maxReceiveCount: rules?.maxReceiveCount,
   };
 }
