@@ -1,4 +1,5 @@
 import { nodeUtil } from './builtins.js';
+import type { Elide } from './elide-bodies.js';
 import { isError, LargeMessageError, ThrownValueError, toError, tryReading } from './errors.js';
 
 const MAX_MESSAGE_LENGTH = 1000;
@@ -10,23 +11,25 @@ const UNREADABLE = '(cannot be read)';
 
 /**
  * Log fields for what the user's code threw: its name, where it was thrown and, with `withMessages`, its
- * message and its causes. Those may quote a payload, but the library adds no payload text of its own.
- * Never throws.
+ * message and its causes. Never throws.
  */
-export function errorFields(thrown: unknown, withMessages: boolean): Record<string, unknown> {
+export function errorFields(thrown: unknown, withMessages: boolean, elide: Elide): Record<string, unknown> {
   const error = toError(thrown);
-  return tryReading(() => fieldsOf(error, withMessages)) ?? { errorValue: UNREADABLE };
+  return tryReading(() => fieldsOf(error, withMessages, elide)) ?? { errorValue: UNREADABLE };
 }
 
-function fieldsOf(error: Error, withMessages: boolean): Record<string, unknown> {
-  if (withMessages && error instanceof ThrownValueError) return { errorValue: describe(error.cause) };
-  const causes = (withMessages && tryReading(() => causesOf(error))) || [];
+function fieldsOf(error: Error, withMessages: boolean, elideBodies: Elide): Record<string, unknown> {
+  // Its words are ours, and name what the pointer in the body does.
+  const elide = isError(error, 'FailedProcessingLargePayloadError') ? String : elideBodies;
+  const safe = (text: string): string => safeText(text, elide);
+  if (withMessages && error instanceof ThrownValueError) return { errorValue: safe(describe(error.cause)) };
+  const causes = (withMessages && tryReading(() => causesOf(error).map(safe))) || [];
   const errorCauses = causes.length > 0 && { errorCauses: causes };
   if (error instanceof LargeMessageError)
-    return { code: error.code, reason: safeText(error.message), ...errorCauses };
+    return { code: error.code, reason: safe(error.message), ...errorCauses };
   return {
-    errorName: typeof error.name === 'string' ? safeText(error.name) : undefined,
-    ...(withMessages && { errorMessage: safeText(error.message) }),
+    errorName: typeof error.name === 'string' ? safeText(error.name, String) : undefined,
+    ...(withMessages && { errorMessage: safe(error.message) }),
     errorStack: tryReading(() => framesOf(error)) ?? [],
     ...errorCauses,
   };
@@ -38,9 +41,9 @@ function framesOf({ stack = '', message }: Error): string[] {
   return stack.slice(start < 0 ? 0 : start + message.length).match(STACK_FRAME) ?? [];
 }
 
-/** A message at a length that suits a log, without the excerpt that `JSON.parse` quotes. */
-export function safeText(message: string): string {
-  const text = message
+/** A message at a length that suits a log, without a body or the excerpt that `JSON.parse` quotes. */
+export function safeText(message: string, elide: Elide): string {
+  const text = elide(message)
     .slice(0, 2 * MAX_MESSAGE_LENGTH)
     .replace(JSON_EXCERPT, 'Unexpected token: the text is not valid JSON');
   return text.length > MAX_MESSAGE_LENGTH ? `${text.slice(0, MAX_MESSAGE_LENGTH).toWellFormed()}…` : text;
@@ -72,16 +75,14 @@ function describe(value: unknown): string {
 }
 
 function textOf(value: unknown): string {
-  if (typeof value === 'string') return safeText(value);
+  if (typeof value === 'string') return value;
   const { name, message, code } = (value ?? {}) as Partial<NodeJS.ErrnoException>;
   if (typeof message === 'string')
-    return safeText(`${typeof name === 'string' ? name : 'Error'}: ${message || (code ?? '')}`);
-  return safeText(
-    nodeUtil().inspect(value, {
-      depth: 1,
-      maxArrayLength: 10,
-      maxStringLength: 200,
-      breakLength: Number.POSITIVE_INFINITY,
-    }),
-  );
+    return `${typeof name === 'string' ? name : 'Error'}: ${message || (code ?? '')}`;
+  return nodeUtil().inspect(value, {
+    depth: 1,
+    maxArrayLength: 10,
+    maxStringLength: 200,
+    breakLength: Number.POSITIVE_INFINITY,
+  });
 }

@@ -50,6 +50,21 @@ export function createLog(logger: LargeMessageLogger | undefined): Log {
   return log;
 }
 
+/** Logs a warning, unless it has been given before. */
+export type WarnOnce = (message: string, fields?: Record<string, unknown>) => Promise<void>;
+
+const warningsGiven = new WeakMap<object, Set<string>>();
+
+/** Gives each warning once for as long as `owner` lives. */
+export function warnOnceFor(owner: object, log: Log): WarnOnce {
+  return async (message, fields) => {
+    const given = warningsGiven.get(owner) ?? new Set<string>();
+    if (given.has(message)) return;
+    warningsGiven.set(owner, given.add(message));
+    await log('warn', message, fields);
+  };
+}
+
 /** The settings for one invocation, whose request id the default logger adds. A user's logger has its own way to. */
 export function forInvocation<Settings extends { log: Log }>(settings: Settings, context: unknown): Settings {
   const { log } = settings;

@@ -1,5 +1,6 @@
 import type { SQSRecord } from 'aws-lambda';
 import { waitForTurn } from '../base/blocked-loop.js';
+import { elideBodiesOf } from '../base/elide-bodies.js';
 import { isError, toError } from '../base/errors.js';
 import { isPostponement } from '../base/postponement.js';
 import { sharedController } from '../base/signals.js';
@@ -79,6 +80,7 @@ async function invoke(
     { ...settings, downloadTimeoutMs },
     { postpones: true, gate, signal: reading?.signal },
   );
+  const elide = elideBodiesOf(read.ready);
   const { failed, thrown } = await call(eventHandler, read.ready, records, settings);
   const durationMs = performance.now() - startedAt;
 
@@ -92,14 +94,15 @@ async function invoke(
     const rules = isCollective ? { ...settings, deadLetterQueueUrl: undefined } : settings;
     const failure =
       retryAfterSeconds === undefined
-        ? await afterFailure(record, error, rules, settings.clients.queues, requestSignal)
+        ? await afterFailure(record, error, rules, settings.clients.queues, requestSignal, elide)
         : { fate: 'failed' as const, error, retryAfterSeconds };
     if (failure.fate === 'failed') {
       gate.fail(group);
       // The handler may still be at work on it.
       messageOf(record).abort(error);
     }
-    if (!readError) await reportFailure(failure.fate, error, record, settings, Number.POSITIVE_INFINITY);
+    if (!readError)
+      await reportFailure(failure.fate, error, record, settings, Number.POSITIVE_INFINITY, elide);
     return { record, durationMs, ...failure };
   };
   const kept = await Promise.all(

@@ -1,5 +1,6 @@
 import type { EventEmitter } from 'node:events';
 import type { SQSRecord } from 'aws-lambda';
+import { elideBodiesOf } from '../base/elide-bodies.js';
 import { errorFields } from '../base/error-fields.js';
 import { isError, type QueueError } from '../base/errors.js';
 import type { ReadSettings } from '../reading/read-options.js';
@@ -65,7 +66,10 @@ export function emitSafely(
   { log, logErrorMessages }: ReadSettings,
 ): void {
   const report = (error: unknown): Promise<void> =>
-    log('warn', 'An event listener threw.', { event: name, ...errorFields(error, logErrorMessages) });
+    log('warn', 'An event listener threw.', {
+      event: name,
+      ...errorFields(error, logErrorMessages, elideBodiesOf([(details as Partial<RecordFailure>).record])),
+    });
   for (const listener of emitter.rawListeners(name)) {
     (async () => listener.call(emitter, details))().catch(report);
   }

@@ -1,3 +1,4 @@
+import { elideBodiesOf } from '../base/elide-bodies.js';
 import { toError } from '../base/errors.js';
 import { forInvocation } from '../base/logging.js';
 import { CHANNELS } from '../base/telemetry.js';
@@ -8,7 +9,7 @@ import { tellOnError } from '../reading/report-failure.js';
 import { markNested, releasedWithin, runNested } from '../reading/shared-memory.js';
 import { acknowledge, keepAll, returnAll, takeMessages } from './acknowledge.js';
 import { shapeOf } from './event-shape.js';
-import { refusePointers } from './foreign-event.js';
+import { checkForPointers } from './foreign-event.js';
 import { inOrderOf, reportedFailures } from './handler-failures.js';
 import type { LambdaSettings } from './lambda-options.js';
 import { beginBatch, runHandler } from './observe-batch.js';
@@ -21,6 +22,9 @@ import {
   toBatchResponse,
   withFailures,
 } from './response.js';
+
+const TAKEN_FOR_ENRICHMENT =
+  "Payloads were kept because the handler got a bare array and returned data, as a pipe's enrichment does. To have them deleted, pass the whole event or set pipe: 'target'. In an enrichment, set pipe: 'enrichment'.";
 
 /** One invocation's records, enriched and waiting for the handler. */
 export interface Batch {
@@ -56,10 +60,12 @@ export async function openBatch(
   const settings = forInvocation(handlerSettings, invocation);
   const shape = shapeOf(event);
   if (!shape) {
-    refusePointers(event, settings.formats);
+    await checkForPointers(event, settings);
     return undefined;
   }
   const records = shape.messageRecords;
+  // Its role is either told, or inferred from its result.
+  const mayEnrich = settings.pipe ? settings.pipe === 'enrichment' : shape.resultGoesTo === 'pipe';
   const isRecordMethod = shape.resultGoesTo === 'caller';
   const messages = takeMessages(records, settings, isRecordMethod);
   const operation = beginBatch(messages, settings.metrics, isRecordMethod);
@@ -83,7 +89,7 @@ export async function openBatch(
   const [firstError] = withheld.values();
   const mayReport = shape.fromQueue && settings.reportBatchItemFailures;
   // Without the handler's result a pipe's enrichment cannot be told from its target, so it gets no report.
-  const isFullFailure = ready.length === 0 && (dropped.size === 0 || shape.resultGoesTo === 'pipe');
+  const isFullFailure = ready.length === 0 && (dropped.size === 0 || mayEnrich);
   if (firstError && (!mayReport || (isFullFailure && settings.throwOnFullBatchFailure))) {
     close();
     returnAll(messages);
@@ -97,7 +103,7 @@ export async function openBatch(
   const reasons = new Map([...withheld].map(([record, error]) => [idOf(record), error]));
   // A pipe hands an enrichment's result to its target, and runs the enrichment again if the target fails.
   const isEnrichment = (response: unknown): boolean =>
-    shape.resultGoesTo === 'pipe' && !isBatchResponse(response);
+    mayEnrich && (settings.pipe !== undefined || !isBatchResponse(response));
   const report = (response: unknown): unknown => {
     if (hidden.size === 0 || !shape.fromQueue) return response;
     if (!isEnrichment(response)) return withFailures(response, ids, reasons);
@@ -106,12 +112,13 @@ export async function openBatch(
   };
   const responseWithoutHandler = (): unknown => {
     // An enrichment must not hand a report to its target. An empty list hands it nothing.
-    if (shape.resultGoesTo === 'pipe' && !mayReport) return [];
+    if (mayEnrich && !mayReport) return [];
     return shape.fromQueue ? toBatchResponse(reasons.keys()) : null;
   };
+  const elide = elideBodiesOf(ready);
   const tell = (failures: [object, Error][]): Promise<unknown> =>
     Promise.all(
-      failures.map(([record, error]) => tellOnError(error, record, settings, timeLeftMs(invocation))),
+      failures.map(([record, error]) => tellOnError(error, record, settings, timeLeftMs(invocation), elide)),
     );
 
   const narrowed = shape.narrow(visible);
@@ -147,6 +154,9 @@ export async function openBatch(
       if (isEnrichment(result)) {
         returnAll(messages, firstError ? 'returned' : 'forwarded');
         operation?.end(firstError);
+        const keepsPayloads = [...messages.owned].some(({ payload }) => payload?.info.key);
+        if (keepsPayloads && settings.deletePayloads && !settings.pipe)
+          await settings.warnOnce(TAKEN_FOR_ENRICHMENT);
         return report(result);
       }
       let answer = report(result);

@@ -1,48 +1,74 @@
 import { ConfigurationError } from '../base/errors.js';
-import { parseJson } from '../base/json.js';
+import { isObject, parseJson } from '../base/json.js';
 import { ReceivedMessage } from '../message/received-message.js';
 import { shapeOfRecord } from '../message/record-shapes.js';
 import { trackedRecord } from '../message/tracked-records.js';
 import { type Formats, recognise } from '../pointer/recognise.js';
+import type { LambdaSettings } from './lambda-options.js';
 
 /** Reaches the records in the result of a parser, with two levels to spare. */
 const MAX_DEPTH = 5;
+const ADVICE =
+  'Let the library see the event first: put @SqsLargeMessage above @parser, register sqsLargeMessage() before the parser, or wrap the parser in withSqsLargeMessage. Pass an event, a list of messages or one message, with no input transformer.';
 
 interface DurableEvent {
   InitialExecutionState?: { Operations?: { ExecutionDetails?: { InputPayload?: unknown } }[] };
 }
 
-/** Throws if an event that would pass through untouched holds a pointer, which the handler would take for data. */
-export function refusePointers(event: unknown, formats: Formats): void {
-  const input = (event as DurableEvent | undefined)?.InitialExecutionState?.Operations?.[0]?.ExecutionDetails
-    ?.InputPayload;
-  if (typeof input === 'string' && holdsPointer(parseJson(input), formats)) {
-    throw new ConfigurationError(
-      'The input of this durable function holds a pointer to a payload. Put the library inside: withDurableExecution(withSqsLargeMessage(handler)).',
-    );
-  }
-  if (holdsPointer(typeof event === 'string' ? [event] : event, formats)) {
-    throw new ConfigurationError(
-      'The event holds a pointer to a payload, in a shape that cannot be given the payload. Let the library see the event first: put @SqsLargeMessage above @parser, register sqsLargeMessage() before the parser, or wrap the parser in withSqsLargeMessage. Pass an event, a list of messages or one message, with no input transformer.',
-    );
-  }
-}
+/** The values to search next. */
+type Contents = (value: object) => unknown[];
+
+/** Looks only where a queue's records, or their bodies, are known to be put. */
+const knownContents: Contents = (value) => {
+  // A parser's envelope makes a list of bodies.
+  if (!isObject(value)) return value as unknown[];
+  // An event, the output of ReceiveMessage, and the result of a parser with `safeParse`.
+  const { Records, Messages, success, data, originalEvent } = value;
+  return [Records, Messages, ...(typeof success === 'boolean' ? [data, originalEvent] : [])].filter(isData);
+};
 
 /** Text in an object's field, such as the body of an HTTP request, is the user's whatever it looks like. */
-function holdsPointer(value: unknown, formats: Formats, depth = 0): boolean {
-  if (typeof value !== 'object' || value === null || depth > MAX_DEPTH) return false;
-  // An entry point further out has dealt with it.
-  if (trackedRecord(value)) return false;
-  const shape = shapeOfRecord(value);
-  if (shape) return new ReceivedMessage(value, shape).findPointer(formats) !== undefined;
-  const within = (inner: unknown): boolean => holdsPointer(inner, formats, depth + 1);
-  const isPointer = (body: unknown): boolean => recognise(body, undefined, formats) !== undefined;
-  // AWS's pointer is itself a list. A parser's envelope, or a pipe's input transformer, makes a list of bodies.
-  if (Array.isArray(value)) return isPointer(value) || value.some((item) => isPointer(item) || within(item));
-  return isPlainObject(value) && (isPointer(value) || Object.values(value).some(within));
+const anyContents: Contents = (value) =>
+  isObject(value) ? Object.values(value).filter(isData) : (value as unknown[]);
+
+/**
+ * For an event that passes through untouched. Throws if it wraps a queue's records and one holds a pointer, which the
+ * handler would take for data. A pointer anywhere else may be only quoted, so it gets a warning.
+ */
+export async function checkForPointers(event: unknown, { formats, warnOnce }: LambdaSettings): Promise<void> {
+  const input = (event as DurableEvent | undefined)?.InitialExecutionState?.Operations?.[0]?.ExecutionDetails
+    ?.InputPayload;
+  const isDurable = typeof input === 'string';
+  const searched = isDurable ? parseJson(input) : event;
+  if (holdsPointer(searched, knownContents, formats)) {
+    throw new ConfigurationError(
+      isDurable
+        ? 'The input of this durable function holds a pointer to a payload. Put the library inside: withDurableExecution(withSqsLargeMessage(handler)).'
+        : `The event holds a pointer to a payload, in a shape that cannot be given the payload. ${ADVICE}`,
+    );
+  }
+  if (holdsPointer(searched, anyContents, formats)) {
+    await warnOnce(
+      `An event that is not from a queue was passed on with a pointer to a payload in it. Ignore this if the pointer is only quoted. ${ADVICE}`,
+    );
+  }
 }
 
-/** What JSON could have made, as opposed to an instance of a class. */
-function isPlainObject(value: object): boolean {
+function holdsPointer(value: unknown, contentsOf: Contents, formats: Formats, depth = 0): boolean {
+  if (typeof value === 'string') return recognise(value, undefined, formats) !== undefined;
+  // A tracked record has been dealt with by an entry point further out.
+  if (typeof value !== 'object' || value === null || depth > MAX_DEPTH || trackedRecord(value)) return false;
+  const shape = shapeOfRecord(value);
+  if (shape) return new ReceivedMessage(value, shape).findPointer(formats) !== undefined;
+  if (!isData(value)) return false;
+  return (
+    recognise(value, undefined, formats) !== undefined ||
+    contentsOf(value).some((inner) => holdsPointer(inner, contentsOf, formats, depth + 1))
+  );
+}
+
+/** A list or an object that JSON could have made, as opposed to an instance of a class. */
+function isData(value: unknown): boolean {
+  if (!isObject(value)) return Array.isArray(value);
   return Object.getPrototypeOf(Object.getPrototypeOf(value) ?? value) === null;
 }

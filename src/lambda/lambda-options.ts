@@ -1,4 +1,5 @@
-import { aBoolean, aCount, checkOptions, type Rules } from '../base/options.js';
+import { type WarnOnce, warnOnceFor } from '../base/logging.js';
+import { aBoolean, aCount, checkOptions, oneOf, type Rules } from '../base/options.js';
 import { preloadInLambda } from '../reading/preload.js';
 import { DEFAULT_DOWNLOADS } from '../reading/read-batch.js';
 import { READ_RULES, type ReadOptions, type ReadSettings, readSettings } from '../reading/read-options.js';
@@ -16,6 +17,11 @@ export interface SqsLargeMessageOptions extends ReadOptions {
   concurrency?: number;
   /** Load the S3 client during Lambda's init phase. `false` waits for the first pointer. Default `true` inside Lambda. */
   preload?: boolean;
+  /**
+   * The function's role in an EventBridge pipe. An enrichment's result passes unchanged, and its payloads stay.
+   * Default: a handler that gets a bare array and returns data is taken for an enrichment.
+   */
+  pipe?: 'enrichment' | 'target';
 }
 
 export const LAMBDA_RULES: Rules<SqsLargeMessageOptions> = {
@@ -24,6 +30,7 @@ export const LAMBDA_RULES: Rules<SqsLargeMessageOptions> = {
   throwOnFullBatchFailure: aBoolean,
   concurrency: aCount,
   preload: aBoolean,
+  pipe: oneOf(['enrichment', 'target']),
 };
 
 export interface LambdaSettings extends ReadSettings {
@@ -32,6 +39,8 @@ export interface LambdaSettings extends ReadSettings {
   reportBatchItemFailures: boolean;
   throwOnFullBatchFailure: boolean;
   concurrency: number;
+  pipe: SqsLargeMessageOptions['pipe'];
+  warnOnce: WarnOnce;
 }
 
 export function lambdaSettings(owner: string, options: SqsLargeMessageOptions = {}): LambdaSettings {
@@ -41,8 +50,12 @@ export function lambdaSettings(owner: string, options: SqsLargeMessageOptions = 
   return {
     ...reading,
     deleteReceivedPayloads: options.deletePayloads === true,
-    reportBatchItemFailures: options.reportBatchItemFailures ?? true,
+    // A pipe would hand an enrichment's report to its target.
+    reportBatchItemFailures: options.pipe !== 'enrichment' && (options.reportBatchItemFailures ?? true),
     throwOnFullBatchFailure: options.throwOnFullBatchFailure ?? true,
     concurrency: options.concurrency ?? DEFAULT_DOWNLOADS,
+    pipe: options.pipe,
+    // By logger, because `enrichedMessageFromS3` makes its settings for each call.
+    warnOnce: warnOnceFor(options.logger ?? console, reading.log),
   };
 }

@@ -1,4 +1,5 @@
 import type { SQSRecord } from 'aws-lambda';
+import type { Elide } from '../base/elide-bodies.js';
 import { errorFields, safeText } from '../base/error-fields.js';
 import { describeError, isError, type NonRetryableError } from '../base/errors.js';
 import { messageOf } from '../message/tracked-records.js';
@@ -23,6 +24,7 @@ export async function afterFailure(
   settings: ProcessingSettings,
   queues: QueueAccess,
   signal: AbortSignal,
+  elide: Elide,
 ): Promise<Failure> {
   const message = messageOf(record);
   const { deadLetterQueueUrl, log } = settings;
@@ -38,7 +40,7 @@ export async function afterFailure(
     message.keepPayload();
     try {
       const queue = await queues.open(deadLetterQueueUrl, signal);
-      await queue.sendDeadLetter(record, message.original, failureOf(record, error));
+      await queue.sendDeadLetter(record, message.original, failureOf(record, error, elide));
       message.end('dead-lettered');
       return { fate: 'dead-lettered', error };
     } catch (thrown) {
@@ -46,17 +48,22 @@ export async function afterFailure(
       await log('error', 'A record could not be sent to the dead-letter queue.', fields);
     }
   }
-  return { fate: 'failed', error, retryAfterSeconds: await delayFor(record, error, settings) };
+  return { fate: 'failed', error, retryAfterSeconds: await delayFor(record, error, settings, elide) };
 }
 
-function failureOf({ eventSourceARN, messageId }: SQSRecord, { code, message }: NonRetryableError): string {
-  return writeFailure({ source: eventSourceARN, messageId, code, reason: safeText(message) });
+function failureOf(
+  { eventSourceARN, messageId }: SQSRecord,
+  { code, message }: NonRetryableError,
+  elide: Elide,
+): string {
+  return writeFailure({ source: eventSourceARN, messageId, code, reason: safeText(message, elide) });
 }
 
 async function delayFor(
   record: SQSRecord,
   error: Error,
   { backoff, log, logErrorMessages }: ProcessingSettings,
+  elide: Elide,
 ): Promise<number | undefined> {
   if (!backoff) return undefined;
   let fields: Record<string, unknown> = {};
@@ -64,7 +71,7 @@ async function delayFor(
     const seconds = backoff(messageOf(record).receiveCount, record, error);
     if (typeof seconds === 'number' && seconds >= 0) return seconds;
   } catch (thrown) {
-    fields = errorFields(thrown, logErrorMessages);
+    fields = errorFields(thrown, logErrorMessages, elide);
   }
   await log('warn', 'backoff threw, or gave no number of 0 or more. The visibility timeout applies.', {
     messageId: record.messageId,

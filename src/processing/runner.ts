@@ -1,5 +1,6 @@
 import type { Context, SQSRecord } from 'aws-lambda';
 import type { Budget } from '../base/budget.js';
+import { type Elide, elideBodiesOf } from '../base/elide-bodies.js';
 import { isPostponement } from '../base/postponement.js';
 import { sleep } from '../base/time-limit.js';
 import { groupBlocked } from '../message/fifo-gate.js';
@@ -98,10 +99,9 @@ export class Runner {
     if (!run.error) return this.#end(record, { ...run, fate: 'succeeded' });
     if (isPostponement(run.error)) return { until: this.#postpone(record, run.error.delayMs) };
     const { queues, requestSignal } = this.#host;
-    return this.#fail(record, {
-      ...run,
-      ...(await afterFailure(record, run.error, this.#settings, queues, requestSignal)),
-    });
+    const elide = elideBodiesOf([run.record]);
+    const failure = await afterFailure(record, run.error, this.#settings, queues, requestSignal, elide);
+    return this.#fail(record, { ...run, ...failure }, elide);
   }
 
   async #postpone(record: SQSRecord, delayMs: number): Promise<void> {
@@ -113,7 +113,7 @@ export class Runner {
   }
 
   /** The rest of a FIFO group comes back with the record that failed, and not before it. */
-  async #fail(record: SQSRecord, outcome: Outcome & Failure): Promise<undefined> {
+  async #fail(record: SQSRecord, outcome: Outcome & Failure, elide: Elide = String): Promise<undefined> {
     const { group, hiddenMs, receivedAt } = messageOf(record);
     // Once the record has been visible, a later receive brings its group afresh, and in order.
     const follows = (other: SQSRecord): boolean => hiddenMs > 0 || messageOf(other).receivedAt === receivedAt;
@@ -129,7 +129,7 @@ export class Runner {
     const leftMs = this.#host.timeLeftMs();
     await Promise.all(
       [...failures].map(([failed, { fate, error }]) =>
-        reportFailure(fate, error, failed, this.#settings, leftMs),
+        reportFailure(fate, error, failed, this.#settings, leftMs, failed === record ? elide : String),
       ),
     );
     for (const [failed, itsOutcome] of failures) this.#end(failed, itsOutcome);

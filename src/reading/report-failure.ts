@@ -1,3 +1,4 @@
+import { type Elide, elideBodiesOf } from '../base/elide-bodies.js';
 import { errorFields } from '../base/error-fields.js';
 import { isError } from '../base/errors.js';
 import { withTimeLimit } from '../base/time-limit.js';
@@ -20,6 +21,7 @@ export async function reportFailure(
   record: object,
   settings: ReadSettings,
   timeLeftMs: number,
+  elide: Elide = elideBodiesOf([record]),
 ): Promise<void> {
   const { log, formats, logErrorMessages } = settings;
   const message = messageOf(record);
@@ -28,9 +30,9 @@ export async function reportFailure(
     fate === 'dropped' || isError(error, 'UnfinishedRecordError') || isError(error, 'RetryLaterError');
   await log(isRoutine ? 'warn' : 'error', HEADLINES[fate], {
     ...subject,
-    ...errorFields(error, logErrorMessages),
+    ...errorFields(error, logErrorMessages, elide),
   });
-  await tellOnError(error, record, settings, timeLeftMs);
+  await tellOnError(error, record, settings, timeLeftMs, elide);
 }
 
 /** Never rejects. */
@@ -39,6 +41,7 @@ export async function tellOnError(
   record: object,
   { log, onError, logErrorMessages }: ReadSettings,
   timeLeftMs: number,
+  elide: Elide,
 ): Promise<void> {
   if (!onError) return;
   try {
@@ -47,7 +50,7 @@ export async function tellOnError(
   } catch (thrown) {
     await log('warn', 'onError threw or took too long.', {
       messageId: messageOf(record).id,
-      ...errorFields(thrown, logErrorMessages),
+      ...errorFields(thrown, logErrorMessages, elide),
     });
   }
 }

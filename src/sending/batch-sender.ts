@@ -10,9 +10,8 @@ import { EntryRequests, type Packing, type RequestSettings } from './entry-reque
 import { type Answered, EntrySequence, overtakersOf, type PendingEntry } from './entry-sequence.js';
 import { type GroupPosition, groupOf } from './group-order.js';
 import type { Offloader, Prepared } from './offloader.js';
-import { MAX_PENDING_BYTES } from './pending-bytes.js';
 import { blockedByGroup, notSent, type SendResult } from './results.js';
-import { isAboutBody, isAboutSize, TRACER_BYTES } from './sizing.js';
+import { isAboutBody, isAboutSize, MAX_PENDING_BYTES, TRACER_BYTES } from './sizing.js';
 
 /** The SDK does not retry the entries of a batch, so they get more attempts than other requests. */
 const MAX_SEND_ATTEMPTS = 5;

@@ -1,21 +1,55 @@
-import { types } from 'node:util';
+import { isDeepStrictEqual, types } from 'node:util';
+import { tryReading } from '../base/errors.js';
 import { isObject } from '../base/json.js';
 import { invalidMessage } from './results.js';
+import { guardStream } from './stream-body.js';
 
 const ADVICE = 'Give `body` a string, a JSON value, bytes or a Readable.';
 
-/** What to pass in place of objects that JSON would empty. */
-const REPLACEMENTS: readonly (readonly [kinds: RegExp, replacement: string])[] = [
-  [/^(Response|Request)$/, 'its `body` stream, or `await` its `text()`'],
-  [/^(Blob|File)$/, 'its `stream()`, or `await` its `text()`'],
-  [/^(Error|DOMException)$/, 'the fields that you need, such as { name, message }'],
-  [/^(Map|Headers|FormData|URLSearchParams)$/, 'Object.fromEntries() of it'],
-  [/^(Set|Generator)$|Iterator/, 'Array.from() of it'],
-  [/^(ReadableStream|stream)$/, 'it as the whole body, or read it first'],
-  [/^Promise$/, 'what `await` gives'],
+/** Built-in objects that keep their content where JSON does not look, and what to pass in their place. */
+const CONTAINERS: readonly { kinds: RegExp; hasContent(value: never): boolean; replacement: string }[] = [
+  {
+    kinds: /^(Response|Request)$/,
+    hasContent: always,
+    replacement: 'its `body` stream, or `await` its `text()`',
+  },
+  {
+    kinds: /^(Blob|File)$/,
+    hasContent: ({ size }: Blob) => size > 0,
+    replacement: 'its `stream()`, or `await` its `text()`',
+  },
+  {
+    kinds: /^(Error|DOMException)$/,
+    hasContent: always,
+    replacement: 'the fields that you need, such as { name, message }',
+  },
+  {
+    kinds: /^(Map|Headers|FormData|URLSearchParams)$/,
+    hasContent: hasEntries,
+    replacement: 'Object.fromEntries() of it',
+  },
+  { kinds: /^Set$/, hasContent: hasEntries, replacement: 'Array.from() of it' },
+  { kinds: /Generator|Iterator/, hasContent: always, replacement: 'Array.from() of it' },
+  {
+    kinds: /^(ReadableStream|stream)$/,
+    hasContent: always,
+    replacement: 'it as the whole body, or read it first',
+  },
+  { kinds: /^Promise$/, hasContent: always, replacement: 'what `await` gives' },
+  {
+    kinds: /ArrayBuffer$|^DataView$/,
+    hasContent: ({ byteLength }: DataView) => byteLength > 0,
+    replacement: 'it as the whole body, or as base64',
+  },
 ];
+const INSTANCE = {
+  hasContent: showsData,
+  replacement: 'a plain object with its data, or give it a toJSON method',
+};
+/** As the whole body these are a mistake even while they are empty. */
+const NEVER_A_BODY = /^((Weak)?(Map|Set)|Blob|File|FormData)$/;
 
-/** A body as JSON. Refuses what JSON.stringify would turn into `{}` or `null` without a word. */
+/** A body as JSON. Refuses content that JSON.stringify is known to leave out without a word. */
 export function toJson(value: unknown): string {
   let json: string | undefined;
   try {
@@ -39,11 +73,11 @@ function refuseEmptied(body: unknown): void {
   JSON.stringify(body, (field, value: unknown) => {
     // A stream, or an error or a map with fields, is not empty as JSON, but has lost its content all the same.
     const isStream = isObject(value) && '_readableState' in value && Symbol.asyncIterator in value;
-    if (!isStream && !isEmptied(value) && !(value === body && hidesContent(value))) return value;
-    const kind = isStream ? 'stream' : kindOf(value as object);
-    const replacement =
-      REPLACEMENTS.find(([kinds]) => kinds.test(kind))?.[1] ??
-      'a plain object with its data, or give it a toJSON method';
+    if (!isStream && !showsNoFields(value) && !(value === body && hidesContent(value))) return value;
+    const tag = isStream ? 'stream' : tagOf(value);
+    const { hasContent, replacement } = CONTAINERS.find(({ kinds }) => kinds.test(tag)) ?? INSTANCE;
+    if (!hasContent(value as never) && !(value === body && NEVER_A_BODY.test(tag))) return value;
+    const kind = tag === 'Object' ? (value as object).constructor.name : tag;
     const subject = value === body ? 'The body' : `The body's field ${JSON.stringify(field.slice(0, 100))}`;
     throw invalidMessage(
       `${subject} is ${/^[AEIO]/.test(kind) ? 'an' : 'a'} ${kind}, whose content JSON would leave out. Pass ${replacement}.`,
@@ -52,32 +86,58 @@ function refuseEmptied(body: unknown): void {
 }
 
 function hidesContent(value: unknown): boolean {
-  return types.isNativeError(value) || types.isMap(value) || types.isSet(value);
+  return /^(Error|Map|Set)$/.test(tagOf(value));
 }
 
-/** Whether an object shows JSON no fields, and keeps its content elsewhere. */
-function isEmptied(value: unknown): boolean {
-  if (typeof value !== 'object' || value === null || Array.isArray(value)) return false;
-  if (types.isTypedArray(value) || types.isBoxedPrimitive(value) || Object.keys(value).length > 0)
-    return false;
-  return tagOf(value) !== 'Object' || hidesState(Object.getPrototypeOf(value));
+function showsNoFields(value: unknown): boolean {
+  return (
+    isObject(value) &&
+    !types.isTypedArray(value) &&
+    !types.isBoxedPrimitive(value) &&
+    Object.keys(value).length === 0
+  );
 }
 
-/** Whether a class has getters, private fields or inherited data. An instance of any other really is empty. */
-function hidesState(prototype: object | null): boolean {
+function always(): boolean {
+  return true;
+}
+
+function hasEntries(value: Iterable<unknown>): boolean {
+  return !value[Symbol.iterator]().next().done;
+}
+
+/**
+ * Whether an object inherits fields from a plain one, or a getter shows something that a blank instance lacks.
+ * A private field that no getter shows cannot be seen.
+ */
+function showsData(value: object, prototype: object | null = Object.getPrototypeOf(value)): boolean {
   const parent: object | null = prototype && Object.getPrototypeOf(prototype);
   if (!prototype || !parent) return false;
+  const isClass = Object.hasOwn(prototype, 'constructor');
   const holdsData = Object.values(Object.getOwnPropertyDescriptors(prototype)).some(
-    ({ get, enumerable, value }) => get || (enumerable && typeof value !== 'function'),
+    ({ get, value: field }) => {
+      if (!get) return !isClass && typeof field !== 'function';
+      const [shown, blank] = [value, Object.create(prototype)].map((each) =>
+        tryReading(() => get.call(each)),
+      );
+      // A getter may give a promise, which rejects on a blank instance.
+      guardStream(shown);
+      guardStream(blank);
+      return isSomething(shown) && !isDeepStrictEqual(shown, blank);
+    },
   );
-  // Only the source of a class shows its private fields.
-  return holdsData || /\bthis\.#/.test(String(prototype.constructor)) || hidesState(parent);
+  return holdsData || showsData(value, parent);
 }
 
-function kindOf(value: object): string {
-  return tagOf(value) === 'Object' ? value.constructor.name : tagOf(value);
+function isSomething(value: unknown): boolean {
+  if (!value || isDeepStrictEqual(value, {})) return false;
+  return !(Symbol.iterator in Object(value)) || hasEntries(value as Iterable<unknown>);
 }
 
 function tagOf(value: unknown): string {
+  // A subclass may have a tag of its own.
+  if (types.isNativeError(value)) return 'Error';
+  if (types.isMap(value)) return 'Map';
+  if (types.isSet(value)) return 'Set';
   return Object.prototype.toString.call(value).slice('[object '.length, -1);
 }

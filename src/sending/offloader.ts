@@ -1,7 +1,7 @@
 import { createHash, randomUUID } from 'node:crypto';
 import { promisify } from 'node:util';
 import { gzip } from 'node:zlib';
-import { createLog, type Log, preloadDefaultLogger } from '../base/logging.js';
+import { createLog, type Log, preloadDefaultLogger, type WarnOnce, warnOnceFor } from '../base/logging.js';
 import { feedMetrics } from '../base/metrics.js';
 import type { MetricsTarget } from '../base/metrics-target.js';
 import { CHANNELS, observe } from '../base/telemetry.js';
@@ -21,9 +21,6 @@ const TRACE_DROPPED =
   "A large message was sent without some trace attributes, because its pointer's marker needed the place. To keep the trace, send fewer attributes, or set compress: true, which needs no marker.";
 const POINTER_AS_TEXT = `A body that is itself a pointer was sent as text, so its reader will get that text and not the payload. ${RESEND_ADVICE}`;
 
-/** The warnings given so far, by the options of the producer or plugin. A plugin has an offloader for each queue. */
-const warned = new WeakMap<OffloadOptions, Set<string>>();
-
 /** An entry that is ready to be sent. */
 export interface Prepared extends Entry {
   /** As the service counts it. */
@@ -39,6 +36,7 @@ export class Offloader {
   readonly #options: OffloadOptions;
   readonly #target: Target;
   readonly #s3: S3Access;
+  readonly #warnOnce: WarnOnce;
 
   constructor(options: OffloadOptions, target: Target) {
     this.log = createLog(options.logger);
@@ -46,6 +44,8 @@ export class Offloader {
     this.#options = options;
     this.#target = target;
     this.#s3 = accessThrough(options.s3Client);
+    // By options, because a plugin has an offloader for each queue.
+    this.#warnOnce = warnOnceFor(options, this.log);
   }
 
   /** Loads ahead of need what offloading and its warnings take. */
@@ -114,13 +114,6 @@ export class Offloader {
   async discard(entries: readonly (Prepared | undefined)[]): Promise<void> {
     const locations = entries.flatMap((entry) => entry?.location ?? []);
     if (locations.length > 0) await deleteObjects(this.#s3, locations, this.log);
-  }
-
-  async #warnOnce(warning: string, fields?: Record<string, unknown>): Promise<void> {
-    const given = warned.get(this.#options) ?? new Set<string>();
-    if (given.has(warning)) return;
-    warned.set(this.#options, given.add(warning));
-    await this.log('warn', warning, fields);
   }
 
   #plan(draft: Draft): Stored & { pointerBytes: number } {

@@ -61,7 +61,11 @@ export abstract class Producer<Message extends WithBody> {
     checkValue('sendBatch: the argument', messages, aList);
     const taken = takeMessages(messages);
     const results: (SendResult | SendFailure<Message | undefined>)[] = [];
-    const run = new SendRun(this.#settings, this.#middleware, { lingerMs: LINGER_MS, inMemory: true });
+    const run = new SendRun(this.#settings, this.#middleware, {
+      lingerMs: LINGER_MS,
+      mayLookAhead: true,
+      inMemory: Array.isArray(taken),
+    });
     let count = 0;
     try {
       for (const message of taken) {

@@ -8,8 +8,8 @@ import { bodyOf, estimatedBytes } from './body.js';
 import type { Fields } from './destination.js';
 import { draftOf } from './draft.js';
 import { GroupOrder, groupOf } from './group-order.js';
-import { PendingBytes } from './pending-bytes.js';
 import type { SendResult } from './results.js';
+import { MAX_PENDING_BYTES } from './sizing.js';
 import { guardStream } from './stream-body.js';
 
 /** How far a batch looks ahead for other FIFO groups, when its messages are sorted by group. */
@@ -21,7 +21,9 @@ export type SendMiddleware<Message> = (message: Message, next: Next<Message, Sen
 /** How a run that packs messages into batch requests gets them. */
 export interface Batching {
   lingerMs: number;
-  /** All the messages exist already, so holding them back saves little. */
+  /** May take many more messages than it can send at once, to find other FIFO groups. */
+  mayLookAhead?: boolean;
+  /** All the messages exist already, so keeping them out of middleware saves no memory. */
   inMemory?: boolean;
 }
 
@@ -32,26 +34,35 @@ export class SendRun<Message> {
   readonly #sender: BatchSender;
   readonly #order: GroupOrder | undefined;
   readonly #waiters = new Set<() => void>();
-  readonly #bytes = new PendingBytes();
+  readonly #countsGivenBodies: boolean;
+  readonly #maxInMiddleware: number;
   readonly #maxPending: number;
+  #inMiddleware = 0;
   #pending = 0;
+  /** Of the bodies whose size is known. What streams hold is bounded by the number of uploads. */
+  #pendingBytes = 0;
   #submitted = 0;
   #ended = false;
 
   constructor(settings: SendSettings, middleware: readonly SendMiddleware<Message>[], batching?: Batching) {
     this.#settings = settings;
     this.#middleware = middleware.map(guardingBodies);
-    const expectsMore = (): boolean => this.#bytes.hasUnsized() || (!this.#ended && this.hasRoom());
+    const expectsMore = (): boolean => this.#inMiddleware > 0 || (!this.#ended && this.hasRoom());
     this.#sender = new BatchSender(settings, batching && { lingerMs: batching.lingerMs, expectsMore });
     this.#order = settings.destination.fifo ? new GroupOrder() : undefined;
     // Twice what the requests under way can carry, so that the next ones are ready.
-    const usual = 2 * MAX_ENTRIES * settings.concurrency;
-    const looksAhead = settings.batchWithinGroups && batching?.inMemory;
-    this.#maxPending = looksAhead ? Math.max(usual, MAX_PENDING_IN_GROUPS) : usual;
+    this.#maxInMiddleware = 2 * MAX_ENTRIES * settings.concurrency;
+    const looksAhead = settings.batchWithinGroups && batching?.mayLookAhead;
+    this.#maxPending = Math.max(this.#maxInMiddleware, looksAhead ? MAX_PENDING_IN_GROUPS : 0);
+    this.#countsGivenBodies = batching !== undefined && !batching.inMemory;
   }
 
   hasRoom(): boolean {
-    return this.#pending < this.#maxPending && this.#bytes.hasRoom();
+    return (
+      this.#pending < this.#maxPending &&
+      this.#inMiddleware < this.#maxInMiddleware &&
+      this.#pendingBytes < MAX_PENDING_BYTES
+    );
   }
 
   room(): Promise<void> {
@@ -67,12 +78,11 @@ export class SendRun<Message> {
 
   /** Sends a message and calls back, exactly once, with what became of it. */
   submit(message: Message, onOutcome: (outcome: SendResult | Error) => void): void {
-    this.#pending++;
     const index = this.#submitted++;
     const body = bodyOf(message);
     guardStream(body);
     const place = this.#order?.reserve();
-    const share = this.#bytes.add();
+    const share = this.#share();
     const { destination, offloader } = this.#settings;
     const operation = CHANNELS.send.begin(offloader.metrics, () => ({
       service: destination.service,
@@ -85,7 +95,8 @@ export class SendRun<Message> {
       const draft = draftOf(final, destination.fieldNames);
       draft.trace = operation?.details.trace;
       draft.send = operation;
-      share.final(draft.body);
+      share.hold(draft.body.sizeBytes);
+      share.leaveMiddleware();
       counted = bodyOf(final) === body;
       this.#wake();
       const result = await this.#sender.deliver(draft, index, place);
@@ -97,7 +108,6 @@ export class SendRun<Message> {
       place?.leave(sent);
       onOutcome(outcome);
       share.release();
-      this.#pending--;
       this.#wake();
     };
     observe(
@@ -109,7 +119,31 @@ export class SendRun<Message> {
       (error: unknown) => finish(toError(error), false),
     );
     // Middleware is still at work, or has put another body in this one's place.
-    if (!counted) share.given(estimatedBytes(body));
+    if (!counted && this.#countsGivenBodies) share.hold(estimatedBytes(body));
+  }
+
+  /** One message's part of what is pending. It holds the larger of its given and its final body. */
+  #share(): { hold(bytes: number): void; leaveMiddleware(): void; release(): void } {
+    let heldBytes = 0;
+    let isInMiddleware = true;
+    this.#pending++;
+    this.#inMiddleware++;
+    const leaveMiddleware = (): void => {
+      if (isInMiddleware) this.#inMiddleware--;
+      isInMiddleware = false;
+    };
+    return {
+      hold: (bytes) => {
+        this.#pendingBytes += Math.max(0, bytes - heldBytes);
+        heldBytes = Math.max(heldBytes, bytes);
+      },
+      leaveMiddleware,
+      release: () => {
+        leaveMiddleware();
+        this.#pendingBytes -= heldBytes;
+        this.#pending--;
+      },
+    };
   }
 
   /** The outcome is what became of the message, whatever the middleware makes of it. */
@@ -130,7 +164,7 @@ export class SendRun<Message> {
       await this.#settings.offloader.log(
         'warn',
         'Middleware threw after its message was sent.',
-        errorFields(error, false),
+        errorFields(error, false, String),
       );
     } finally {
       over = true;

@@ -1,5 +1,5 @@
 import { bodyOf, estimatedBytes, withOwnBytes } from './body.js';
-import { MAX_PENDING_BYTES } from './pending-bytes.js';
+import { MAX_PENDING_BYTES } from './sizing.js';
 import { guardStream } from './stream-body.js';
 
 const OVER_COLLECTION = /^\[object (Array|Set|Map) Iterator\]$/;

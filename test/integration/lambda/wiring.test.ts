@@ -177,22 +177,36 @@ describe.each(Object.entries(faces))('the %s', (_, face) => {
 
   test.each([
     ["ReceiveMessage's output", () => ({ Messages: [{ MessageId: 'a', Body: awsPointer('bucket', 'a') }] })],
-    ["an input transformer's object", () => ({ at: 1, order: ownPointer('a') })],
     ['a list of events', () => [{ source: 's', 'detail-type': 't', detail: ownPointer('a') }]],
     ['a parsed body', () => JSON.parse(awsPointer('bucket', 'a'))],
     ['a body as text', () => awsPointer('bucket', 'a')],
     ['a list of bodies', () => [awsPointer('bucket', 'a')]],
     ["a record's Sns", () => ({ Type: 'Notification', TopicArn: 'arn', Message: awsPointer('bucket', 'a') })],
-    ['a parsed body in a field', () => ({ order: { S3Payload: { Id: 'a', Bucket: 'bucket', Key: 'a' } } })],
   ])('refuses a pointer in %s, unless its format is off', async (_, make) => {
     await expect(run(make())).rejects.toMatchObject(howToStack);
     expect(await run(make(), { formats: ['dvla'] })).toEqual(make());
+  });
+
+  const parsedPointer = () => JSON.parse(awsPointer('bucket', 'a'));
+  test.each([
+    ["an HTTP request's parsed body", () => ({ httpMethod: 'POST', body: parsedPointer() })],
+    ['a field of that body', () => ({ rawPath: '/', body: { quoted: ownPointer('a') } })],
+    ['a whole event in that body', () => ({ rawPath: '/', body: { Records: [aws.pointerRecord('a')] } })],
+    ["a parser's result for a request", () => ({ success: true, data: { body: parsedPointer() } })],
+    ["an input transformer's objects", () => [{ at: 1, order: ownPointer('a') }]],
+    ['a parsed body in a field', () => ({ order: { S3Payload: { Id: 'a', Bucket: 'bucket', Key: 'a' } } })],
+    ["a durable function's own input", () => durable({ quoted: ownPointer('a') })],
+  ])('passes on a pointer in %s, and warns once', async (_, make) => {
+    for (const event of [make(), make()]) expect(await run(event)).toBe(event);
+    expect(aws.logger.lines).toMatchObject([{ level: 'warn', message: expect.stringContaining('parser') }]);
+    expect(aws.proxy.calls()).toEqual([]);
   });
 
   test('passes on an HTTP request whose text looks like a pointer', async () => {
     const event = { httpMethod: 'POST', body: awsPointer('bucket', 'a') };
     event.self = event;
     expect(await run(event)).toBe(event);
+    expect(aws.logger.lines).toEqual([]);
   });
 });
 

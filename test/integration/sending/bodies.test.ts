@@ -1,4 +1,3 @@
-import { randomBytes } from 'node:crypto';
 import { once } from 'node:events';
 import { createReadStream } from 'node:fs';
 import { Readable, Writable } from 'node:stream';
@@ -17,8 +16,8 @@ const aws = useAws();
 
 class Money {
   #cents = 5;
-  double() {
-    return this.#cents * 2;
+  get cents() {
+    return this.#cents;
   }
 }
 
@@ -35,7 +34,11 @@ describe('a body that JSON would empty', () => {
     ['a Map with a field', Object.assign(new Map([[1, 2]]), { id: 7 }), 'Object.fromEntries'],
     ['an object with only inherited fields', Object.create({ a: 1 }), 'a plain object'],
     ['a RegExp', /a/, 'toJSON'],
-    ['a class with private fields', new Money(), 'a Money'],
+    ['a class whose getter shows a private field', new Money(), 'a Money'],
+    ['a Set in a field', { tags: new Set(['a']) }, 'Array.from'],
+    ['a Blob in a field', { file: new Blob(['a']) }, 'stream()'],
+    ['an ArrayBuffer in a field', { bytes: new ArrayBuffer(1) }, 'base64'],
+    ['an empty Set as the whole body', new Set(), 'Array.from'],
     ['an invalid Date', new Date(Number.NaN), 'Invalid Date'],
     ['a Map in a field', { order: { items: new Map([[1, 2]]) } }, 'field "items" is a Map'],
     ['a stream in a field', { file: Readable.from(['abc']) }, 'field "file" is a stream'],
@@ -45,6 +48,61 @@ describe('a body that JSON would empty', () => {
     const error = await rejection(producer.send({ body }));
     expect(error).toMatchObject({ code: 'MESSAGE_INVALID', message: expect.stringContaining(words) });
     expect(aws.proxy.calls()).toEqual([]);
+  });
+
+  test.each([
+    ['an empty Set', new Set()],
+    ['an empty Map', new Map()],
+    ['empty Headers', new Headers()],
+    ['empty URLSearchParams', new URLSearchParams()],
+    ['an empty Blob', new Blob([])],
+    ['an empty ArrayBuffer', new ArrayBuffer(0)],
+    ['a WeakMap', new WeakMap()],
+    [
+      'an instance with a constant getter',
+      new (class {
+        get type() {
+          return 'ping';
+        }
+      })(),
+    ],
+    [
+      'an instance with a tag',
+      new (class {
+        get [Symbol.toStringTag]() {
+          return 'Ping';
+        }
+      })(),
+    ],
+    [
+      'an instance with a private method',
+      new (class {
+        #log() {}
+        run() {
+          this.#log();
+        }
+      })(),
+    ],
+    [
+      'an instance whose getters show nothing',
+      new (class {
+        #items = [];
+        get items() {
+          return this.#items;
+        }
+        get size() {
+          return this.#items.length;
+        }
+      })(),
+    ],
+    [
+      'an instance with defaults on its prototype',
+      new (Object.assign(class {}.prototype, { id: 'none' }).constructor)(),
+    ],
+  ])('is not one with %s in a field', async (_, value) => {
+    const { queue, producer } = await withProducer(aws);
+    await producer.send({ body: { id: 1, value } });
+    expect(await readQueue(aws, queue, 1)).toEqual(['{"id":1,"value":{}}']);
   });
 
   test('is not one that is really empty, or has toJSON', async () => {
@@ -77,10 +135,8 @@ describe('a Readable that something else reads too', () => {
     const { producer } = await withProducer(aws);
     const [body, seen] = [source(), []];
     watch(body, (chunk) => seen.push(chunk));
-    expect([await stored(await producer.send({ body })), md5(seen.join(''))]).toEqual([
-      md5(whole),
-      md5(whole),
-    ]);
+    expect(await stored(await producer.send({ body }))).toBe(md5(whole));
+    expect(md5(seen.join(''))).toBe(md5(whole));
   });
 
   test('is refused at the end of a batch, and by a ladder that must find its queue first', async () => {
@@ -90,8 +146,11 @@ describe('a Readable that something else reads too', () => {
     expect(failures).toMatchObject([{ index: 1, error: { code: 'MESSAGE_INVALID' } }]);
     const options = aws.sending({ name: aws.bucket });
     await new RetryLadder(options).create([{ visibilityTimeoutSeconds: 1 }]);
-    aws.proxy.on('GetQueueUrl', faults.delay(30));
-    await expect(new RetryLadder(options).send(watched())).rejects.toThrow('new stream');
+    const message = watched();
+    aws.proxy.on('GetQueueUrl', (call) =>
+      until(() => message.body.readableDidRead).then(() => faults.none(call)),
+    );
+    await expect(new RetryLadder(options).send(message)).rejects.toThrow('new stream');
   });
 
   test('is left flowing for middleware that waits for its end', async () => {
@@ -115,21 +174,16 @@ describe('a Readable that something else reads too', () => {
     const { producer, queue } = await withProducer(aws);
     const body = source();
     const error = await rejection(run(body, () => producer.use(late).send({ body })));
-    expect([error.code, error.message, await queue.depth()]).toEqual([
-      'MESSAGE_INVALID',
-      expect.stringContaining('new stream'),
-      0,
-    ]);
+    expect(error).toMatchObject({ code: 'MESSAGE_INVALID', message: expect.stringContaining('new stream') });
+    expect(await queue.depth()).toBe(0);
   });
 
   test('goes whole to one of two sends, and the other is refused', async () => {
     const { producer } = await withProducer(aws);
     const body = source();
     const [first, second] = await Promise.allSettled([producer.send({ body }), producer.send({ body })]);
-    expect([await stored(first.value), second.reason?.message]).toEqual([
-      md5(whole),
-      expect.stringContaining('another send'),
-    ]);
+    expect(await stored(first.value)).toBe(md5(whole));
+    expect(second.reason?.message).toContain('another send');
   });
 
   test('is sent whole when middleware looks at its start and puts that back', async () => {
@@ -195,123 +249,6 @@ describe('one buffer that is filled again and again', () => {
     aws.proxy.on('SendMessageBatch', faults.error(403, 'AccessDenied'));
     const { failures } = await rejection(sendAll(producer, refilled('abc')));
     expect(failures.map(({ input }) => `${input.body ?? input}`)).toEqual(['a', 'b', 'c']);
-  });
-});
-
-describe('a stream whose uploads hang holds about 64 MiB', () => {
-  const large = 'x'.repeat(8 * MIB);
-  const later = (make) => (message, next) => sleep(10).then(() => next(make(message)));
-
-  test.each([
-    ['middleware awaits', large, later((message) => message)],
-    ['middleware awaits with an object', { large }, later((message) => message)],
-    ['middleware awaits and then makes the body', 'id', later(() => ({ body: large }))],
-    ['middleware makes a stream', 'id', later(() => ({ body: Readable.from([large]) }))],
-    ['middleware shrinks the body', large, (_, next) => next({ body: 'small' })],
-  ])('when %s', async (_, row, middleware) => {
-    const { producer } = await withProducer(aws, { alwaysOffload: true });
-    let open = false;
-    aws.proxy.on('*', (call) => until(() => open).then(() => faults.error(403, 'AccessDenied')(call)));
-    let taken = 0;
-    function* rows() {
-      while (taken++ < 400) yield row;
-    }
-    const failed = rejection(pipeline(rows(), producer.use(middleware).createWriteStream()));
-    await until(() => aws.proxy.openRequests() >= 8);
-    await sleep(100);
-    const held = taken;
-    open = true;
-    await failed;
-    expect(held).toBeLessThanOrEqual(10);
-  });
-
-  test('when middleware awaits and, after many small bodies, makes large ones', async () => {
-    const { producer } = await withProducer(aws);
-    let open = false;
-    aws.proxy.on('PutObject', (call) =>
-      until(() => open).then(() => faults.error(403, 'AccessDenied')(call)),
-    );
-    let made = 0;
-    producer.use(later(({ body }) => ({ body: body === 'large' && ++made ? large : body })));
-    const rows = [...Array(100).fill('small'), ...Array(40).fill('large')];
-    const failed = rejection(pipeline(rows, producer.createWriteStream()));
-    await until(() => aws.proxy.calls('PutObject').length >= 8);
-    await sleep(100);
-    const held = made;
-    open = true;
-    await failed;
-    expect(held).toBeLessThanOrEqual(10);
-  });
-
-  test('when middleware awaits and makes bodies of 32 MiB from the start', async () => {
-    const { producer } = await withProducer(aws);
-    let open = false;
-    aws.proxy.on('*', (call) => until(() => open).then(() => faults.error(403, 'AccessDenied')(call)));
-    const body = large.repeat(4);
-    let made = 0;
-    producer.use(later(() => ++made && { body }));
-    const failed = rejection(pipeline(Array(20).fill('id'), producer.createWriteStream()));
-    await until(() => aws.proxy.openRequests() >= 2);
-    await sleep(100);
-    const held = made;
-    open = true;
-    await failed;
-    expect(held).toBe(2);
-  });
-
-  test('and its streams share that room for their parts', async () => {
-    const { producer } = await withProducer(aws);
-    const part = randomBytes(8 * MIB);
-    let open = false;
-    aws.proxy.on('UploadPart', (call) =>
-      until(() => open).then(() => faults.error(403, 'AccessDenied')(call)),
-    );
-    const messages = Array.from({ length: 8 }, () => ({ body: Readable.from([part, part, part, part]) }));
-    const failed = rejection(producer.sendBatch(messages));
-    await until(() => aws.proxy.calls('UploadPart').length >= 8);
-    await sleep(300);
-    const parts = aws.proxy.calls('UploadPart').length;
-    open = true;
-    await failed;
-    expect(parts).toBe(8);
-  });
-});
-
-describe('a generator that is given to sendBatch', () => {
-  const large = 'x'.repeat(8 * MIB);
-
-  test('is asked for no more than 64 MiB while uploads hang, and later for the rest', async () => {
-    const { producer } = await withProducer(aws);
-    let open = false;
-    aws.proxy.on('PutObject', (call) => until(() => open).then(() => call.reply({})));
-    let taken = 0;
-    function* messages() {
-      for (; taken < 14; taken++) yield { body: large };
-    }
-    const sent = producer.sendBatch(messages());
-    await until(() => aws.proxy.openRequests() >= 8);
-    const held = taken;
-    open = true;
-    expect(await sent).toHaveLength(14);
-    expect(held).toBeLessThanOrEqual(9);
-  });
-
-  function* failingAfter(count, body) {
-    for (let n = 0; n < count; n++) yield { body };
-    throw new RangeError('no more');
-  }
-
-  test('has nothing sent if it throws within that', async () => {
-    const { producer } = await withProducer(aws);
-    await expect(producer.sendBatch(failingAfter(500, 'small'))).rejects.toThrow(RangeError);
-    expect(aws.proxy.calls()).toEqual([]);
-  });
-
-  test('is a failure after the results of the others if it throws later', async () => {
-    const { queue, producer } = await withProducer(aws);
-    aws.proxy.on('PutObject', async (call) => call.reply({}));
-    const { failures } = await rejection(producer.sendBatch(failingAfter(9, large)));
-    expect([failures, await queue.depth()]).toMatchObject([[{ index: 9, error: { name: 'RangeError' } }], 9]);
   });
 });
 

@@ -1,0 +1,85 @@
+import { tryReading } from './errors.js';
+
+/** A shorter part stays, so that an error can name an id. */
+const PART_LENGTH = 40;
+/** A shorter body cannot be told from the error's own words. */
+const MIN_BODY_LENGTH = 6;
+/** Of a longer text only the two ends are kept, which is where its own words are. */
+const END_LENGTH = 2000;
+/** A body is searched piece by piece, so that no copy of it is made. */
+const PIECE_LENGTH = 2 ** 16;
+/** What differs when a body is escaped, inspected or written again as JSON. It is not compared. */
+const SPACING = /\\+[nrt]?|[\s"'`…]/g;
+const HOST = /^(https?:\/\/)?[a-z\d-]{1,63}(\.[a-z\d-]{1,63})+(:\d+)?$/;
+
+/** Puts `[body]` in place of what a text quotes from a message. */
+export type Elide = (text: string) => string;
+
+/** Elides the body of any of these records, and any long part of it. Each text is searched for only once. */
+export function elideBodiesOf(records: readonly unknown[]): Elide {
+  const known = new Map<string, string>();
+  return (whole) => {
+    const text =
+      whole.length > 2 * END_LENGTH ? `${whole.slice(0, END_LENGTH)}…${whole.slice(-END_LENGTH)}` : whole;
+    if (!known.has(text)) known.set(text, elide(text, records));
+    return known.get(text) as string;
+  };
+}
+
+function elide(text: string, records: readonly unknown[]): string {
+  const letters = text.replace(SPACING, '');
+  const quoted = Array<string>(letters.length).fill('-');
+  for (const body of records.map(bodyTextOf)) {
+    const length =
+      body.length > END_LENGTH ? PART_LENGTH : Math.min(PART_LENGTH, body.replace(SPACING, '').length);
+    if (length < MIN_BODY_LENGTH || length > letters.length) continue;
+    const runs = runsOf(letters, length);
+    const shared = runsInBody(body, runs, runsOf(letters, length >> 1));
+    for (const [start, run] of runs.entries()) if (shared.has(run)) quoted.fill('q', start, start + length);
+  }
+
+  const spaced = text.replace(SPACING, (spacing) => ' '.repeat(spacing.length));
+  const offsets = Array.from(spaced.matchAll(/[^ ]/g), ({ index }) => index);
+  let [result, done] = ['', 0];
+  for (const { index, 0: stretch } of quoted.join('').matchAll(/q+/g)) {
+    const [start, end] = [offsets[index] as number, (offsets[index + stretch.length - 1] as number) + 1];
+    if (HOST.test(text.slice(start, end))) continue;
+    result += `${text.slice(done, start)}[body]`;
+    done = end;
+  }
+  return result + text.slice(done);
+}
+
+/** Other middleware may have parsed the body. */
+function bodyTextOf(record: unknown): string {
+  const text = tryReading(() => {
+    const { body, Body, Sns, detail } = record as { [field: string]: unknown; Sns?: { Message?: unknown } };
+    const found = body ?? Body ?? Sns?.Message ?? detail;
+    return typeof found === 'string' ? found : JSON.stringify(found);
+  });
+  return text ?? '';
+}
+
+function runsOf(letters: string, length: number): string[] {
+  return Array.from({ length: letters.length - length + 1 }, (_, start) =>
+    letters.slice(start, start + length),
+  );
+}
+
+/** Wherever a run is in the body, it covers a whole step of half its length. So only such steps are looked at closely. */
+function runsInBody(body: string, runs: readonly string[], halves: readonly string[]): Set<string> {
+  const [wanted, steps, found] = [new Set(runs), new Set(halves), new Set<string>()];
+  const [length, step] = [runs[0]?.length as number, halves[0]?.length as number];
+  let letters = '';
+  for (let offset = 0; offset < body.length && found.size < wanted.size; offset += PIECE_LENGTH) {
+    letters = letters.slice(-length) + body.slice(offset, offset + PIECE_LENGTH).replace(SPACING, '');
+    for (let at = 0; at < letters.length; at += step) {
+      if (!steps.has(letters.slice(at, at + step))) continue;
+      for (let start = Math.max(0, at - step + 1); start <= at; start++) {
+        const run = letters.slice(start, start + length);
+        if (wanted.has(run)) found.add(run);
+      }
+    }
+  }
+  return found;
+}
