@@ -1,22 +1,54 @@
 // Installs other people's programs into .cache, and again only when their manifest changes.
+import { spawn } from 'node:child_process';
 import { createHash } from 'node:crypto';
-import { cpSync, existsSync, mkdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
-import { join, resolve } from 'node:path';
+import { once } from 'node:events';
+import { cpSync, existsSync, mkdirSync, readFileSync, realpathSync, rmSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
 import { run } from '../../scripts/run.js';
+
+const PROGRAMS = '.cache/programs';
+/** Waits up to half an hour for a lock, and holds it until its input closes. So a killed process leaves none. */
+const HOLD_LOCK = `
+import fcntl, signal, sys
+with open(sys.argv[1], "w") as lock:
+    signal.alarm(1800)
+    fcntl.flock(lock, fcntl.LOCK_EX)
+    signal.alarm(0)
+    print(flush=True)
+    sys.stdin.read()`;
+
+/** Works on a folder while no other process does. */
+async function exclusively(folder: string, work: () => Promise<void>): Promise<void> {
+  const holder = spawn('python3', ['-c', HOLD_LOCK, `${folder}.lock`]);
+  const closed = once(holder, 'close');
+  const isHeld = await Promise.race([once(holder.stdout, 'data').then(() => true), closed.then(() => false)]);
+  if (!isHeld) throw new Error(`Could not lock ${folder}. Is another process installing it?`);
+  try {
+    await work();
+  } finally {
+    holder.stdin.end();
+    await closed;
+  }
+}
 
 async function installed(
   name: string,
   manifest: string | Buffer,
   install: (folder: string) => Promise<unknown>,
 ): Promise<string> {
-  const folder = resolve('.cache/programs', name);
+  mkdirSync(PROGRAMS, { recursive: true });
+  // A virtual environment records its path, which must not lead through one checkout's link to a shared cache.
+  const folder = join(realpathSync(PROGRAMS), name);
   const stamp = join(folder, `${createHash('sha256').update(manifest).digest('hex')}.done`);
-  if (!existsSync(stamp)) {
+  if (existsSync(stamp)) return folder;
+  await exclusively(folder, async () => {
+    // Another process may have installed it in the meantime.
+    if (existsSync(stamp)) return;
     rmSync(folder, { recursive: true, force: true });
     mkdirSync(folder, { recursive: true });
     await install(folder);
     writeFileSync(stamp, '');
-  }
+  });
   return folder;
 }
 
