@@ -1,15 +1,6 @@
-import {
-  cpSync,
-  globSync,
-  mkdirSync,
-  mkdtempSync,
-  readdirSync,
-  readFileSync,
-  rmSync,
-  writeFileSync,
-} from 'node:fs';
+import { cpSync, globSync, mkdtempSync, readdirSync, readFileSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
-import { delimiter, dirname, join, resolve } from 'node:path';
+import { dirname, join } from 'node:path';
 import { PutObjectCommand, S3Client } from '@aws-sdk/client-s3';
 import { afterAll, afterEach, beforeAll, beforeEach, describe, expect, test } from '@jest/globals';
 import { build } from 'esbuild';
@@ -17,8 +8,9 @@ import { parse } from 'yaml';
 import { run } from '../../../scripts/run.js';
 import { clientConfig } from '../../support/emulators/emulator.js';
 import { faults, startFaultProxy } from '../../support/fault-proxy.js';
-import { nodeRelease, npmProject, pythonTools } from '../../support/install.js';
+import { nodeRelease, npmProject } from '../../support/install.js';
 import { awsPointer, failures, MIB, sqsRecord, until } from '../../support/records.js';
+import { samVariables } from '../../support/sam.js';
 import { serveSamples } from '../../support/samples.js';
 import { startOnManagedInstance } from './runtime-api.js';
 import { startOnEmulator } from './runtime-emulator.js';
@@ -40,14 +32,7 @@ beforeAll(async () => {
   const project = await npmProject('runtime', { npm_config_nodedir: dirname(headers) });
   client = join(project, 'node_modules/aws-lambda-ric/index.mjs');
 
-  // A recent check on record keeps SAM from asking the internet for a newer release.
-  const settings = resolve('.cache/programs/sam-settings');
-  mkdirSync(settings, { recursive: true });
-  writeFileSync(join(settings, 'metadata.json'), JSON.stringify({ lastVersionCheck: Date.now() / 1000 }));
-  const PATH = (await pythonTools('sam')) + delimiter + process.env.PATH;
-  samSettings = {
-    env: { PATH, __SAM_CLI_APP_DIR: settings, SAM_CLI_TELEMETRY: '0', AWS_ENDPOINT_URL: proxy.endpoint },
-  };
+  samSettings = { env: { ...(await samVariables(deployed)), AWS_ENDPOINT_URL: proxy.endpoint } };
   await run('npm', ['run', 'sam:build'], samSettings);
   cpSync(dirname(BUILT), deployed, { recursive: true });
   template = parse(readFileSync(BUILT, 'utf8'));
