@@ -8,6 +8,7 @@ import { runCommand, UsageError } from '../../scripts/command.js';
 import { table } from '../../scripts/table.js';
 import { useDummyAccount } from '../support/emulators/dummy-account.js';
 import { pack } from '../support/packed-package.js';
+import { withAwsProfile } from './deployment/aws-flags.js';
 import { SUITES, type Suite } from './suites.js';
 
 /** Most suites spend much of their time waiting. */
@@ -38,11 +39,12 @@ async function runSuite(suite: Suite, jestArguments: readonly string[], isOnly: 
 await runCommand(async (): Promise<void> => {
   const given = process.argv.slice(2);
   const firstFlag = given.findIndex((each) => each.startsWith('-'));
-  const jestArguments = firstFlag < 0 ? [] : given.splice(firstFlag);
+  const flags = firstFlag < 0 ? [] : given.splice(firstFlag);
   const names = given.length > 0 ? given : Object.keys(SUITES);
   const unknown = names.find((name) => !Object.hasOwn(SUITES, name));
   if (unknown)
     throw new UsageError(`There is no suite "${unknown}". Choose from ${Object.keys(SUITES).join(', ')}.`);
+  const jestArguments = withAwsProfile(names, flags);
 
   useDummyAccount();
   const folder = mkdtempSync(join(tmpdir(), 'e2e-'));

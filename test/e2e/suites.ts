@@ -22,6 +22,7 @@ const QUEUE_COMMANDS = 'e2e/cli/(peek|redrive|send)';
 export const SUITES: Record<string, Suite> = {
   package: { tests: ['e2e/package/'] },
   runtime: { tests: ['e2e/runtime/', 'e2e/cold-start/'] },
+  deployment: { tests: ['e2e/deployment/'] },
   simulation: { tests: ['e2e/simulation/'] },
   moto: {
     emulator: startMoto,
