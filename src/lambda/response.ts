@@ -1,5 +1,5 @@
 import type { SQSBatchResponse } from 'aws-lambda';
-import { isObject } from '../base/json.js';
+import { isObject, parseJson } from '../base/json.js';
 
 /** Lambda fails an invocation whose response is larger, with `Function.ResponseSizeTooLarge`. */
 const MAX_RESPONSE_BYTES = 6_291_556;
@@ -24,7 +24,8 @@ export function failedIds(given: unknown, ids: BatchIds): Set<string> {
     return new Set(ids.handled.filter((_, index) => given[index]?.status === 'rejected'));
   }
   if (!isSerialisable(given)) return everything;
-  const response = asLambdaReads(given);
+  // Lambda may read a report that the handler has turned into JSON itself.
+  const response = typeof given === 'string' ? parseJson(given) : asLambdaReads(given);
   if (!isObject(response)) return new Set();
   const isMiscased = (name: string): boolean =>
     name !== 'batchItemFailures' && /^batchItemFailures$/i.test(name);

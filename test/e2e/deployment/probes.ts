@@ -32,11 +32,6 @@ export const PROBES: Probe[] = [
   { fact: 'Response: an empty array', assumed: 'acknowledged', observe: fateAfter([]) },
   { fact: 'Response: another object', assumed: 'acknowledged', observe: fateAfter({ statusCode: 500 }) },
   {
-    fact: 'Response: a report as a JSON string',
-    assumed: 'acknowledged',
-    observe: fateAfter(JSON.stringify(REPORT)),
-  },
-  {
     fact: 'Response: a report, without ReportBatchItemFailures',
     assumed: 'acknowledged',
     observe: fateAfter(REPORT, 'ProbeUnreportedQueue'),

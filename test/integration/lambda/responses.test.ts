@@ -52,6 +52,13 @@ describe.each(Object.entries(entryPoints))('the %s', (_, face) => {
     },
   );
 
+  test('keeps the payload of a record that is reported in a JSON string', async () => {
+    const Records = [await aws.largeRecord('ok'), await aws.largeRecord('bad')];
+    const report = JSON.stringify(failures('bad'));
+    expect(await face(async () => report, aws.reading())({ Records }, lambdaContext())).toBe(report);
+    expect(await aws.keys()).toEqual(['bad']);
+  });
+
   test('keeps the payload of a message from ReceiveMessage unless deletePayloads is true', async () => {
     const { body: Body } = await aws.largeRecord('a');
     const run = (event, options) => face(async () => 'seen', aws.reading(options))(event, lambdaContext());
