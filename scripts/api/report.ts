@@ -1,58 +1,12 @@
-import { readFileSync } from 'node:fs';
-import { basename, join } from 'node:path';
-import {
-  API,
-  type Checker,
-  type Symbol as CompilerSymbol,
-  ModifierFlags,
-  type Program,
-  SymbolFlags,
-} from 'typescript/sync';
+import { type Checker, type Symbol as CompilerSymbol, ModifierFlags, SymbolFlags } from 'typescript/sync';
+import { type Export, entriesOf, exportsOf, withChecker } from './entries.js';
 import { block, isOwn, modifiersOf, TypePrinter } from './type-printer.js';
-
-interface Manifest {
-  name: string;
-  exports: Record<string, string | { import: { types: string } }>;
-}
-
-interface Export {
-  name: string;
-  symbol: CompilerSymbol;
-  /** A class or function that is exported with `export type`. */
-  valueWithheld: boolean;
-}
 
 const HEADING = `# Public API
 
 Written by \`npm run check:api -- --write\`. A type that is not exported is written out where it is used. Members
 that are inherited from another package are covered by the name after \`extends\`.
 `;
-
-/** The source file of each import path. */
-function entriesOf(root: string): [importPath: string, file: string][] {
-  const { name, exports }: Manifest = JSON.parse(readFileSync(join(root, 'package.json'), 'utf8'));
-  return Object.entries(exports).flatMap(([subpath, target]): [string, string][] => {
-    if (typeof target === 'string') return [];
-    return [
-      [name + subpath.slice(1), join(root, 'src/entry', `${basename(target.import.types, '.d.ts')}.ts`)],
-    ];
-  });
-}
-
-function exportsOf(checker: Checker, file: string): Export[] {
-  const module = checker.getSymbolOfSourceFile(file);
-  if (!module) throw new Error(`${file} is not a module.`);
-  const values = new Set(
-    checker.getPropertiesOfType(checker.getTypeOfSymbol(module)).map(({ name }) => name),
-  );
-  const exports = checker.getExportsOfModule(module).map((exported): Export => {
-    const { name, flags } = exported;
-    const symbol = flags & SymbolFlags.Alias ? checker.getAliasedSymbol(exported) : exported;
-    if (checker.isUnknownSymbol(symbol)) throw new Error(`${name} of ${file} does not resolve.`);
-    return { name, symbol, valueWithheld: Boolean(symbol.flags & SymbolFlags.Value) && !values.has(name) };
-  });
-  return exports.sort((a, b) => (a.name < b.name ? -1 : 1));
-}
 
 function classText(checker: Checker, printer: TypePrinter, { name, symbol }: Export): string {
   const [instance, statics] = [checker.getDeclaredTypeOfSymbol(symbol), checker.getTypeOfSymbol(symbol)];
@@ -90,8 +44,7 @@ function declarationsOf(checker: Checker, printer: TypePrinter, exported: Export
   return [...types, `const ${name}: ${printer.type(checker.getTypeOfSymbol(symbol))}`];
 }
 
-function describe(program: Program, entries: [string, string][]): string {
-  const { checker } = program.getProject();
+function describe(checker: Checker, entries: [string, string][]): string {
   const modules = entries.map(([importPath, file]) => ({ importPath, exports: exportsOf(checker, file) }));
   const names = new Map(modules.flatMap(({ exports }) => exports.map(({ symbol, name }) => [symbol, name])));
   const printer = new TypePrinter(checker, names);
@@ -111,13 +64,5 @@ function describe(program: Program, entries: [string, string][]): string {
 
 /** What users can see of the package in the folder `root`, as Markdown. */
 export function apiReport(root: string): string {
-  const api = new API({ cwd: root });
-  try {
-    const entries = entriesOf(root);
-    const { options } = api.parseConfigFile(join(root, 'tsconfig.json'));
-    const files = entries.map(([, file]) => file);
-    return describe(api.createProgram(files, options as never), entries);
-  } finally {
-    api.close();
-  }
+  return withChecker([root], (checker) => describe(checker, entriesOf(root)));
 }

@@ -28,6 +28,7 @@ function check(changes, ...flags) {
     sourceTree(JSON.parse(files)),
     '--report',
     report,
+    '--releases=',
     ...flags,
   ]);
 }
