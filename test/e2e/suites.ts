@@ -24,6 +24,7 @@ export const SUITES: Record<string, Suite> = {
   runtime: { tests: ['e2e/runtime/', 'e2e/cold-start/'] },
   deployment: { tests: ['e2e/deployment/'] },
   simulation: { tests: ['e2e/simulation/'] },
+  releases: { prepare: installCdk, tests: ['e2e/releases/(ci|harness)'], flags: ['--verbose'] },
   moto: {
     emulator: startMoto,
     tests: [
