@@ -39,6 +39,7 @@ describe.each(RELEASES)('a broken package fails %s', (commit) => {
   });
 });
 
+const entry = { file: 'a.test.ts', tests: ['old'], failsWith: 'Expected: 1' };
 const failure = { file: 'a.test.ts', test: 'old', status: 'failed', message: 'Expected: 1' };
 
 test.each([
@@ -48,6 +49,12 @@ test.each([
   ['a listed test fails in another way', [{ ...failure, message: 'Timeout' }], ['old', 'old']],
   ['another test fails too', [failure, { ...failure, test: 'other' }], ['other']],
 ])('names what is unexpected when %s', (_name, outcomes, names) => {
-  const found = surprises(outcomes, [{ file: 'a.test.ts', test: 'old', failsWith: 'Expected: 1' }]);
+  const found = surprises(outcomes, [entry]);
   expect(found.map((each) => each.split('\n')[0])).toEqual(names.map((name) => `a.test.ts: ${name}`));
+});
+
+test('a test that depends on timing may pass, but must be there', () => {
+  const listed = [{ ...entry, dependsOnTiming: true }];
+  expect(surprises([{ ...failure, status: 'passed' }], listed)).toEqual([]);
+  expect(surprises([], listed)).toHaveLength(1);
 });

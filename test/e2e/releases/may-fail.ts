@@ -1,22 +1,73 @@
-/** A released test that expects a wrong result. */
+/** Released tests that expect a wrong result. */
 export interface MayFail {
   release: string;
   file: string;
-  /** Its full name, with those of its `describe` blocks. */
-  test: string;
-  /** Part of the message that it fails with, so that no other failure hides behind the entry. */
+  /** Their full names, with those of their `describe` blocks. */
+  tests: string[];
+  /** Part of the message that they fail with, so that no other failure hides behind the entry. */
   failsWith: string;
   wrongResult: string;
+  /** They may pass too. */
+  dependsOnTiming?: true;
 }
 
-/** Each must fail. One that passes, or is not there, fails the run. */
+/** A listed test that passes, or is not there, fails the run. */
 export const MAY_FAIL: MayFail[] = [
-  ...[false, true].map((fifo) => ({
+  {
     release: '1d6cf9f',
     file: 'test/processing/processor.test.ts',
-    test: `NonRetryableError dead-letters the original message and keeps its payload (FIFO: ${fifo})`,
+    tests: [false, true].map(
+      (fifo) => `NonRetryableError dead-letters the original message and keeps its payload (FIFO: ${fifo})`,
+    ),
     failsWith: 'sqs-large-message.failure',
+    wrongResult: 'A dead letter did not say where it came from or why it failed. An added attribute does.',
+  },
+  {
+    release: '1d6cf9f',
+    file: 'test/processing/processor.test.ts',
+    tests: ['runs each record on its payload, reports failures, and deletes only at the end'],
+    failsWith: 'quotes the secret payload',
+    wrongResult: "The log of a failed record left out the error's message, even one that quotes no body.",
+  },
+  {
+    release: '1d6cf9f',
+    file: 'test/simulation/simulation.test.ts',
+    tests: ['the simulation notices a payload that is deleted too early'],
+    failsWith: 'No promise was broken',
     wrongResult:
-      'A dead letter did not say where it came from or why it failed. An added attribute now does.',
-  })),
+      'None. It needs a random fault to hit a large message, and timing decides where faults fall.',
+    dependsOnTiming: true,
+  },
+  {
+    release: 'd5ccbcf',
+    file: 'test/lambda/wiring.test.ts',
+    tests: ['decorator', 'middleware', 'wrapper'].flatMap((entry) =>
+      ["an input transformer's object", 'a parsed body in a field'].map(
+        (place) => `the ${entry} refuses a pointer in ${place}, unless its format is off`,
+      ),
+    ),
+    failsWith: 'resolved instead of rejected',
+    wrongResult:
+      'An event that only quotes a pointer was refused. The first release passed it to the handler.',
+  },
+  {
+    release: 'd5ccbcf',
+    file: 'test/sending/bodies.test.ts',
+    tests: ['a body that JSON would empty is refused, with what to pass: a class with private fields'],
+    failsWith: 'Expected a rejection',
+    wrongResult: 'An instance with no provable data was refused. The first release sent it.',
+  },
+  {
+    release: 'd5ccbcf',
+    file: 'test/sending/bodies.test.ts',
+    tests: [
+      'awaits and then makes the body',
+      'makes a stream',
+      'awaits and, after many small bodies, makes large ones',
+      'awaits and makes bodies of 32 MiB from the start',
+    ].map((how) => `a stream whose uploads hang holds about 64 MiB when middleware ${how}`),
+    failsWith: 'expect(received).toBe',
+    wrongResult:
+      'Unknown body sizes were estimated, which hung some streams, and middleware that gathers messages.',
+  },
 ];
