@@ -39,7 +39,7 @@ describe.each(RELEASES)('a broken package fails %s', (commit) => {
   });
 });
 
-const entry = { file: 'a.test.ts', tests: ['old'], failsWith: 'Expected: 1' };
+const entry = { file: 'a.test.ts', tests: ['old'], failsWith: /Expected: 1/ };
 const failure = { file: 'a.test.ts', test: 'old', status: 'failed', message: 'Expected: 1' };
 
 test.each([

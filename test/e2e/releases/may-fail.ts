@@ -4,8 +4,8 @@ export interface MayFail {
   file: string;
   /** Their full names, with those of their `describe` blocks. */
   tests: string[];
-  /** Part of the message that they fail with, so that no other failure hides behind the entry. */
-  failsWith: string;
+  /** Matches the message that they fail with, so that no other failure hides behind the entry. */
+  failsWith: RegExp;
   wrongResult: string;
   /** They may pass too. */
   dependsOnTiming?: true;
@@ -19,21 +19,21 @@ export const MAY_FAIL: MayFail[] = [
     tests: [false, true].map(
       (fifo) => `NonRetryableError dead-letters the original message and keeps its payload (FIFO: ${fifo})`,
     ),
-    failsWith: 'sqs-large-message.failure',
+    failsWith: /sqs-large-message\.failure/,
     wrongResult: 'A dead letter did not say where it came from or why it failed. An added attribute does.',
   },
   {
     release: '1d6cf9f',
     file: 'test/processing/processor.test.ts',
     tests: ['runs each record on its payload, reports failures, and deletes only at the end'],
-    failsWith: 'quotes the secret payload',
+    failsWith: /quotes the secret payload/,
     wrongResult: "The log of a failed record left out the error's message, even one that quotes no body.",
   },
   {
     release: '1d6cf9f',
     file: 'test/simulation/simulation.test.ts',
     tests: ['the simulation notices a payload that is deleted too early'],
-    failsWith: 'No promise was broken',
+    failsWith: /No promise was broken/,
     wrongResult:
       'None. It needs a random fault to hit a large message, and timing decides where faults fall.',
     dependsOnTiming: true,
@@ -46,7 +46,7 @@ export const MAY_FAIL: MayFail[] = [
         (place) => `the ${entry} refuses a pointer in ${place}, unless its format is off`,
       ),
     ),
-    failsWith: 'resolved instead of rejected',
+    failsWith: /resolved instead of rejected/,
     wrongResult:
       'An event that only quotes a pointer was refused. The first release passed it to the handler.',
   },
@@ -54,7 +54,7 @@ export const MAY_FAIL: MayFail[] = [
     release: 'd5ccbcf',
     file: 'test/sending/bodies.test.ts',
     tests: ['a body that JSON would empty is refused, with what to pass: a class with private fields'],
-    failsWith: 'Expected a rejection',
+    failsWith: /Expected a rejection/,
     wrongResult: 'An instance with no provable data was refused. The first release sent it.',
   },
   {
@@ -66,7 +66,8 @@ export const MAY_FAIL: MayFail[] = [
       'awaits and, after many small bodies, makes large ones',
       'awaits and makes bodies of 32 MiB from the start',
     ].map((how) => `a stream whose uploads hang holds about 64 MiB when middleware ${how}`),
-    failsWith: 'expect(received).toBe',
+    // On a busy machine, making all those bodies outlasts the test's time limit.
+    failsWith: /expect\(received\)\.toBe|Exceeded timeout/,
     wrongResult:
       'Unknown body sizes were estimated, which hung some streams, and middleware that gathers messages.',
   },

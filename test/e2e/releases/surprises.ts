@@ -3,7 +3,7 @@ import type { Outcome } from './run-tests.js';
 
 function covers(entry: MayFail, { file, test, status, message }: Outcome): boolean {
   if (entry.file !== file || !entry.tests.includes(test)) return false;
-  return status === 'failed' ? message.includes(entry.failsWith) : entry.dependsOnTiming === true;
+  return status === 'failed' ? entry.failsWith.test(message) : entry.dependsOnTiming === true;
 }
 
 /** Each failure that is not listed, and each listed test that did not fail as the list says. */
