@@ -1,5 +1,5 @@
 // What the library relies on SQS to do. Every emulator that the tests run on must pass this file.
-import { setTimeout as sleep } from 'node:timers/promises';
+
 import {
   ChangeMessageVisibilityCommand,
   DeleteMessageCommand,
@@ -8,9 +8,10 @@ import {
 } from '@aws-sdk/client-sqs';
 import { describe, expect, test } from '@jest/globals';
 import { useAws } from '../support/aws.js';
+import { sleep } from '../support/clock.js';
 import { MIB, until } from '../support/records.js';
 
-const aws = useAws();
+const aws = useAws({ simulatedClock: true });
 const call = (Command, queue, input) => aws.sqsClient.send(new Command({ QueueUrl: queue.url, ...input }));
 const receive = async (queue, input) =>
   (

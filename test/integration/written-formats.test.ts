@@ -9,7 +9,7 @@ import { useAws } from '../support/aws.js';
 import { eventBus } from '../support/event-bus.js';
 import { restore, saveObjects } from '../support/snapshot.js';
 
-const aws = useAws();
+const aws = useAws({ simulatedClock: true });
 const ORDER = JSON.stringify({ kind: 'order', note: 'é漢😀'.repeat(60) });
 const fixture = (name) => JSON.parse(readFileSync(`test/fixtures/${name}`, 'utf8'));
 

@@ -15,6 +15,7 @@ import {
 } from '@aws-sdk/client-sqs';
 import { afterAll, beforeAll, beforeEach } from '@jest/globals';
 import { toLambdaRecord } from '../../src/message/lambda-record.js';
+import { startSimulatedClock } from './clock.js';
 import { clientConfig, type Emulator, startEmulator } from './emulators/emulator.js';
 import { startFaultProxy } from './fault-proxy.js';
 import { attribute, awsPointer, recordingLogger, sqsRecord, until } from './records.js';
@@ -28,13 +29,23 @@ function clients(endpoint) {
   };
 }
 
+/** Jest compiles a module on another thread, and the simulated clock would run on meanwhile. */
+async function loadLazyModules() {
+  await import('../../src/queue/queue.js');
+  await import('../../src/reading/fetcher.js');
+  await import('../../src/store/s3-api.js');
+}
+
 /**
  * An emulator for one test file, and a new bucket and logger for each test. `s3Client`, `sqsClient` and
  * `snsClient` go through the fault proxy; the set-up and inspection methods go around it.
  * TEST_EMULATOR_PORT names another emulator on loopback, to use in place of fauxqs.
+ *
+ * With `simulatedClock` the whole file runs on the clock of `clock.ts`, unless the emulator is another process.
  */
-export function useAws() {
+export function useAws({ simulatedClock = false } = {}) {
   let emulator: Emulator;
+  let clock: ReturnType<typeof startSimulatedClock> | undefined;
 
   const aws = {
     /** Options for anything that reads. */
@@ -143,14 +154,21 @@ export function useAws() {
     aws.direct = clients(`http://127.0.0.1:${emulator.port}`);
     // A default client, made by mistake or on purpose, must end up on loopback too.
     process.env.AWS_ENDPOINT_URL = aws.endpoint;
+    if (!simulatedClock || given) return;
+    await loadLazyModules();
+    clock = startSimulatedClock();
   });
   beforeEach(async () => {
+    clock?.resetDate();
     for (const client of [aws.s3Client, aws.sqsClient, aws.snsClient]) client?.destroy();
     aws.proxy.reset();
     Object.assign(aws, clients(aws.endpoint), { bucket: `b-${randomUUID()}`, logger: recordingLogger() });
     await aws.direct.s3Client.send(new CreateBucketCommand({ Bucket: aws.bucket }));
   });
   afterAll(async () => {
+    clock?.stop();
+    // The `metrics` option subscribes to channels that outlive this file, and the worker's next file would be observed.
+    globalThis[Symbol.for('sqs-large-message.metrics.1')]?.();
     for (const client of Object.values(aws.direct)) client.destroy();
     await aws.proxy.stop();
     await emulator.stop();

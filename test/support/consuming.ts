@@ -5,11 +5,24 @@ import { SqsProducer } from 'sqs-large-message/sqs';
 const EVENTS =
   'started stopped messageReceived messageProcessed messageFailed pollEnded connectionError payloadError parseError handlerError';
 
+/** The bodies `0`, `1` and so on. */
+export const numbers = (count) => Array.from({ length: count }, (_, n) => `${n}`);
+
+/** Each way to give a consumer a function of one record, as `handle => options`. */
+export const styles = {
+  handler: (handle) => ({ handler: handle }),
+  eventHandler: (handle) => ({
+    async eventHandler({ Records }) {
+      for (const record of Records) await handle(record);
+    },
+  }),
+};
+
 /** Makes queues with messages in them and consumers on those, and stops the consumers after each test. */
 export function useConsumers(aws) {
   const started = [];
   afterEach(() => Promise.all(started.splice(0).map((consumer) => consumer.stop({ timeoutMs: 0 }))));
-  return {
+  const consumers = {
     stopLater: (consumer) => started.push(consumer) && consumer,
     async queueWith(bodies, { offload = true, ...attributes } = {}) {
       const queue = await aws.queue(attributes);
@@ -21,6 +34,18 @@ export function useConsumers(aws) {
       await queue.send(bodies);
       return queue;
     },
+    /** The same with a dead-letter queue, and small messages by default. */
+    async queueWithLimit(maxReceiveCount, bodies, attributes = {}) {
+      const dead = await aws.queue({ fifo: attributes.fifo });
+      const RedrivePolicy = { deadLetterTargetArn: dead.arn, maxReceiveCount };
+      return {
+        dead,
+        queue: await consumers.queueWith(bodies, { offload: false, RedrivePolicy, ...attributes }),
+      };
+    },
+    /** How many receives have not been answered. */
+    openPolls: () =>
+      aws.proxy.calls('ReceiveMessage').filter(({ response }) => !response.writableEnded).length,
     /** A consumer that is not started yet. `events` holds the arguments of each event, by name. */
     consumerOn(queue, options) {
       const consumer = new SqsConsumer(
@@ -32,4 +57,5 @@ export function useConsumers(aws) {
       return { consumer, events };
     },
   };
+  return consumers;
 }

@@ -1,6 +1,6 @@
 import { once } from 'node:events';
 import { Agent, createServer, request } from 'node:http';
-import { setTimeout as sleep } from 'node:timers/promises';
+import { sleep } from './clock.js';
 
 function operationOf({ method, url, headers }, body) {
   if (headers['x-amz-target']) return headers['x-amz-target'].split('.')[1];

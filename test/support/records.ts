@@ -1,5 +1,5 @@
 import { createHash, randomUUID } from 'node:crypto';
-import { setTimeout as sleep } from 'node:timers/promises';
+import { sleep } from './clock.js';
 
 export { lambdaContext } from './lambda-context.js';
 
@@ -62,10 +62,12 @@ export function recordingLogger() {
 
 /** Waits, for a bounded time, until a condition holds. */
 export async function until(condition, timeMs = 30_000) {
-  const deadline = Date.now() + timeMs;
-  while (!(await condition())) {
-    if (Date.now() > deadline) throw new Error(`Still false after ${timeMs} ms: ${condition}`);
-    await sleep(20);
+  const startedAt = Date.now();
+  for (let answer = condition(); !(await answer); answer = condition()) {
+    const waitedMs = Date.now() - startedAt;
+    if (waitedMs > timeMs) throw new Error(`Still false after ${timeMs} ms: ${condition}`);
+    // A condition that gives a promise costs a request each time.
+    await sleep(answer instanceof Promise ? Math.min(Math.max(20, waitedMs / 4), 250) : 20);
   }
 }
 

@@ -7,7 +7,7 @@ import { clientConfig } from '../../support/emulators/emulator.js';
 import { faults } from '../../support/fault-proxy.js';
 import { until } from '../../support/records.js';
 
-const aws = useAws();
+const aws = useAws({ simulatedClock: true });
 const { queueWith, consumerOn, stopLater } = useConsumers(aws);
 afterEach(() => jest.restoreAllMocks());
 
@@ -63,7 +63,10 @@ test('a fault that can pass is a warning, until it has lasted a minute', async (
   const { consumer } = consumerOn(await queueWith([]), { handler() {} });
   consumer.start();
   await until(() => aws.logger.lines.length > 0);
-  expect([aws.logger.lines[0].level, consumer.health.healthy]).toEqual(['warn', true]);
+  expect({ level: aws.logger.lines[0].level, healthy: consumer.health.healthy }).toEqual({
+    level: 'warn',
+    healthy: true,
+  });
   const now = performance.now.bind(performance);
   jest.spyOn(performance, 'now').mockImplementation(() => now() + 61_000);
   await until(() => aws.logger.lines.at(-1).level === 'error');

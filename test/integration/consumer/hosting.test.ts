@@ -58,7 +58,11 @@ describe('eventHandler', () => {
     consumer.start();
     await until(() => events.messageProcessed.length === 1 && events.messageFailed.length === 1);
     expect(events.messageFailed[0].record.body).toBe('bad');
-    expect([keysAtAcknowledgement, (await aws.keys()).length, await queue.depth()]).toEqual([2, 1, 1]);
+    expect({
+      keysAtAcknowledgement,
+      payloads: (await aws.keys()).length,
+      inQueue: await queue.depth(),
+    }).toEqual({ keysAtAcknowledgement: 2, payloads: 1, inQueue: 1 });
   });
 
   test.each([
@@ -71,7 +75,10 @@ describe('eventHandler', () => {
     consumer.start();
     await until(() => consumer.counters.failed === 2);
     await consumer.stop();
-    expect([await queue.depth(), (await aws.keys()).length]).toEqual([2, 2]);
+    expect({ inQueue: await queue.depth(), payloads: (await aws.keys()).length }).toEqual({
+      inQueue: 2,
+      payloads: 2,
+    });
   });
 
   test("has a processor's back-off applied once, by the consumer", async () => {
@@ -94,9 +101,11 @@ describe('eventHandler', () => {
     });
     consumer.start();
     await until(async () => (await queue.depth()) === 0);
-    expect([events.payloadError.length, events.handlerError.length, consumer.counters.dropped]).toEqual([
-      1, 0, 1,
-    ]);
+    expect({
+      payloadErrors: events.payloadError.length,
+      handlerErrors: events.handlerError.length,
+      dropped: consumer.counters.dropped,
+    }).toEqual({ payloadErrors: 1, handlerErrors: 0, dropped: 1 });
   });
 });
 
@@ -112,12 +121,12 @@ test('a ConsumerGroup has events for each queue and for all, and one stop', asyn
   group.start();
   await until(() => all.length === 2);
   await group.stop();
-  expect([all.sort(), own]).toEqual([['a: for a', 'b: for b'], ['for b']]);
-  expect([group.get('a').status, group.get('b').status, group.counters.a.processed]).toEqual([
-    'stopped',
-    'stopped',
-    1,
-  ]);
+  expect({ all: all.sort(), own }).toEqual({ all: ['a: for a', 'b: for b'], own: ['for b'] });
+  expect({
+    statusOfA: group.get('a').status,
+    statusOfB: group.get('b').status,
+    processed: group.counters.a.processed,
+  }).toEqual({ statusOfA: 'stopped', statusOfB: 'stopped', processed: 1 });
 });
 
 test('three processes share a queue, and one that is killed mid-work loses nothing', async () => {

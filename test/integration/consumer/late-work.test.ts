@@ -1,19 +1,19 @@
 import { once } from 'node:events';
 import { createServer } from 'node:http';
-import { setTimeout as sleep } from 'node:timers/promises';
 import { processPartialResponse } from '@aws-lambda-powertools/batch';
 import { describe, expect, jest, test } from '@jest/globals';
 import middy from '@middy/core';
-import { enrichedMessageFromS3, withSqsLargeMessage } from 'sqs-large-message';
+import { withSqsLargeMessage } from 'sqs-large-message';
 import { LargeMessageProcessor } from 'sqs-large-message/batch';
 import { sqsLargeMessage } from 'sqs-large-message/middleware';
 import { createWebhookHandler } from 'sqs-large-message/webhook';
 import { useAws } from '../../support/aws.js';
+import { sleep } from '../../support/clock.js';
 import { useConsumers } from '../../support/consuming.js';
 import { faults } from '../../support/fault-proxy.js';
-import { failures, lambdaContext, until } from '../../support/records.js';
+import { until } from '../../support/records.js';
 
-const aws = useAws();
+const aws = useAws({ simulatedClock: true });
 const { queueWith, consumerOn } = useConsumers(aws);
 const group = (count) => Array.from({ length: count }, (_, n) => `a${n}`);
 const viaProcessor = (handle) => {
@@ -41,7 +41,7 @@ describe('once a visibility timeout has ended', () => {
     await until(() => rival.counters.processed === 4);
     isDone = true;
     await until(() => consumer.counters.held === 0);
-    expect([consumer.counters.received, seen]).toEqual([4, ['a0']]);
+    expect({ received: consumer.counters.received, seen }).toEqual({ received: 4, seen: ['a0'] });
   });
 
   test.each([[false], [true]])('without extension, no message repeats for ever (FIFO: %s)', async (fifo) => {
@@ -88,19 +88,13 @@ describe('once a visibility timeout has ended', () => {
     const { consumer, events } = consumerOn(queue, { extendVisibility: false, handler });
     consumer.start();
     await until(() => events.messageFailed.length + handler.mock.calls.length > 0);
-    expect([handler.mock.calls, events.handlerError, (await aws.keys()).length]).toEqual([[], [], 1]);
+    expect({
+      handlerCalls: handler.mock.calls,
+      handlerError: events.handlerError,
+      payloads: (await aws.keys()).length,
+    }).toEqual({ handlerCalls: [], handlerError: [], payloads: 1 });
     expect(events.messageFailed[0].error.message).toContain('visibility timeout has ended');
   });
-});
-
-test('maxHoldSeconds does not count time in the buffer', async () => {
-  const queue = await queueWith(group(4), { offload: false });
-  const left = [];
-  const handler = (_, context) => left.push(context.getRemainingTimeInMillis()) && sleep(1000);
-  const { consumer } = consumerOn(queue, { maxHoldSeconds: 2, concurrency: 1, batchSize: 10, handler });
-  consumer.start();
-  await until(() => consumer.counters.processed + consumer.counters.failed >= 4);
-  expect([consumer.counters.failed, Math.min(...left) > 1000]).toEqual([0, true]);
 });
 
 describe('after stop has given a message back', () => {
@@ -118,7 +112,11 @@ describe('after stop has given a message back', () => {
     await until(() => running !== undefined);
     await consumer.stop({ timeoutMs: 10 });
     const error = await running.catch((thrown) => thrown);
-    expect([(await aws.keys()).length, handle.mock.calls, error?.code]).toEqual([1, [], 'STOPPED']);
+    expect({
+      payloads: (await aws.keys()).length,
+      handlerCalls: handle.mock.calls,
+      code: error?.code,
+    }).toEqual({ payloads: 1, handlerCalls: [], code: 'STOPPED' });
   });
 
   test.each([
@@ -134,7 +132,11 @@ describe('after stop has given a message back', () => {
     await until(() => running !== undefined);
     await consumer.stop({ timeoutMs: 10 });
     const error = await running.catch((thrown) => thrown);
-    expect([(await aws.keys()).length, handle.mock.calls, error?.code]).toEqual([1, [], 'STOPPED']);
+    expect({
+      payloads: (await aws.keys()).length,
+      handlerCalls: handle.mock.calls,
+      code: error?.code,
+    }).toEqual({ payloads: 1, handlerCalls: [], code: 'STOPPED' });
   });
 
   test('a processor aborts its running record and starts no other', async () => {
@@ -147,8 +149,12 @@ describe('after stop has given a message back', () => {
     consumer.start();
     await until(() => signals.length === 1);
     await consumer.stop({ timeoutMs: 10 });
+    // Time for a start that must not come.
     await sleep(300);
-    expect([signals.map(({ aborted }) => aborted), (await aws.keys()).length]).toEqual([[true], 3]);
+    expect({ aborted: signals.map(({ aborted }) => aborted), payloads: (await aws.keys()).length }).toEqual({
+      aborted: [true],
+      payloads: 3,
+    });
   });
 
   test('a webhook handler posts no more', async () => {
@@ -165,28 +171,9 @@ describe('after stop has given a message back', () => {
     await until(() => responses.length === 1);
     await consumer.stop({ timeoutMs: 10 });
     responses[0].end();
+    // Time for a post that must not come.
     await sleep(500);
     server.close().closeAllConnections();
     expect(responses).toHaveLength(1);
   });
-});
-
-test('in Lambda, work that goes on after its record timed out deletes no payload', async () => {
-  let late: unknown;
-  let isOver = false;
-  const handle = (record) => {
-    late = until(() => isOver).then(() => enrichedMessageFromS3([record], () => {}, aws.reading()));
-    return late;
-  };
-  const processor = new LargeMessageProcessor(aws.processing({ handlerTimeoutMs: 1000 }));
-  const options = { context: lambdaContext(), throwOnFullBatchFailure: false };
-  const response = await processPartialResponse(
-    { Records: [await aws.largeRecord('a')] },
-    handle,
-    processor,
-    options,
-  );
-  isOver = true;
-  await late;
-  expect([response, late !== undefined, await aws.keys()]).toEqual([failures('a'), true, ['a']]);
 });

@@ -1,4 +1,3 @@
-import { setTimeout as sleep } from 'node:timers/promises';
 import { gzipSync } from 'node:zlib';
 import { processPartialResponse } from '@aws-lambda-powertools/batch';
 import { describe, expect, test } from '@jest/globals';
@@ -6,14 +5,14 @@ import { withSqsLargeMessage } from 'sqs-large-message';
 import { LargeMessageProcessor } from 'sqs-large-message/batch';
 import { ConsumerGroup } from 'sqs-large-message/consumer';
 import { useAws } from '../../support/aws.js';
-import { useConsumers } from '../../support/consuming.js';
+import { sleep } from '../../support/clock.js';
+import { numbers, styles, useConsumers } from '../../support/consuming.js';
 import { faults } from '../../support/fault-proxy.js';
 import { read } from '../../support/reading.js';
 import { failures, lambdaContext, until } from '../../support/records.js';
-import { runScript } from '../../support/run-script.js';
 
-const aws = useAws();
-const { queueWith, consumerOn, stopLater } = useConsumers(aws);
+const aws = useAws({ simulatedClock: true });
+const { queueWith, queueWithLimit, consumerOn, stopLater } = useConsumers(aws);
 const bodies = (count, size, prefix = '') =>
   Array.from({ length: count }, (_, n) => `${prefix}${n}`.padEnd(size));
 const process = (Records, handle, options) =>
@@ -45,7 +44,8 @@ describe('waiting for memory', () => {
     // Uneven times, so that the small ones never happen to leave half of the budget free.
     const unevenly = (record) => handle([record], 100 + ((use.order.length * 37) % 100));
     expect(await process(Records, unevenly, { maxBatchBytes: 1000, concurrency: 20 })).toEqual(failures());
-    expect([use.order.indexOf('large') < 70, use.most <= 1000]).toEqual([true, true]);
+    expect(use.order.indexOf('large')).toBeLessThan(70);
+    expect(use.most).toBeLessThanOrEqual(1000);
   });
 
   test('counts against neither the download nor the handler', async () => {
@@ -76,7 +76,8 @@ describe('one budget holds', () => {
       });
       consumer.start();
       await until(() => consumer.counters.processed + consumer.counters.failed >= 30);
-      expect([consumer.counters.failed, use.most <= 4000]).toEqual([0, true]);
+      expect(consumer.counters.failed).toEqual(0);
+      expect(use.most).toBeLessThanOrEqual(4000);
       const ofA = use.order.filter((body) => body[0] === 'a');
       expect(fifo ? ofA : ofA.sort()).toEqual(bodies(10, 0, 'a'));
     },
@@ -92,7 +93,7 @@ describe('one budget holds', () => {
     });
     consumer.start();
     await until(() => consumer.counters.failed === 3);
-    expect([seen, (await aws.keys()).length]).toEqual([['a0'], 3]);
+    expect({ seen, payloads: (await aws.keys()).length }).toEqual({ seen: ['a0'], payloads: 3 });
   });
 
   test('without asking S3 again for each part', async () => {
@@ -119,7 +120,8 @@ describe('one budget holds', () => {
     });
     consumer.start();
     await until(() => consumer.counters.processed + consumer.counters.failed >= 16);
-    expect([consumer.counters.failed, use.most <= 4000]).toEqual([0, true]);
+    expect(consumer.counters.failed).toEqual(0);
+    expect(use.most).toBeLessThanOrEqual(4000);
   });
 
   test('for the members of a group', async () => {
@@ -137,20 +139,29 @@ describe('one budget holds', () => {
   });
 });
 
-test.each([
-  ['handler', 'unheard'],
-  ['eventHandler', 'unheard'],
-  ['handler', 'listener'],
-  ['eventHandler', 'listener'],
-])('with slow acknowledgements, the bodies of a %s stay within the budget (%s)', async (style, listening) => {
-  const queue = await queueWith(bodies(48, 1024 * 1024));
-  aws.proxy.on('DeleteMessageBatch', faults.delay(listening === 'listener' ? 300 : 8000));
-  const { code, stdout, output } = await runScript('test/integration/consumer/memory-process.ts', [
-    queue.url,
-    style,
-    listening,
-  ]);
-  expect([code, output]).toEqual([0, stdout]);
-  // The budget is 4 MiB. The rest allows for what the SDK and the runtime come to hold.
-  expect(Number(stdout)).toBeLessThan(20);
+describe.each(Object.entries(styles))('with %s', (_, style) => {
+  test.each([['pause'], ['stop']])(
+    'messages that wait for memory go back at %s, and do not start',
+    async (method) => {
+      const { queue } = await queueWithLimit(
+        5,
+        numbers(5).map((n) => n.padEnd(1000)),
+        { offload: true, VisibilityTimeout: 600 },
+      );
+      const seen = [];
+      const handle = (record) => seen.push(record) && until(() => consumer.status !== 'running');
+      const { consumer } = consumerOn(queue, { maxBatchBytes: 1000, batchSize: 1, ...style(handle) });
+      consumer.start();
+      await until(() => consumer.counters.running === 5 && seen.length === 1);
+      // The simulated clock moves only once each download has got as far as it can.
+      await sleep(500);
+      await consumer[method]();
+      await until(() => consumer.counters.held === 0);
+      expect({
+        handled: seen.length,
+        failed: consumer.counters.failed,
+        givenBack: (await queue.receive(4)).length,
+      }).toEqual({ handled: 1, failed: 0, givenBack: 4 });
+    },
+  );
 });

@@ -15,7 +15,7 @@ import { faults } from '../../support/fault-proxy.js';
 import { readQueue } from '../../support/reading.js';
 import { until } from '../../support/records.js';
 
-const aws = useAws();
+const aws = useAws({ simulatedClock: true });
 const { queueWith } = useConsumers(aws);
 
 function withPlugin(options) {
@@ -42,7 +42,10 @@ test.each([
     const [{ Body, MessageAttributes, ReceiptHandle }] = Messages;
     await withPlugin().send(send(second.url, { MessageBody: Body, MessageAttributes }));
     await client.send(new DeleteMessageCommand({ QueueUrl: first.url, ReceiptHandle }));
-    expect([await readQueue(aws, second, 1), await aws.keys()]).toEqual([['text'], []]);
+    expect({ bodies: await readQueue(aws, second, 1), keys: await aws.keys() }).toEqual({
+      bodies: ['text'],
+      keys: [],
+    });
   },
 );
 
@@ -56,7 +59,11 @@ test("sqs-consumer's stop({ abort: true }) ends a download, and starts no handle
   await until(() => aws.proxy.calls('GetObject').length === 1);
   consumer.stop({ abort: true });
   await until(() => aws.proxy.openRequests() === 0, 10_000);
-  expect([handleMessage.mock.calls, aws.logger.lines, (await aws.keys()).length]).toEqual([[], [], 1]);
+  expect({
+    handlerCalls: handleMessage.mock.calls,
+    lines: aws.logger.lines,
+    payloads: (await aws.keys()).length,
+  }).toEqual({ handlerCalls: [], lines: [], payloads: 1 });
 });
 
 test.each([
@@ -79,8 +86,7 @@ test('on a FIFO queue, a download that would outlast the visibility timeout cost
     new SendMessageCommand({ QueueUrl: queue.url, MessageBody: 'b1', MessageGroupId: 'b' }),
   );
   aws.proxy.on('GetObject', faults.hang);
-  // The download ends with a tenth of this left, which must outlast a stall of the machine.
-  const input = { QueueUrl: queue.url, VisibilityTimeout: 30, MaxNumberOfMessages: 10 };
+  const input = { QueueUrl: queue.url, VisibilityTimeout: 5, MaxNumberOfMessages: 10 };
   const { Messages } = await withPlugin({ stallTimeoutMs: 600_000 }).send(new ReceiveMessageCommand(input));
   expect(Messages?.map(({ Body }) => Body)).toEqual(['b1']);
 });

@@ -1,11 +1,11 @@
-import { setTimeout as sleep } from 'node:timers/promises';
 import { expect, test } from '@jest/globals';
 import { useAws } from '../../support/aws.js';
+import { sleep } from '../../support/clock.js';
 import { useConsumers } from '../../support/consuming.js';
 import { faults } from '../../support/fault-proxy.js';
 import { until } from '../../support/records.js';
 
-const aws = useAws();
+const aws = useAws({ simulatedClock: true });
 const { queueWith, consumerOn } = useConsumers(aws);
 
 test('a long poll that the SDK has retried is not cut off', async () => {

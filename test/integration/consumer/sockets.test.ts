@@ -1,17 +1,17 @@
 import { buffer } from 'node:stream/consumers';
-import { setTimeout as sleep } from 'node:timers/promises';
 import { S3Client } from '@aws-sdk/client-s3';
 import { SQSClient } from '@aws-sdk/client-sqs';
 import { afterEach, expect, test } from '@jest/globals';
 import { openPayload } from 'sqs-large-message';
 import { useAws } from '../../support/aws.js';
+import { sleep } from '../../support/clock.js';
 import { useConsumers } from '../../support/consuming.js';
 import { clientConfig } from '../../support/emulators/emulator.js';
 import { faults } from '../../support/fault-proxy.js';
 import { read } from '../../support/reading.js';
 import { MIB, until } from '../../support/records.js';
 
-const aws = useAws();
+const aws = useAws({ simulatedClock: true });
 const { queueWith, consumerOn } = useConsumers(aws);
 const clients = [];
 afterEach(() => clients.splice(0).map((client) => client.destroy()));
@@ -32,7 +32,10 @@ test("six busy queues on the SDK's 50 sockets leave some for acknowledgements", 
   const consumers = queues.map((queue) => consumerOn(queue, options));
   for (const { consumer } of consumers) consumer.start();
   await until(() => consumers.every(({ consumer }) => consumer.counters.processed >= 101), 50_000);
-  expect([handled, consumers.flatMap(({ events }) => events.connectionError)]).toEqual([606, []]);
+  expect({ handled, connectionErrors: consumers.flatMap(({ events }) => events.connectionError) }).toEqual({
+    handled: 606,
+    connectionErrors: [],
+  });
 });
 
 test('a busy queue gets its turn among more idle queues than there are sockets', async () => {

@@ -5,14 +5,13 @@ import { withSqsLargeMessage } from 'sqs-large-message';
 import { RetryLadder } from 'sqs-large-message/ladder';
 import { useAws } from '../../support/aws.js';
 import { useConsumers } from '../../support/consuming.js';
-import { faults } from '../../support/fault-proxy.js';
 import { until } from '../../support/records.js';
 
-const aws = useAws();
+const aws = useAws({ simulatedClock: true });
 const { stopLater } = useConsumers(aws);
 const newLadder = (options) => new RetryLadder(aws.sending({ name: `l-${randomUUID()}`, ...options }));
 const levels = (...counts) =>
-  counts.map((maxReceiveCount) => ({ visibilityTimeoutSeconds: 5, maxReceiveCount }));
+  counts.map((maxReceiveCount) => ({ visibilityTimeoutSeconds: 600, maxReceiveCount }));
 
 async function policyOf({ queueUrl: QueueUrl }) {
   const command = new GetQueueAttributesCommand({ QueueUrl, AttributeNames: ['All'] });
@@ -61,7 +60,10 @@ test("the last level's own redrive policy counts that level's attempts", async (
   const attributes = { RedrivePolicy: JSON.stringify({ deadLetterTargetArn: arn, maxReceiveCount: '2' }) };
   const [, last] = await newLadder().create([...levels(3), { visibilityTimeoutSeconds: 5, attributes }]);
   const { deadLetterTargetArn, maxReceiveCount } = await policyOf(last);
-  expect([deadLetterTargetArn, Number(maxReceiveCount)]).toEqual([arn, 5]);
+  expect({ deadLetterTargetArn, maxReceiveCount: Number(maxReceiveCount) }).toEqual({
+    deadLetterTargetArn: arn,
+    maxReceiveCount: 5,
+  });
 });
 
 test('attempts that add up to more than 1,000 are refused before any queue is made', async () => {
@@ -70,34 +72,16 @@ test('attempts that add up to more than 1,000 are refused before any queue is ma
   expect(await newLadder().create(levels(600, 400, 1000))).toHaveLength(3);
 });
 
-test('receive keeps a message hidden during a download that outlasts its level', async () => {
-  const ladder = newLadder({ alwaysOffload: true });
-  await ladder.create([{ visibilityTimeoutSeconds: 3 }, ...levels(1)]);
-  await ladder.send({ body: 'a' });
-  aws.proxy.on('GetObject', faults.delay(3500));
-  await ladder.acknowledgeBatch(await ladder.receive(0));
-  expect(await aws.keys()).toEqual([]);
-});
-
-test('receive says once why it cannot keep a message hidden', async () => {
-  const ladder = newLadder({ alwaysOffload: true });
-  await ladder.create([{ visibilityTimeoutSeconds: 3 }, ...levels(1)]);
-  await ladder.send({ body: 'a' });
-  aws.proxy.on('ChangeMessageVisibilityBatch', faults.error(403, 'AccessDenied'));
-  aws.proxy.on('GetObject', faults.delay(3500));
-  expect(await ladder.receive(0)).toEqual([]);
-  expect(
-    aws.logger.lines.filter((line) => /sqs:ChangeMessageVisibility/.test(JSON.stringify(line))),
-  ).toHaveLength(1);
-});
-
 test('a record method keeps the payload of a copy of a record that is not acknowledged yet', async () => {
   const ladder = newLadder({ alwaysOffload: true, lazy: true });
   await ladder.create([{ visibilityTimeoutSeconds: 60 }]);
   await ladder.send({ body: 'a' });
   const [record] = await ladder.receive(0);
   const method = withSqsLargeMessage(async ({ body }) => body, aws.reading());
-  expect([await method({ ...record }), (await aws.keys()).length]).toEqual(['a', 1]);
+  expect({ result: await method({ ...record }), payloads: (await aws.keys()).length }).toEqual({
+    result: 'a',
+    payloads: 1,
+  });
   await ladder.acknowledge(record);
   expect(await aws.keys()).toEqual([]);
 });

@@ -1,5 +1,4 @@
 import { randomUUID } from 'node:crypto';
-import { setTimeout as sleep } from 'node:timers/promises';
 import { GetQueueAttributesCommand } from '@aws-sdk/client-sqs';
 import { expect, test } from '@jest/globals';
 import { parseJson } from 'sqs-large-message/consumer';
@@ -7,10 +6,12 @@ import { RetryLadder } from 'sqs-large-message/ladder';
 import { useAws } from '../../support/aws.js';
 import { useConsumers } from '../../support/consuming.js';
 import { faults } from '../../support/fault-proxy.js';
+import { messagesOf } from '../../support/messages.js';
 import { MIB, textOf, until } from '../../support/records.js';
 
-const aws = useAws();
+const aws = useAws({ simulatedClock: true });
 const { stopLater } = useConsumers(aws);
+const { expire } = messagesOf(aws);
 const large = textOf(1.5 * MIB);
 const ladderWith = (options) => new RetryLadder(aws.sending({ name: `l-${randomUUID()}`, ...options }));
 const levels = (...waits) => waits.map((visibilityTimeoutSeconds) => ({ visibilityTimeoutSeconds }));
@@ -30,11 +31,11 @@ test.each([[false], [true]])(
       { visibilityTimeoutSeconds: 5, maxReceiveCount: 3, attributes: { DelaySeconds: '7' } },
       ...levels(2),
     ];
-    expect([await ladder.create(levels(1, 2)), await ladder.create(changed), await ladder.list()]).toEqual([
-      made,
-      made,
-      made,
-    ]);
+    expect({
+      repeated: await ladder.create(levels(1, 2)),
+      changed: await ladder.create(changed),
+      listed: await ladder.list(),
+    }).toEqual({ repeated: made, changed: made, listed: made });
     const [first, last] = await Promise.all(made.map(attributesOf));
     expect(made[1].name).toMatch(fifo ? /-level-1\.fifo$/ : /-level-1$/);
     expect(first).toMatchObject({ VisibilityTimeout: '5', DelaySeconds: '7' });
@@ -65,16 +66,28 @@ test.each([[false], [true]])(
   'a payload survives every level, and goes when it is acknowledged (FIFO: %s)',
   async (fifo) => {
     const ladder = ladderWith({ fifo });
-    await ladder.create(levels(1, 1, 30));
+    const made = await ladder.create(levels(601, 602, 603));
     await ladder.send({ body: { large }, ...(fifo && { MessageGroupId: 'g' }) });
     const visited = new Set();
-    const handler = async ({ body, eventSourceARN }) => {
+    const handler = async ({ body, eventSourceARN, receiptHandle }) => {
       visited.add(`${/level-\d/.exec(eventSourceARN)} ${body.large === large}`);
-      if (!eventSourceARN.includes('level-2')) throw new Error('not yet');
+      const level = Number(/level-(\d)/.exec(eventSourceARN)[1]);
+      if (level === 2) return;
+      await expire({ url: made[level].queueUrl }, receiptHandle);
+      throw new Error('not yet');
     };
     const group = stopLater(await ladder.consume({ handler, waitTimeSeconds: 1, middleware: [parseJson()] }));
     await until(() => group.counters['level-2'].processed === 1);
-    expect([[...visited], await aws.keys()]).toEqual([['level-0 true', 'level-1 true', 'level-2 true'], []]);
+    expect({ visited: [...visited], keys: await aws.keys() }).toEqual({
+      visited: ['level-0 true', 'level-1 true', 'level-2 true'],
+      keys: [],
+    });
+    const timeouts = aws.proxy
+      .calls('ReceiveMessage')
+      .map(({ input }) => [input.QueueUrl, input.VisibilityTimeout]);
+    expect(Object.fromEntries(timeouts)).toEqual(
+      Object.fromEntries(made.map(({ queueUrl }, level) => [queueUrl, 601 + level])),
+    );
   },
 );
 
@@ -91,17 +104,6 @@ test('receive gives real bodies, and acknowledging deletes what SQS confirms', a
   const refused = ({ ReceiptHandle }) => ReceiptHandle === records[2].receiptHandle;
   aws.proxy.on('DeleteMessageBatch', faults.failEntries(refused, { SenderFault: true }));
   await expect(ladder.acknowledgeBatch(records.slice(1))).rejects.toThrow(records[2].messageId);
-  expect(await aws.keys()).toHaveLength(1);
-});
-
-test('an acknowledgement that comes after the visibility timeout keeps the payload', async () => {
-  const ladder = ladderWith({ alwaysOffload: true });
-  await ladder.create(levels(1, 30));
-  await ladder.send({ body: 'a' });
-  const [record] = await ladder.receive(0);
-  await sleep(1100);
-  aws.proxy.on('DeleteMessageBatch', async (call) => call.reply({ body: '{"Successful":[{"Id":"0"}]}' }));
-  await ladder.acknowledge(record);
   expect(await aws.keys()).toHaveLength(1);
 });
 

@@ -6,7 +6,7 @@ import { CREDENTIALS, REGION } from '../../support/emulators/dummy-account.js';
 import { read } from '../../support/reading.js';
 import { awsPointer, sqsRecord } from '../../support/records.js';
 
-const aws = useAws();
+const aws = useAws({ simulatedClock: true });
 const ARN = 'arn:aws:s3:us-east-1:111122223333:accesspoint/orders';
 
 test.each([[ARN], [`${ARN}/in/`]])(
@@ -30,7 +30,10 @@ test.each([[ARN], [`${ARN}/in/`]])(
       allowedBuckets: [entry],
       deletePayloads: false,
     });
-    expect([bodies, codes]).toEqual([['text'], ['BUCKET_NOT_ALLOWED', 'BUCKET_NOT_ALLOWED']]);
+    expect({ bodies, codes }).toEqual({
+      bodies: ['text'],
+      codes: ['BUCKET_NOT_ALLOWED', 'BUCKET_NOT_ALLOWED'],
+    });
     expect(hosts).toEqual(['orders-111122223333.s3.invalid']);
   },
 );

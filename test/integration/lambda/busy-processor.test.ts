@@ -4,12 +4,13 @@ import { S3Client } from '@aws-sdk/client-s3';
 import { afterEach, expect, test } from '@jest/globals';
 import { LargeMessageProcessor } from 'sqs-large-message/batch';
 import { useAws } from '../../support/aws.js';
+import { block } from '../../support/clock.js';
 import { clientConfig } from '../../support/emulators/emulator.js';
 import { faults } from '../../support/fault-proxy.js';
 import { read } from '../../support/reading.js';
 import { failures, lambdaContext } from '../../support/records.js';
 
-const aws = useAws();
+const aws = useAws({ simulatedClock: true });
 const LIMITS = { hedgeAfterMs: 1000, stallTimeoutMs: 1000, downloadTimeoutMs: 3000 };
 let isOver = false;
 afterEach(() => {
@@ -20,7 +21,7 @@ afterEach(() => {
 async function compute(ms) {
   isOver = false;
   for (const end = performance.now() + ms; !isOver && performance.now() < end; await setImmediate()) {
-    for (const pause = performance.now() + 20; performance.now() < pause; );
+    block(20);
   }
 }
 
@@ -39,17 +40,17 @@ function slowClient(ms) {
 test('time on the processor brings no second request, stall or timeout', async () => {
   const { options, prepared } = slowClient(3500);
   const { bodies } = await read(aws, [await aws.largeRecord('a')], { ...LIMITS, ...options });
-  expect([bodies, prepared]).toEqual([['payload of a'], ['a']]);
+  expect({ bodies, prepared }).toEqual({ bodies: ['payload of a'], prepared: ['a'] });
 });
 
 test('nor does it under LargeMessageProcessor', async () => {
   const { options, prepared } = slowClient(3500);
   const processor = new LargeMessageProcessor(aws.processing({ ...LIMITS, ...options }));
   const event = { Records: [await aws.largeRecord('a')] };
-  expect([await processPartialResponse(event, async () => {}, processor), prepared]).toEqual([
-    failures(),
-    ['a'],
-  ]);
+  expect({ response: await processPartialResponse(event, async () => {}, processor), prepared }).toEqual({
+    response: failures(),
+    prepared: ['a'],
+  });
 });
 
 test("it lets reading take more than half of an invocation's time", async () => {
@@ -76,5 +77,5 @@ test('a process that is never idle still retries a download that hangs', async (
     computing = false;
   });
   const { bodies } = await read(aws, Records, { stallTimeoutMs: 200, hedgeAfterMs: 60_000 }, { context: {} });
-  expect([bodies, computing]).toEqual([['payload of a'], true]);
+  expect({ bodies, computing }).toEqual({ bodies: ['payload of a'], computing: true });
 });

@@ -4,7 +4,7 @@ import { faults } from '../../support/fault-proxy.js';
 import { read } from '../../support/reading.js';
 import { failures, lambdaContext, sqsRecord } from '../../support/records.js';
 
-const aws = useAws();
+const aws = useAws({ simulatedClock: true });
 const two = async () => [await aws.largeRecord('a'), await aws.largeRecord('b')];
 
 describe('payloads', () => {

@@ -9,7 +9,7 @@ import { faults } from '../../support/fault-proxy.js';
 import { read } from '../../support/reading.js';
 import { KIB, lambdaContext, MIB, md5, sqsRecord, textOf, until } from '../../support/records.js';
 
-const aws = useAws();
+const aws = useAws({ simulatedClock: true });
 const payload = textOf(300 * KIB);
 const impatient = { stallTimeoutMs: 500, hedgeAfterMs: 60_000 };
 const FAULTS = [
@@ -51,7 +51,10 @@ describe('a download', () => {
     const headers = { 'x-amz-checksum-sha256': createHash('sha256').update('other').digest('base64') };
     aws.proxy.on('GetObject', async (call) => call.reply({ headers, body: payload }));
     const { bodies, errors } = await read(aws, [aws.pointerRecord('a')]);
-    expect([bodies, errors[0].message]).toEqual([[], expect.stringContaining('Checksum mismatch')]);
+    expect({ bodies, message: errors[0].message }).toEqual({
+      bodies: [],
+      message: expect.stringContaining('Checksum mismatch'),
+    });
   });
 
   test('of an empty object gives an empty body', async () => {

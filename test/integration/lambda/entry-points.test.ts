@@ -24,7 +24,7 @@ import {
   textOf,
 } from '../../support/records.js';
 
-const aws = useAws();
+const aws = useAws({ simulatedClock: true });
 const bodies = (event) => event.Records.map(({ body }) => body);
 
 describe.each(Object.entries(faces))('the %s', (_, face) => {

@@ -5,7 +5,7 @@ import { useAws } from '../../support/aws.js';
 import { read } from '../../support/reading.js';
 import { attribute, awsPointer, failures, lambdaContext, md5, sqsRecord } from '../../support/records.js';
 
-const aws = useAws();
+const aws = useAws({ simulatedClock: true });
 const TEXT = 'größe 東京 😀';
 const NEW = 'software.amazon.payloadoffloading.PayloadS3Pointer';
 const OLD = 'com.amazon.sqs.javamessaging.MessageS3Pointer';
@@ -96,7 +96,7 @@ describe('a pointer', () => {
   test('outside allowedBuckets fails with no S3 call', async () => {
     const keys = ['in/a', 'out/a', 'in/../out/a'];
     const Records = [await aws.largeRecord(keys[0]), ...keys.slice(1).map((key) => aws.pointerRecord(key))];
-    const result = await read(aws, Records, { allowedBuckets: [`${aws.bucket}/in/`] });
+    const result = await read(aws, Records, { allowedBuckets: [`${aws.bucket}/in/`], hedgeAfterMs: 60_000 });
     expect(result).toMatchObject({
       failed: keys.slice(1),
       codes: ['BUCKET_NOT_ALLOWED', 'BUCKET_NOT_ALLOWED'],

@@ -15,7 +15,7 @@ import { z } from 'zod';
 import { useAws } from '../../support/aws.js';
 import { failures, lambdaContext } from '../../support/records.js';
 
-const aws = useAws();
+const aws = useAws({ simulatedClock: true });
 const wire = (response) => JSON.parse(JSON.stringify(response));
 
 const mixed = async (options) => ({
@@ -114,10 +114,10 @@ describe.each([
     const handle = settle(({ messageId }) => messageId === 'ok' || Promise.reject(reason));
     const handler = middy((event) => reorder(event) && handle(event)).use(order([partial()]));
     const Records = (await mixed()).Records.slice(0, 2);
-    expect([wire(await handler({ Records }, lambdaContext())), await aws.keys()]).toEqual([
-      failures('bad'),
-      ['bad'],
-    ]);
+    expect({ response: wire(await handler({ Records }, lambdaContext())), keys: await aws.keys() }).toEqual({
+      response: failures('bad'),
+      keys: ['bad'],
+    });
   });
 
   test('a record that the handler filters out is acknowledged, as Middy alone would', async () => {
@@ -135,7 +135,7 @@ describe.each([
     expect(wire(await handler.use(order([partial()]))({ Records }, lambdaContext()))).toEqual(
       failures('bad'),
     );
-    expect([await aws.keys(), aws.logger.lines]).toEqual([['bad'], []]);
+    expect({ keys: await aws.keys(), lines: aws.logger.lines }).toEqual({ keys: ['bad'], lines: [] });
   });
 
   test('every record is reported when the handler throws under sqs-partial-batch-failure', async () => {

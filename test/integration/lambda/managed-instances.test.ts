@@ -1,16 +1,16 @@
 import { AsyncLocalStorage } from 'node:async_hooks';
-import { setTimeout as sleep } from 'node:timers/promises';
 import { afterEach, beforeEach, describe, expect, jest, test } from '@jest/globals';
 import middy from '@middy/core';
 import { enrichedMessageFromS3 } from 'sqs-large-message';
 import { LargeMessageProcessor } from 'sqs-large-message/batch';
 import { sqsLargeMessage } from 'sqs-large-message/middleware';
 import { useAws } from '../../support/aws.js';
+import { sleep } from '../../support/clock.js';
 import { faces } from '../../support/faces.js';
 import { read } from '../../support/reading.js';
 import { lambdaContext, MIB, sqsRecord, until } from '../../support/records.js';
 
-const aws = useAws();
+const aws = useAws({ simulatedClock: true });
 // At 67 MB the budget is 1 MiB, and the largest payload 768 KiB. One of these fits, and two do not.
 const PAYLOAD = 'x'.repeat(0.6 * MIB);
 const context = (options) => lambdaContext({ memoryMb: 67, ...options });
@@ -108,7 +108,7 @@ describe.each(Object.entries(entryPoints))('under the %s', (_, face) => {
       await enrichedMessageFromS3(further, ([{ body }]) => lengths.push(body.length), aws.reading());
     }, aws.reading());
     await Promise.all(['a', 'b', 'c'].map((id) => invoke(handler, id)));
-    expect([lengths, await aws.keys()]).toEqual([Array(3).fill(PAYLOAD.length), []]);
+    expect({ lengths, keys: await aws.keys() }).toEqual({ lengths: Array(3).fill(PAYLOAD.length), keys: [] });
   });
 
   test('a handler can read further messages with its context, where the runtime names no invocation', async () => {

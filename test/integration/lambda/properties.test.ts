@@ -5,7 +5,7 @@ import { anyText, check } from '../../support/property.js';
 import { read } from '../../support/reading.js';
 import { attribute, failures, sqsRecord } from '../../support/records.js';
 
-const aws = useAws();
+const aws = useAws({ simulatedClock: true });
 
 test('any text that is not a pointer passes unchanged, with no call', async () => {
   const hint = fc.constantFrom(

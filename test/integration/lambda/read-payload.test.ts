@@ -5,7 +5,7 @@ import { useAws } from '../../support/aws.js';
 import { read } from '../../support/reading.js';
 import { awsPointer, MIB, sqsRecord, textOf } from '../../support/records.js';
 
-const aws = useAws();
+const aws = useAws({ simulatedClock: true });
 
 test('gives the body of a received message, changes nothing and deletes nothing', async () => {
   const queue = await aws.queue();
@@ -43,7 +43,7 @@ test.each([[false], [true]])('resolves one level inside a handler (lazy: %s)', a
   const payload = awsPointer(aws.bucket, 'other');
   const respond = ({ Records }) => readPayload(Records[0], aws.reading());
   const { response } = await read(aws, [await aws.largeRecord('a', payload)], { lazy }, { respond });
-  expect([response, await aws.keys()]).toEqual([payload, []]);
+  expect({ response, keys: await aws.keys() }).toEqual({ response: payload, keys: [] });
 });
 
 test.each([

@@ -5,7 +5,7 @@ import { useAws } from '../../support/aws.js';
 import { faces } from '../../support/faces.js';
 import { lambdaContext } from '../../support/records.js';
 
-const aws = useAws();
+const aws = useAws({ simulatedClock: true });
 const method = (options) => withSqsLargeMessage(async ({ body }) => body, aws.reading(options));
 const outers = {
   ...faces,
@@ -37,7 +37,7 @@ describe.each(Object.entries(outers))('a record method inside the %s', (_, face)
       aws.reading({ lazy: true }),
     );
     await handler({ Records: [await aws.largeRecord('a')] }, lambdaContext());
-    expect([seen, await aws.keys()]).toEqual([['payload of a', ['a']], []]);
+    expect({ seen, keys: await aws.keys() }).toEqual({ seen: ['payload of a', ['a']], keys: [] });
   });
 });
 
@@ -70,6 +70,6 @@ test.each(Object.entries(outers))(
       { Records },
       lambdaContext(),
     );
-    expect([seen, await aws.keys()]).toEqual([['text'], ['a']]);
+    expect({ seen, keys: await aws.keys() }).toEqual({ seen: ['text'], keys: ['a'] });
   },
 );

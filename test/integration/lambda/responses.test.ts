@@ -6,7 +6,7 @@ import { useAws } from '../../support/aws.js';
 import { faces } from '../../support/faces.js';
 import { failures, lambdaContext, MIB, sqsRecord } from '../../support/records.js';
 
-const aws = useAws();
+const aws = useAws({ simulatedClock: true });
 const RESPONSE_LIMIT = 6_291_556;
 const entryPoints = {
   ...faces,
@@ -91,7 +91,7 @@ test('a large result that an outer entry point does not pass on keeps nothing', 
   const inner = faces.wrapper(async () => ['x'.repeat(7 * MIB)], aws.reading());
   const outer = faces.wrapper(async ({ Records }) => void (await inner(Records)), aws.reading());
   await outer({ Records: [await aws.largeRecord('a')] }, lambdaContext());
-  expect([await aws.keys(), aws.logger.lines]).toEqual([[], []]);
+  expect({ keys: await aws.keys(), lines: aws.logger.lines }).toEqual({ keys: [], lines: [] });
 });
 
 test.each([[[]], [{}], [''], [[{ status: 'fulfilled' }]]])(
@@ -151,7 +151,10 @@ describe.each(Object.entries(faces))(
       ];
       const handler = face(async () => ({ toJSON: () => failures('bad') }), aws.reading());
       const response = JSON.parse(JSON.stringify(await handler({ Records }, lambdaContext())));
-      expect([response, await aws.keys()]).toEqual([failures('bad', ...gone), ['bad']]);
+      expect({ response, keys: await aws.keys() }).toEqual({
+        response: failures('bad', ...gone),
+        keys: ['bad'],
+      });
     });
   },
 );

@@ -8,7 +8,7 @@ import { useAws } from '../../support/aws.js';
 import { read } from '../../support/reading.js';
 import { attribute, MIB, md5, sqsRecord, textOf } from '../../support/records.js';
 
-const aws = useAws();
+const aws = useAws({ simulatedClock: true });
 const MARKER = 'payloadOffloading.size';
 const payload = JSON.stringify({ id: 'm1', note: textOf(400_000) });
 const packed = zlib.zstdCompressSync(payload);
@@ -46,7 +46,10 @@ test.each(KINDS)('reads %s, whole and as a stream, and keeps the object', async 
 
 test.each(KINDS)('without payloadStores, %s is data to readers and producers', async (_, json) => {
   const { seen } = await read(aws, [marked(json)]);
-  expect([seen[0].body, Object.keys(seen[0].messageAttributes)]).toEqual([JSON.stringify(json), [MARKER]]);
+  expect({ body: seen[0].body, attributeNames: Object.keys(seen[0].messageAttributes) }).toEqual({
+    body: JSON.stringify(json),
+    attributeNames: [MARKER],
+  });
 
   const producer = new SqsProducer({
     ...aws.reading(),
@@ -154,7 +157,10 @@ test('a payload that does not unpack is downloaded once', async () => {
   });
   const send = jest.spyOn(aws.s3Client, 'send');
   const { codes } = await read(aws, [marked(current({ codec: 'zstd' }))], stores({ hedgeAfterMs: 60_000 }));
-  expect([codes, send.mock.calls.length]).toEqual([['PAYLOAD_UNDECODABLE'], 1]);
+  expect({ codes, requests: send.mock.calls.length }).toEqual({
+    codes: ['PAYLOAD_UNDECODABLE'],
+    requests: 1,
+  });
 });
 
 test.each([

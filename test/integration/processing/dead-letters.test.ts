@@ -7,7 +7,7 @@ import { useAws } from '../../support/aws.js';
 import { attribute, failures, sqsRecord } from '../../support/records.js';
 
 const NAME = 'sqs-large-message.failure';
-const aws = useAws();
+const aws = useAws({ simulatedClock: true });
 
 async function deadLetter(record, reason, attributes) {
   const dead = await aws.queue(attributes);
@@ -39,7 +39,10 @@ test('a message with ten attributes is dead-lettered without it', async () => {
 test('a message at the size limit is dead-lettered without it', async () => {
   const Body = 'a'.repeat(1024 * 1024);
   const copy = await deadLetter(sqsRecord(Body), 'why');
-  expect([copy.Body === Body, copy.MessageAttributes?.[NAME]]).toEqual([true, undefined]);
+  expect({ isSameBody: copy.Body === Body, failure: copy.MessageAttributes?.[NAME] }).toEqual({
+    isSameBody: true,
+    failure: undefined,
+  });
 });
 
 test.each([[false], [true]])(
@@ -51,7 +54,10 @@ test.each([[false], [true]])(
       throwOnFullBatchFailure: false,
     });
     const Records = [sqsRecord('a', { id: 'a', eventSourceARN: dead.arn })];
-    expect([await handler({ Records }), await dead.depth()]).toEqual([failures('a'), 0]);
+    expect({ response: await handler({ Records }), deadLetters: await dead.depth() }).toEqual({
+      response: failures('a'),
+      deadLetters: 0,
+    });
   },
 );
 

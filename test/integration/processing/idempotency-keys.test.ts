@@ -1,6 +1,5 @@
 import { randomUUID } from 'node:crypto';
 import { readFileSync } from 'node:fs';
-import { setTimeout as sleep } from 'node:timers/promises';
 import { processPartialResponse } from '@aws-lambda-powertools/batch';
 import { DynamoDBPersistenceLayer } from '@aws-lambda-powertools/idempotency/dynamodb';
 import { DynamoDBClient, PutItemCommand, ScanCommand } from '@aws-sdk/client-dynamodb';
@@ -9,13 +8,14 @@ import { LargeMessageProcessor, parseJson } from 'sqs-large-message/batch';
 import { idempotency } from 'sqs-large-message/idempotency';
 import { z } from 'zod';
 import { useAws } from '../../support/aws.js';
+import { sleep } from '../../support/clock.js';
 import { useConsumers } from '../../support/consuming.js';
 import { clientConfig } from '../../support/emulators/emulator.js';
 import { serveIdempotencyTable } from '../../support/emulators/idempotency-table.js';
 import { faults } from '../../support/fault-proxy.js';
 import { failures, lambdaContext, sqsRecord, until } from '../../support/records.js';
 
-const aws = useAws();
+const aws = useAws({ simulatedClock: true });
 const { queueWith, consumerOn } = useConsumers(aws);
 const TableName = 'seen';
 let table: unknown;
@@ -87,10 +87,10 @@ describe('a message whose consumer died', () => {
 
   test("without extension, waiting for the lock of a payload's key does not shorten the handler's time", async () => {
     const key = () => 'one';
-    const stuck = consumerOn(await queueWith(['a']), { handler: () => new Promise(() => {}) }).consumer;
+    const hang = jest.fn(() => new Promise(() => {}));
+    const stuck = consumerOn(await queueWith(['a']), { handler: hang }).consumer;
     stuck.use(once({ key, lockSeconds: 3 })).start();
-    await until(() => stuck.counters.running === 1);
-    await sleep(500);
+    await until(() => hang.mock.calls.length === 1);
     const RedrivePolicy = { deadLetterTargetArn: (await aws.queue()).arn, maxReceiveCount: 1 };
     const queue = await queueWith(['b'], { offload: false, VisibilityTimeout: 12, RedrivePolicy });
     const { consumer } = consumerOn(queue, { extendVisibility: false, handler: () => sleep(6000) });
@@ -143,7 +143,8 @@ test('in Lambda, a duplicate of a running attempt is hidden until the lock ends'
   finish();
   await first;
   const [{ VisibilityTimeout }] = aws.proxy.calls('ChangeMessageVisibilityBatch')[0].input.Entries;
-  expect([VisibilityTimeout > 10, VisibilityTimeout <= 21]).toEqual([true, true]);
+  expect(VisibilityTimeout).toBeGreaterThan(10);
+  expect(VisibilityTimeout).toBeLessThanOrEqual(21);
 });
 
 describe('an integer beyond 2^53', () => {
@@ -226,10 +227,10 @@ describe('the records that release 0.1 stored', () => {
       onLevel(2, 'middle'),
     ];
     const orders = [sqsRecord('{"order":7}'), sqsRecord('{"order":"seven"}')];
-    expect([await run([once()], Records, handle), await run(byOrder(), orders, handle)]).toEqual([
-      failures(),
-      failures(),
-    ]);
+    expect({
+      byMessageId: await run([once()], Records, handle),
+      byOrder: await run(byOrder(), orders, handle),
+    }).toEqual({ byMessageId: failures(), byOrder: failures() });
     expect(handle).not.toHaveBeenCalled();
   });
 

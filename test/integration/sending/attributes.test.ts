@@ -6,7 +6,7 @@ import { readQueue } from '../../support/reading.js';
 import { MIB, textOf } from '../../support/records.js';
 import { attributes, withPlugin, withProducer } from './set-up.js';
 
-const aws = useAws();
+const aws = useAws({ simulatedClock: true });
 const large = textOf(1.5 * MIB);
 const named = (...names) => Object.fromEntries(names.map((name) => [name, attributes(1).a0]));
 const extraNames = ({ MessageAttributes }) =>

@@ -16,7 +16,7 @@ import { read } from '../../support/reading.js';
 import { MIB, rejection, until } from '../../support/records.js';
 import { withProducer } from './set-up.js';
 
-const aws = useAws();
+const aws = useAws({ simulatedClock: true });
 const large = 'x'.repeat(2 * MIB);
 const words = (text) => expect.stringContaining(text);
 
@@ -87,7 +87,10 @@ describe.each([
     ],
   ])('with %s is NOT_ATTEMPTED, and its upload is removed', async (_, configure, remedy) => {
     expect(await send(await configure())).toMatchObject({ code: 'NOT_ATTEMPTED', message: words(remedy) });
-    expect([aws.proxy.calls('PutObject').length, await aws.keys()]).toEqual([1, []]);
+    expect({ uploads: aws.proxy.calls('PutObject').length, keys: await aws.keys() }).toEqual({
+      uploads: 1,
+      keys: [],
+    });
   });
 
   test('whose credentials never come is NOT_ATTEMPTED', async () => {
@@ -194,14 +197,20 @@ describe('a message that arrived before the credentials ran out keeps its payloa
   test('from a producer', async () => {
     const { queue, producer } = await setUp(() => Promise.reject(noCredentials()));
     await expect(producer.send({ body: large })).rejects.toMatchObject({ code: 'OUTCOME_UNKNOWN' });
-    expect([await queue.depth(), (await aws.keys()).length]).toEqual([1, 1]);
+    expect({ inQueue: await queue.depth(), payloads: (await aws.keys()).length }).toEqual({
+      inQueue: 1,
+      payloads: 1,
+    });
   });
 
   test('from the plugin', async () => {
     const { queue, sqsClient } = await setUp(() => Promise.reject(noCredentials()));
     sqsClient.middlewareStack.use(largeMessagePlugin(aws.reading({ bucket: aws.bucket })));
     await rejection(sqsClient.send(new SendMessageCommand({ QueueUrl: queue.url, MessageBody: large })));
-    expect([await queue.depth(), (await aws.keys()).length]).toEqual([1, 1]);
+    expect({ inQueue: await queue.depth(), payloads: (await aws.keys()).length }).toEqual({
+      inQueue: 1,
+      payloads: 1,
+    });
   });
 
   test('although a request that never left fails with the very same error', async () => {
@@ -217,7 +226,10 @@ describe('a message that arrived before the credentials ran out keeps its payloa
     await new Promise(setImmediate);
     refresh.reject(noCredentials());
     await unsent;
-    expect([(await arrived).code, (await aws.keys()).length]).toEqual(['OUTCOME_UNKNOWN', 1]);
+    expect({ code: (await arrived).code, payloads: (await aws.keys()).length }).toEqual({
+      code: 'OUTCOME_UNKNOWN',
+      payloads: 1,
+    });
   });
 });
 

@@ -7,7 +7,7 @@ import { eventBus } from '../../support/event-bus.js';
 import { read, readQueue } from '../../support/reading.js';
 import { KIB, MIB, rejection, sqsRecord, textOf } from '../../support/records.js';
 
-const aws = useAws();
+const aws = useAws({ simulatedClock: true });
 const large = textOf(300 * KIB);
 
 describe('SnsProducer', () => {
@@ -33,7 +33,10 @@ describe('SnsProducer', () => {
     const topic = await aws.topic();
     const queue = await topic.subscribe({ raw: true });
     await producerFor(topic).sendBatch([...'abcde'].map((letter) => ({ body: letter.repeat(100 * KIB) })));
-    expect([await queue.depth(), aws.proxy.calls().length]).toEqual([5, 3]);
+    expect({ inQueue: await queue.depth(), requests: aws.proxy.calls().length }).toEqual({
+      inQueue: 5,
+      requests: 3,
+    });
   });
 
   test.each([['send'], ['sendBatch']])(
@@ -83,7 +86,7 @@ describe('EventBridgeProducer', () => {
     const queued = await read(aws, [sqsRecord(JSON.stringify(events[0]))]);
     const direct = await withSqsLargeMessage(async (event) => event, aws.reading())(events[0]);
     const expected = { id: messageId, source: 'shop', 'detail-type': 'Order', detail: body };
-    expect([direct, JSON.parse(queued.bodies[0])]).toEqual([expected, expected]);
+    expect({ direct, queued: JSON.parse(queued.bodies[0]) }).toEqual({ direct: expected, queued: expected });
     expect(await aws.keys()).toEqual(payload ? [payload.key] : []);
   });
 

@@ -5,7 +5,7 @@ import { read } from '../../support/reading.js';
 import { md5, sqsRecord } from '../../support/records.js';
 import { withProducer } from './set-up.js';
 
-const aws = useAws();
+const aws = useAws({ simulatedClock: true });
 const LONG = '12345678901234567891';
 
 test('keepFields copies a long number as it was written', async () => {

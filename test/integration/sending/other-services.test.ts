@@ -11,7 +11,7 @@ import { read, readQueue } from '../../support/reading.js';
 import { KIB } from '../../support/records.js';
 import { withPlugin, withProducer } from './set-up.js';
 
-const aws = useAws();
+const aws = useAws({ simulatedClock: true });
 
 describe("ElasticMQ's MessageTooLong is a size limit", () => {
   const bodies = ['a'.repeat(300 * KIB), 'b'.repeat(200 * KIB), 'c'.repeat(200 * KIB)];
@@ -45,14 +45,17 @@ describe('where DeleteObjects fails', () => {
     aws.proxy.on('DeleteObjects', faults.error(status, code));
     await readTwo('a', 'b');
     await readTwo('c', 'd');
-    expect([await aws.keys(), aws.logger.lines]).toEqual([[], []]);
+    expect({ keys: await aws.keys(), lines: aws.logger.lines }).toEqual({ keys: [], lines: [] });
     expect(aws.proxy.calls('DeleteObjects')).toHaveLength(1);
   });
 
   test('for want of permission, they are not', async () => {
     aws.proxy.on('DeleteObjects', faults.error(403, 'AccessDenied'));
     await readTwo('a', 'b');
-    expect([await aws.keys(), aws.proxy.calls('DeleteObject')]).toEqual([['a', 'b'], []]);
+    expect({ keys: await aws.keys(), deletions: aws.proxy.calls('DeleteObject') }).toEqual({
+      keys: ['a', 'b'],
+      deletions: [],
+    });
   });
 });
 

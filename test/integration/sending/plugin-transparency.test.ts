@@ -19,7 +19,7 @@ import { readQueue } from '../../support/reading.js';
 import { awsPointer, MIB, md5, rejection, textOf, until } from '../../support/records.js';
 import { attributes, withPlugin } from './set-up.js';
 
-const aws = useAws();
+const aws = useAws({ simulatedClock: true });
 const large = 'x'.repeat(2 * MIB);
 
 describe('whatever the bare SDK accepts for a small message', () => {
@@ -129,7 +129,7 @@ test('a list of entries may have empty places, which the SDK leaves out', async 
   const [{ ReceiptHandle }] = (await call(ReceiveMessageCommand)).Messages;
   await call(ChangeMessageVisibilityBatchCommand, withGaps({ ReceiptHandle, VisibilityTimeout: 60 }));
   await call(DeleteMessageBatchCommand, withGaps({ ReceiptHandle }));
-  expect([await queue.depth(), await aws.keys()]).toEqual([0, []]);
+  expect({ inQueue: await queue.depth(), keys: await aws.keys() }).toEqual({ inQueue: 0, keys: [] });
 });
 
 test('text that only looks like a pointer arrives as that text', async () => {
@@ -197,7 +197,7 @@ test.each([
   controller.abort();
   expect(await failed).toMatchObject({ name: 'AbortError' });
   await until(() => aws.proxy.openRequests() === 0);
-  expect([await plugin.queue.depth(), await aws.keys()]).toEqual([0, []]);
+  expect({ inQueue: await plugin.queue.depth(), keys: await aws.keys() }).toEqual({ inQueue: 0, keys: [] });
 });
 
 test.each([

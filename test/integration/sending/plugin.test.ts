@@ -18,7 +18,7 @@ import { check } from '../../support/property.js';
 import { readQueue } from '../../support/reading.js';
 import { awsPointer, KIB, MIB, md5, textOf, until } from '../../support/records.js';
 
-const aws = useAws();
+const aws = useAws({ simulatedClock: true });
 const large = textOf(1.5 * MIB);
 const MessageAttributes = { k: { DataType: 'String', StringValue: 'x' } };
 
@@ -49,7 +49,7 @@ test('an ordinary client sends, receives and deletes a large message', async () 
   });
   expect(Object.keys(message.MessageAttributes)).toEqual(['k']);
   await call(DeleteMessageCommand, { ReceiptHandle: message.ReceiptHandle });
-  expect([await queue.depth(), await aws.keys()]).toEqual([0, []]);
+  expect({ inQueue: await queue.depth(), keys: await aws.keys() }).toEqual({ inQueue: 0, keys: [] });
 });
 
 test('sqs-producer and sqs-consumer gain large messages unchanged', async () => {
@@ -146,13 +146,22 @@ describe('receiving', () => {
     await sendBroken(queue);
     await sendAll([large]);
     expect((await receive()).map(({ Body }) => Body)).toEqual([large]);
-    expect([errors, await queue.depth()]).toEqual([['PAYLOAD_MISSING'], 2]);
+    expect({ errors, inQueue: await queue.depth() }).toEqual({ errors: ['PAYLOAD_MISSING'], inQueue: 2 });
+  });
+
+  test('from an empty queue gives no messages, and asks S3 nothing', async () => {
+    const { receive } = await setUp();
+    expect((await receive()) ?? []).toEqual([]);
+    expect(aws.proxy.calls().map(({ operation }) => operation)).toEqual(['ReceiveMessage']);
   });
 
   test('deletes a dropped message', async () => {
     const { queue, receive } = await setUp({ onMissingPayload: 'drop', sqsClient: aws.sqsClient });
     await sendBroken(queue);
-    expect([await receive(), await queue.depth()]).toEqual([undefined, 0]);
+    expect({ messages: await receive(), inQueue: await queue.depth() }).toEqual({
+      messages: undefined,
+      inQueue: 0,
+    });
   });
 
   test("keeps the SDK's MD5 check on", async () => {
@@ -180,7 +189,10 @@ describe('deleting', () => {
     expect(await aws.keys()).toHaveLength(2);
     await call(DeleteMessageBatchCommand, { Entries });
     const keys = await aws.keys();
-    expect([keys.length, `${(await aws.get(keys[0])).bytes}`]).toEqual([1, 'stays']);
+    expect({ payloads: keys.length, kept: `${(await aws.get(keys[0])).bytes}` }).toEqual({
+      payloads: 1,
+      kept: 'stays',
+    });
   });
 
   test('forgets all but the last 10,000 messages, and keeps the payloads of the others', async () => {
@@ -213,7 +225,6 @@ describe('deleting', () => {
 });
 
 describe('a delete after the visibility timeout', () => {
-  const realNow = performance.now.bind(performance);
   afterEach(() => jest.restoreAllMocks());
 
   // Only the library's clock moves. The emulator confirms each request, as SQS may with an outdated handle.
@@ -223,8 +234,8 @@ describe('a delete after the visibility timeout', () => {
     const { call, sendAll, receive } = await setUp({ alwaysOffload: true, logger, ...options }, queue);
     await sendAll(['a']);
     const [{ ReceiptHandle, MessageId }] = await receive(input);
-    const at = (seconds) =>
-      jest.spyOn(performance, 'now').mockImplementation(() => realNow() + seconds * 1000);
+    const receivedAt = performance.now();
+    const at = (seconds) => jest.spyOn(performance, 'now').mockReturnValue(receivedAt + seconds * 1000);
     const keptAt = async (seconds) => {
       at(seconds);
       await call(DeleteMessageCommand, { ReceiptHandle });
@@ -255,7 +266,10 @@ describe('a delete after the visibility timeout', () => {
   test('needs no permission to ask the queue', async () => {
     aws.proxy.on('GetQueueAttributes', faults.error(403, 'AccessDenied'));
     const { keptAt } = await received({ options: { sqsClient: aws.sqsClient } });
-    expect([aws.proxy.calls('GetQueueAttributes').length, await keptAt(15)]).toEqual([1, false]);
+    expect({ asked: aws.proxy.calls('GetQueueAttributes').length, kept: await keptAt(15) }).toEqual({
+      asked: 1,
+      kept: false,
+    });
   });
 
   test('asks a queue once, and not for small messages', async () => {

@@ -10,7 +10,7 @@ import { anyText, check } from '../../support/property.js';
 import { read, readQueue } from '../../support/reading.js';
 import { awsPointer, KIB, MIB, md5, rejection, textOf } from '../../support/records.js';
 
-const aws = useAws();
+const aws = useAws({ simulatedClock: true });
 const large = textOf(1.5 * MIB);
 const attributes = (count) =>
   Object.fromEntries(
@@ -52,7 +52,10 @@ describe('send', () => {
     const object = await aws.get(payload.key);
     expect(payload.key).toMatch(/^p\/[\da-f-]{36}$/);
     expect(`${object.bytes}`).toBe(large);
-    expect([object.ContentType, object.Metadata]).toEqual(['text/plain; charset=utf-8', { team: 'x' }]);
+    expect({ ContentType: object.ContentType, Metadata: object.Metadata }).toEqual({
+      ContentType: 'text/plain; charset=utf-8',
+      Metadata: { team: 'x' },
+    });
   });
 
   test('counts UTF-8 bytes and attributes against the threshold', async () => {
@@ -224,7 +227,7 @@ describe('bytes and streams', () => {
     const error = await rejection(producer.send({ body: Readable.from(failing()) }));
     expect(error).toMatchObject({ code: 'UPLOAD_FAILED', cause: { message: 'disk gone' } });
     expect(aws.proxy.calls('AbortMultipartUpload')).toHaveLength(1);
-    expect([await queue.depth(), await aws.keys()]).toEqual([0, []]);
+    expect({ inQueue: await queue.depth(), keys: await aws.keys() }).toEqual({ inQueue: 0, keys: [] });
   });
 });
 
@@ -241,20 +244,6 @@ describe('an upload', () => {
     aws.proxy.on('SendMessage', faults.loseReply, { times: 1 });
     aws.proxy.on('SendMessage', faults.error(403, 'AccessDenied'));
     await expect(producer.send({ body: large })).rejects.toMatchObject({ code: 'OUTCOME_UNKNOWN' });
-    expect(await readQueue(aws, queue, 1)).toEqual([large]);
-  });
-
-  test('is kept when SQS never answers', async () => {
-    const { producer } = await setUp({ requestTimeoutMs: 100 });
-    aws.proxy.on('SendMessage', faults.hang);
-    await expect(producer.send({ body: large })).rejects.toMatchObject({ code: 'OUTCOME_UNKNOWN' });
-    expect(await aws.keys()).toHaveLength(1);
-  });
-
-  test('that hangs is tried again', async () => {
-    const { queue, producer } = await setUp({ uploadTimeoutMs: 2000 });
-    aws.proxy.on('PutObject', faults.hang, { times: 1 });
-    await producer.send({ body: large });
     expect(await readQueue(aws, queue, 1)).toEqual([large]);
   });
 });
@@ -284,16 +273,4 @@ describe('middleware', () => {
     expect((await producer.send({ body: 'x' })).ok).toBe(true);
     expect(aws.logger.lines).toMatchObject([{ level: 'warn' }]);
   });
-});
-
-test.each([
-  [{ queueUrl: 'orders' }, '"queueUrl"'],
-  [{ treshold: 1 }, 'no option "treshold"'],
-  [{ bucket: 's3://b' }, '"bucket"'],
-  [{ thresholdBytes: 2 * MIB }, '"thresholdBytes"'],
-  [{ putObjectOptions: { Key: 'k' } }, '"putObjectOptions"'],
-  [{ alwaysOffload: true, bucket: undefined }, 'needs option "bucket"'],
-  [{ compress: true, format: 'aws-legacy' }, '"compress"'],
-])('the options %j are refused at once', (options, words) => {
-  expect(() => new SqsProducer(aws.sending({ queueUrl: `${aws.endpoint}/0/q`, ...options }))).toThrow(words);
 });

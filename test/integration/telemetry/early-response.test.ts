@@ -5,7 +5,7 @@ import { useAws } from '../../support/aws.js';
 import { failures, lambdaContext } from '../../support/records.js';
 import { useOpenTelemetry } from './recording.js';
 
-const aws = useAws();
+const aws = useAws({ simulatedClock: true });
 const otel = useOpenTelemetry();
 
 test.each(['before', 'after'])(
@@ -18,10 +18,10 @@ test.each(['before', 'after'])(
     const Records = [await aws.largeRecord('a'), await aws.largeRecord('b')];
     expect(await handler({ Records }, lambdaContext())).toEqual(failures('b'));
     const errors = otel.spans('process').map(({ attributes }) => attributes['error.type']);
-    expect([errors.sort(), await aws.keys()]).toEqual([
-      ['returned', undefined, undefined],
-      ['a', 'b'],
-    ]);
+    expect({ errors: errors.sort(), keys: await aws.keys() }).toEqual({
+      errors: ['returned', undefined, undefined],
+      keys: ['a', 'b'],
+    });
     expect(metrics.addMetric).toHaveBeenCalledWith('PayloadsRead', 'Count', 2);
   },
 );

@@ -12,7 +12,7 @@ import { faults } from '../../support/fault-proxy.js';
 import { read } from '../../support/reading.js';
 import { failures, lambdaContext, until } from '../../support/records.js';
 
-const aws = useAws();
+const aws = useAws({ simulatedClock: true });
 const { queueWith, consumerOn } = useConsumers(aws);
 afterEach(() => jest.restoreAllMocks());
 
@@ -58,10 +58,10 @@ test('a producer has added its sums when a batch resolves, and to its own object
   new SqsProducer(aws.sending({ ...options, metrics: other }));
   const bodies = [...Array(120).fill('x'.repeat(200)), 'small'];
   await new SqsProducer(aws.sending({ ...options, metrics })).sendBatch(bodies.map((body) => ({ body })));
-  expect([valuesIn(metrics), other.addMetric.mock.calls]).toEqual([
-    { MessagesOffloaded: 120, PayloadBytesStored: 24_000 },
-    [],
-  ]);
+  expect({ own: valuesIn(metrics), other: other.addMetric.mock.calls }).toEqual({
+    own: { MessagesOffloaded: 120, PayloadBytesStored: 24_000 },
+    other: [],
+  });
 });
 
 test('a consumer counts what it reads and dead-letters, and waiting for memory is no failure', async () => {
@@ -76,7 +76,10 @@ test('a consumer counts what it reads and dead-letters, and waiting for memory i
   await until(() => consumer.counters.processed === 2 && consumer.counters.deadLettered === 1);
   await consumer.stop();
   const { MessagesDeadLettered, PayloadReadFailures, PayloadsRead } = valuesIn(metrics);
-  expect([MessagesDeadLettered, PayloadReadFailures]).toEqual([1, undefined]);
+  expect({ MessagesDeadLettered, PayloadReadFailures }).toEqual({
+    MessagesDeadLettered: 1,
+    PayloadReadFailures: undefined,
+  });
   expect([PayloadsRead].flat().reduce((sum, count) => sum + count)).toBeGreaterThanOrEqual(3);
 });
 
@@ -99,7 +102,11 @@ test("a subscriber or a metrics object that throws changes no message's fate", a
     const handle = jest.fn();
     const { Records } = await (await queueWith(['a'])).event();
     expect(await process(Records, handle, { metrics: { addMetric: fail } })).toEqual(failures());
-    expect([handle.mock.calls.length, await aws.keys(), [...heard].sort()]).toEqual([1, [], names.sort()]);
+    expect({ handled: handle.mock.calls.length, keys: await aws.keys(), heard: [...heard].sort() }).toEqual({
+      handled: 1,
+      keys: [],
+      heard: names.sort(),
+    });
   } finally {
     each(unsubscribe);
   }

@@ -19,7 +19,7 @@ import { faults } from '../../support/fault-proxy.js';
 import { failures, KIB, lambdaContext, sqsRecord, until } from '../../support/records.js';
 import { useOpenTelemetry } from './recording.js';
 
-const aws = useAws();
+const aws = useAws({ simulatedClock: true });
 const { consumerOn } = useConsumers(aws);
 const otel = useOpenTelemetry();
 const LARGE = `secret ${'x'.repeat(2000)}`;
@@ -164,10 +164,10 @@ describe('a handler of a whole batch', () => {
   ])('has one active span under %s, linked to each message', async (_, run) => {
     await run(await sent([LARGE, 'small']));
     expect(otel.paths('process')).toEqual([...perMessage, 'process']);
-    expect([otel.paths('work'), otel.paths('download')]).toEqual([
-      ['process > work'],
-      ['order > send > process > download'],
-    ]);
+    expect({ workPaths: otel.paths('work'), downloadPaths: otel.paths('download') }).toEqual({
+      workPaths: ['process > work'],
+      downloadPaths: ['order > send > process > download'],
+    });
     expect(batchSpan().map(linksOf)).toEqual([otel.spans('send').map(idOf).sort()]);
   });
 
@@ -250,10 +250,10 @@ describe('a trace never costs a message', () => {
     await producer.send({ body, MessageAttributes: strings(count) });
     const [{ MessageAttributes }] = await queue.receive();
     const { input } = aws.proxy.calls('SendMessage')[0];
-    expect([Object.keys(MessageAttributes).length, 'traceparent' in MessageAttributes]).toEqual([
-      10,
-      hasRoom,
-    ]);
+    expect({
+      attributes: Object.keys(MessageAttributes).length,
+      hasTraceparent: 'traceparent' in MessageAttributes,
+    }).toEqual({ attributes: 10, hasTraceparent: hasRoom });
     // Without room, the system attribute carries it.
     expect(
       input.MessageSystemAttributes?.AWSTraceHeader.StringValue.includes(idOf(otel.spans('send')[0])),
@@ -302,10 +302,10 @@ test('a second call doubles nothing, and the function that it returns turns it a
   await sent(['a']);
   disable();
   const [message] = await (await sent(['b'])).receive();
-  expect([otel.paths('send'), message.MessageAttributes?.traceparent, trace.getActiveSpan()]).toEqual([
-    ['order > send'],
-    undefined,
-    undefined,
-  ]);
+  expect({
+    sendPaths: otel.paths('send'),
+    traceparent: message.MessageAttributes?.traceparent,
+    activeSpan: trace.getActiveSpan(),
+  }).toEqual({ sendPaths: ['order > send'], traceparent: undefined, activeSpan: undefined });
   expect(() => enableOpenTelemetry({ tracer: {} })).toThrow('no option "tracer"');
 });

@@ -4,7 +4,7 @@ import { SqsProducer } from 'sqs-large-message/sqs';
 import { useAws } from '../../support/aws.js';
 import { useOpenTelemetry } from './recording.js';
 
-const aws = useAws();
+const aws = useAws({ simulatedClock: true });
 const otel = useOpenTelemetry();
 const parentsOf = (name) => new Set(otel.spans(name).map((span) => span.parentSpanContext?.spanId));
 

@@ -9,7 +9,7 @@ import { useConsumers } from '../../support/consuming.js';
 import { lambdaContext, sqsRecord, until } from '../../support/records.js';
 import { useOpenTelemetry } from './recording.js';
 
-const aws = useAws();
+const aws = useAws({ simulatedClock: true });
 const { queueWith, consumerOn } = useConsumers(aws);
 const otel = useOpenTelemetry();
 const work = () => otel.inSpan('work', () => {});
@@ -35,7 +35,10 @@ test("a record method inside a record handler neither ends the message's span no
     await otel.inSpan('step', () => method(record));
     throw new RangeError('after the method');
   });
-  expect([otel.paths('work'), errorTypes()]).toEqual([['process > step > work'], ['RangeError']]);
+  expect({ workPaths: otel.paths('work'), errorTypes: errorTypes() }).toEqual({
+    workPaths: ['process > step > work'],
+    errorTypes: ['RangeError'],
+  });
 });
 
 test("a wrapper ends the spans of messages from the plugin's receive", async () => {
@@ -67,7 +70,10 @@ test('a message that a stopping consumer gives back untried is no failure, and w
   resolve();
   await stopped;
   const consumed = (await otel.metrics())['messaging.client.consumed.messages'];
-  expect([errorTypes(), consumed.map(({ value }) => value)]).toEqual([[undefined, undefined], [1]]);
+  expect({ errorTypes: errorTypes(), consumed: consumed.map(({ value }) => value) }).toEqual({
+    errorTypes: [undefined, undefined],
+    consumed: [1],
+  });
 });
 
 test('the last free attribute goes to traceparent, whatever the order of the propagators', async () => {

@@ -4,7 +4,7 @@ import { SqsProducer } from 'sqs-large-message/sqs';
 import { useAws } from '../../support/aws.js';
 import { useOpenTelemetry } from './recording.js';
 
-const aws = useAws();
+const aws = useAws({ simulatedClock: true });
 const otel = useOpenTelemetry();
 
 test.each(['send', 'sendBatch'])(
@@ -13,9 +13,15 @@ test.each(['send', 'sendBatch'])(
     const queue = await aws.queue({ MaximumMessageSize: 65_536 });
     const message = { body: 'x'.repeat(65_500) };
     await new SqsProducer(aws.processing({ queueUrl: queue.url }))[way](way === 'send' ? message : [message]);
-    expect([await queue.depth(), otel.paths()]).toEqual([1, ['send']]);
+    expect({ inQueue: await queue.depth(), paths: otel.paths() }).toEqual({ inQueue: 1, paths: ['send'] });
   },
 );
+
+test("a message beyond an older queue's limit still carries its trace", async () => {
+  const queue = await aws.queue();
+  await new SqsProducer(aws.processing({ queueUrl: queue.url })).send({ body: 'x'.repeat(300_000) });
+  expect((await queue.receive())[0].MessageAttributes).toHaveProperty('traceparent');
+});
 
 test('a subscriber that fills in no attributes as null costs no message', async () => {
   const queue = await aws.queue();

@@ -5,7 +5,7 @@ import { createWebhookHandler } from 'sqs-large-message/webhook';
 import { useAws } from '../../support/aws.js';
 import { sqsRecord } from '../../support/records.js';
 
-const aws = useAws();
+const aws = useAws({ simulatedClock: true });
 
 test('an id beyond 2^53 keeps its digits', async () => {
   const ids = ['1234567890123456789', '1234567890123456790'];

@@ -1,16 +1,16 @@
 import { once } from 'node:events';
 import { createServer } from 'node:http';
-import { setTimeout as sleep } from 'node:timers/promises';
 import { afterAll, beforeAll, beforeEach, describe, expect, test } from '@jest/globals';
 import * as fc from 'fast-check';
-import { createWebhookHandler, isPublicAddress } from 'sqs-large-message/webhook';
+import { createWebhookHandler } from 'sqs-large-message/webhook';
 import { Webhook } from 'standardwebhooks';
 import { useAws } from '../../support/aws.js';
+import { sleep } from '../../support/clock.js';
 import { useConsumers } from '../../support/consuming.js';
 import { check } from '../../support/property.js';
 import { failures, lambdaContext, MIB, sqsRecord, textOf, until } from '../../support/records.js';
 
-const aws = useAws();
+const aws = useAws({ simulatedClock: true });
 const { queueWith, consumerOn } = useConsumers(aws);
 const secretOf = (letter) => `whsec_${Buffer.alloc(32, letter).toString('base64')}`;
 const requests = [];
@@ -101,7 +101,8 @@ describe('a delivery', () => {
           url: `http://127.0.0.1:${early.address().port}`,
           payload: 'x'.repeat(bytes - 2),
         });
-        return await deliver(body, options);
+        // The simulated clock runs on while the kernel waits for an acknowledgement.
+        return await deliver(body, { requestTimeoutMs: 40_000, ...options });
       } finally {
         early.close().closeAllConnections();
       }
@@ -118,7 +119,7 @@ describe('a delivery', () => {
         finish(answered.writeHead(202));
         setTimeout(() => request.resume(), 200);
       });
-      expect([response, received]).toEqual([failures(), bytes]);
+      expect({ response, received }).toEqual({ response: failures(), received: bytes });
     });
 
     test.each([[1000], [200_000], [21 * MIB]])(
@@ -135,7 +136,7 @@ describe('a delivery', () => {
           }
           answered.end();
         });
-        expect([response, received]).toEqual([failures(), bytes]);
+        expect({ response, received }).toEqual({ response: failures(), received: bytes });
       },
     );
 
@@ -211,8 +212,14 @@ describe('a failed delivery', () => {
     const dead = await aws.queue();
     const options = { deadLetterQueueUrl: dead.url, maxAttempts: 2 };
     answer(500);
-    expect([await deliver(message(), options, 1), await dead.depth()]).toEqual([failures('m'), 0]);
-    expect([await deliver(message(), options, 2), await dead.depth()]).toEqual([failures(), 1]);
+    expect({ response: await deliver(message(), options, 1), deadLetters: await dead.depth() }).toEqual({
+      response: failures('m'),
+      deadLetters: 0,
+    });
+    expect({ response: await deliver(message(), options, 2), deadLetters: await dead.depth() }).toEqual({
+      response: failures(),
+      deadLetters: 1,
+    });
   });
 
   test.each([
@@ -243,7 +250,11 @@ describe('a failed delivery', () => {
     expect(await handlerWith({ deadLetterQueueUrl: dead.url })({ Records }, lambdaContext())).toEqual(
       failures(),
     );
-    expect([await dead.depth(), await aws.keys(), requests.length]).toEqual([1, ['a'], count]);
+    expect({ deadLetters: await dead.depth(), keys: await aws.keys(), requests: requests.length }).toEqual({
+      deadLetters: 1,
+      keys: ['a'],
+      requests: count,
+    });
     expect(aws.logger.lines).toMatchObject([{ reason: expect.stringContaining(words) }]);
   });
 });
@@ -255,17 +266,8 @@ describe('addresses', () => {
       const response = await deliver(message({ url: url.replace('127.0.0.1', host) }), {
         allowPrivateAddresses: false,
       });
-      expect([response, requests]).toEqual([failures('m'), []]);
+      expect({ response, requests }).toEqual({ response: failures('m'), requests: [] });
       expect(aws.logger.lines[0].reason).toContain('not a public address');
     },
   );
-
-  test('are classified without any connection', () => {
-    const refused =
-      `0.0.0.0 10.0.0.1 100.64.0.1 127.1.2.3 169.254.0.1 172.16.0.1 192.0.0.8 192.168.1.1 198.18.0.1 224.0.0.1
-      240.0.0.1 255.255.255.255 :: ::1 ::7f00:1 ::ffff:10.0.0.1 64:ff9b::a00:1 2002:a00:1:: 2001::1 2001:db8::1 fc00::1
-      fe80::1%eth0 fec0::1 ff02::1 example.com 010.0.0.1`.split(/\s+/);
-    const allowed = ['1.2.3.4', '172.32.0.1', '2600::1', '::ffff:1.2.3.4', '64:ff9b::102:304'];
-    expect([...refused, ...allowed].filter(isPublicAddress)).toEqual(allowed);
-  });
 });

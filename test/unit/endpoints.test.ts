@@ -10,9 +10,9 @@ import { RetryLaterError } from 'sqs-large-message';
 import { LargeMessageProcessor } from 'sqs-large-message/batch';
 import { EventBridgeProducer } from 'sqs-large-message/eventbridge';
 import { SqsProducer } from 'sqs-large-message/sqs';
-import { arnOfQueue } from '../../../src/queue/address.js';
-import { useDummyAccount } from '../../support/emulators/dummy-account.js';
-import { lambdaContext, md5, recordingLogger, sqsRecord } from '../../support/records.js';
+import { arnOfQueue } from '../../src/queue/address.js';
+import { useDummyAccount } from '../support/emulators/dummy-account.js';
+import { lambdaContext, md5, recordingLogger, sqsRecord } from '../support/records.js';
 
 const hosts = [];
 const recorder = {
