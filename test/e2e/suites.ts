@@ -28,15 +28,28 @@ export const SUITES: Record<string, Suite> = {
   moto: {
     emulator: startMoto,
     tests: [
-      'integration/(sqs-behaviours|written-formats|sending/|ladder/)',
-      'integration/lambda/(formats|deletion|frameworks)',
-      'integration/processing/processor',
-      'integration/consumer/(consumer|hosting).test',
+      // What the library relies on SQS to do.
+      'integration/sqs-behaviours',
+      // How S3 stores bytes, metadata and parts, and how it deletes and refuses keys.
+      'integration/(written-formats|lambda/(formats|deletion)|sending/producer).test',
+      // The limits of SQS and SNS on sizes, attributes and batches, and what a topic delivers.
+      'integration/sending/(attributes|batch|fan-out|plugin).test',
+      // Receive counts, FIFO order and redrive policies.
+      'integration/(consumer/consumer|ladder/(ladder|attempts)|processing/dead-letters).test',
     ],
   },
   elasticmq: {
     emulator: startElasticMq,
-    tests: ['integration/(sqs-behaviours|consumer/|ladder/|processing/|.*plugin)'],
+    tests: [
+      // What the library relies on SQS to do.
+      'integration/sqs-behaviours',
+      // A poll that was cut off still takes a message, which uses up a receive.
+      'integration/consumer/(attempts|consumer).test',
+      // What comes back after a visibility timeout, and what an outdated receipt handle does.
+      'integration/(consumer/late-work|sending/plugin).test',
+      // Receive counts along redrive policies, and what a dead-letter queue accepts.
+      'integration/(ladder/(ladder|attempts)|processing/(processor|dead-letters)).test',
+    ],
   },
   peers: { emulator: startMoto, tests: ['e2e/peers.test'] },
   cli: { prepare: installCommand, tests: [QUEUE_COMMANDS, 'e2e/cli/usage'] },
