@@ -18,7 +18,7 @@ test.each([
   const queue = await aws.queue({ VisibilityTimeout: 600 });
   for (let count = 0; count < 48; count++) await sendLarge(queue);
   aws.proxy.on('GetObject', async (call) => call.reply({ body }));
-  // A listener is given the body after the acknowledgement, so without one of those nothing would go on.
+  // A body that a listener waits for keeps its memory until SQS answers, so there SQS must answer.
   aws.proxy.on('DeleteMessageBatch', listening === 'listener' ? faults.delay(300) : faults.hang);
   const args = [queue.url, style, listening];
   const { code, stdout, output } = await runScript('test/integration/consumer/memory-process.ts', args);
