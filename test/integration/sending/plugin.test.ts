@@ -61,7 +61,9 @@ test('sqs-producer and sqs-consumer gain large messages unchanged', async () => 
   const consumer = Consumer.create({ ...options, waitTimeSeconds: 1, handleMessage });
   consumer.start();
   await until(async () => (await aws.keys()).length === 0);
-  consumer.stop();
+  // Its next poll would otherwise outlive the test.
+  consumer.on('error', () => {}).stop({ abort: true });
+  await until(() => aws.proxy.openRequests() === 0);
   expect(seen).toEqual([large]);
 });
 
