@@ -29,6 +29,12 @@ function clients(endpoint) {
   };
 }
 
+/** The SDK would repeat a request that `destroy` cuts off, and the next test would count it as its own. */
+function retire(client) {
+  client.config.requestHandler.handle = () => Promise.reject(new Error('The test of this client has ended.'));
+  client.destroy();
+}
+
 /** Jest compiles a module on another thread, and the simulated clock would run on meanwhile. */
 async function loadLazyModules() {
   await import('../../src/queue/queue.js');
@@ -160,7 +166,7 @@ export function useAws({ simulatedClock = false } = {}) {
   });
   beforeEach(async () => {
     clock?.resetDate();
-    for (const client of [aws.s3Client, aws.sqsClient, aws.snsClient]) client?.destroy();
+    for (const client of [aws.s3Client, aws.sqsClient, aws.snsClient]) if (client) retire(client);
     aws.proxy.reset();
     Object.assign(aws, clients(aws.endpoint), { bucket: `b-${randomUUID()}`, logger: recordingLogger() });
     await aws.direct.s3Client.send(new CreateBucketCommand({ Bucket: aws.bucket }));

@@ -4,7 +4,7 @@ import { useConsumers } from '../../support/consuming.js';
 import { faults } from '../../support/fault-proxy.js';
 import { until } from '../../support/records.js';
 
-const aws = useAws();
+const aws = useAws({ simulatedClock: true });
 const { consumerOn } = useConsumers(aws);
 const withRedrivePolicy = async () =>
   aws.queue({ RedrivePolicy: { deadLetterTargetArn: (await aws.queue()).arn, maxReceiveCount: 5 } });

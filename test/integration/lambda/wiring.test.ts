@@ -37,7 +37,9 @@ describe.each(['decorator', 'wrapper'])('the %s on a record method', (name) => {
       return Object.assign(seen, { seen });
     })(record);
     expect(result.given).toBe(record);
-    expect([record.body, record.messageAttributes, result.keys]).toEqual(['payload of a', {}, ['a']]);
+    expect(record.body).toBe('payload of a');
+    expect(record.messageAttributes).toEqual({});
+    expect(result.keys).toEqual(['a']);
     expect(await aws.keys()).toEqual([]);
   });
 
@@ -235,7 +237,8 @@ describe.each([
     const envelope = { Type: 'Notification', TopicArn: 'arn', Message: body, MessageAttributes: { odd } };
     const Records = [sqsRecord(JSON.stringify(envelope)), sqsRecord(body, { messageAttributes: { odd } })];
     const sqs = await read(aws, Records, { unwrapSns: true });
-    expect([sqs.bodies, sqs.seen[1].messageAttributes]).toEqual([['text', 'text'], { odd }]);
+    expect(sqs.bodies).toEqual(['text', 'text']);
+    expect(sqs.seen[1].messageAttributes).toEqual({ odd });
   });
 });
 
@@ -260,7 +263,8 @@ describe("a processor's createHandler", () => {
     const context = lambdaContext();
     const Records = [await aws.largeRecord('ok', '{"n":1}'), await aws.largeRecord('bad', '{}')];
     expect(await handler({ Records }, context)).toEqual(failures('bad'));
-    expect([seen, await aws.keys()]).toEqual([[[{ n: 1 }, context.awsRequestId]], ['bad']]);
+    expect(seen).toEqual([[{ n: 1 }, context.awsRequestId]]);
+    expect(await aws.keys()).toEqual(['bad']);
   });
 
   test("takes Powertools' options, and refuses others at once", async () => {

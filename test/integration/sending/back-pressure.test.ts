@@ -40,7 +40,7 @@ describe.each(Object.entries(WAYS))('%s', (_, sendAll) => {
   test('reads 16 streams that one source is piped to', async () => {
     const { producer } = await withProducer(aws);
     const chunks = Array.from({ length: 8 }, () => randomBytes(64 * KIB));
-    const source = Readable.from(chunks);
+    const source = Readable.from(chunks).setMaxListeners(20);
     const copies = Array.from({ length: 16 }, () => source.pipe(new PassThrough()));
     await sendAll(producer, asMessages(copies));
     const stored = await Promise.all((await aws.keys()).map(async (key) => md5((await aws.get(key)).bytes)));

@@ -1,17 +1,17 @@
 import { Readable } from 'node:stream';
 import { finished, pipeline } from 'node:stream/promises';
-import { setTimeout as sleep } from 'node:timers/promises';
 import { inspect } from 'node:util';
 import { describe, expect, test } from '@jest/globals';
 import * as fc from 'fast-check';
 import { SqsProducer } from 'sqs-large-message/sqs';
 import { useAws } from '../../support/aws.js';
+import { sleep } from '../../support/clock.js';
 import { faults } from '../../support/fault-proxy.js';
 import { check } from '../../support/property.js';
 import { readQueue } from '../../support/reading.js';
 import { KIB, MIB, rejection, until } from '../../support/records.js';
 
-const aws = useAws();
+const aws = useAws({ simulatedClock: true });
 const setUp = async (options, queueAttributes) => {
   const queue = await aws.queue(queueAttributes);
   return { queue, producer: new SqsProducer(aws.sending({ queueUrl: queue.url, ...options })) };
@@ -43,7 +43,7 @@ describe('sendBatch', () => {
       await faults.none(call);
     });
     await producer.sendBatch(messagesOf(numbers(205)));
-    expect([requests().length, most]).toEqual([21, 4]);
+    expect({ requests: requests().length, atOnce: most }).toEqual({ requests: 21, atOnce: 4 });
   });
 
   test('never breaks a limit, drops, repeats or reorders', async () => {
@@ -118,7 +118,7 @@ describe('sendBatch', () => {
     await producer.sendBatch(messages);
     await producer.sendBatch(messages);
     expect(aws.proxy.calls().filter(when)).toHaveLength(1);
-    expect([await queue.depth(), await aws.keys()]).toEqual([12, []]);
+    expect({ depth: await queue.depth(), keys: await aws.keys() }).toEqual({ depth: 12, keys: [] });
   });
 });
 
@@ -158,7 +158,7 @@ describe('on a FIFO queue', () => {
     arrange(producer);
     const error = await rejection(producer.sendBatch(inGroups('a1', 'a2', 'b1', 'a'.repeat(2 * MIB), 'b2')));
     expect(error.failures).toMatchObject([{ index: 1 }, { index: 3, error: { code: 'GROUP_BLOCKED' } }]);
-    expect([await queue.depth(), await aws.keys()]).toEqual([3, []]);
+    expect({ depth: await queue.depth(), keys: await aws.keys() }).toEqual({ depth: 3, keys: [] });
   });
 });
 
@@ -167,7 +167,10 @@ describe('createWriteStream', () => {
     const { queue, producer } = await setUp();
     const toMessage = async (n) => ({ body: n === '7' ? n.repeat(2 * MIB) : n });
     await pipeline(Readable.from(numbers(95)), producer.createWriteStream({ toMessage }));
-    expect([await queue.depth(), (await aws.keys()).length]).toEqual([95, 1]);
+    expect({ depth: await queue.depth(), objects: (await aws.keys()).length }).toEqual({
+      depth: 95,
+      objects: 1,
+    });
   });
 
   test('sends a lone row after the linger, before the end', async () => {

@@ -1,16 +1,15 @@
-import { createHook } from 'node:async_hooks';
 import { finished, pipeline } from 'node:stream/promises';
-import { setTimeout as sleep } from 'node:timers/promises';
 import { describe, expect, test } from '@jest/globals';
 import * as fc from 'fast-check';
 import { SnsProducer } from 'sqs-large-message/sns';
 import { useAws } from '../../support/aws.js';
+import { sleep } from '../../support/clock.js';
 import { faults } from '../../support/fault-proxy.js';
 import { check } from '../../support/property.js';
 import { KIB, MIB, rejection, until } from '../../support/records.js';
 import { withProducer } from './set-up.js';
 
-const aws = useAws();
+const aws = useAws({ simulatedClock: true });
 const setUp = (options, queueAttributes) =>
   withProducer(aws, { batchWithinGroups: true, ...options }, { fifo: true, ...queueAttributes });
 const inGroups = (bodies) => bodies.map((body) => ({ body, MessageGroupId: body[0] }));
@@ -38,20 +37,17 @@ test.each([[false], [true]])(
   'a FIFO stream lingers once (batchWithinGroups: %s)',
   async (batchWithinGroups) => {
     const { queue, producer } = await setUp({ batchWithinGroups });
-    const timers = [];
-    const hook = createHook({
-      init: (_id, type, _cause, timer) => type === 'Timeout' && timers.push(timer._idleTimeout),
-    }).enable();
+    const lingerMs = 5000;
     const stream = producer.createWriteStream({
-      lingerMs: 321,
+      lingerMs,
       toMessage: (body) => ({ body, MessageGroupId: 'a' }),
     });
+    const startedAt = performance.now();
     for (const body of named('a', 7)) stream.write(body);
-    await until(async () => (await queue.depth()) === 7);
-    // The last answer may still be on its way. A request that is cut off would be repeated in the next test.
+    await until(async () => (await queue.depth()) === 7, 10 * lingerMs);
+    const lingers = Math.floor((performance.now() - startedAt) / lingerMs);
     await finished(stream.end());
-    hook.disable();
-    expect({ lingers: timers.filter((ms) => ms === 321).length, requests: requests().length }).toEqual({
+    expect({ lingers, requests: requests().length }).toEqual({
       lingers: 1,
       requests: batchWithinGroups ? 1 : 7,
     });
@@ -107,7 +103,10 @@ describe('with batchWithinGroups', () => {
       batchWithinGroups: true,
     });
     await producer.sendBatch(inGroups(named('a', 12)));
-    expect([await queue.depth(), aws.proxy.calls().length]).toEqual([12, 2]);
+    expect({ depth: await queue.depth(), requests: aws.proxy.calls().length }).toEqual({
+      depth: 12,
+      requests: 2,
+    });
   });
 
   test.each([
@@ -124,7 +123,8 @@ describe('with batchWithinGroups', () => {
       { index: 10, error: { code: 'GROUP_BLOCKED' } },
       { index: 11, error: { code: 'GROUP_BLOCKED' } },
     ]);
-    expect([requests(), await queue.depth(), await aws.keys()]).toEqual([[named('a', 10), ['b0']], 10, []]);
+    expect(requests()).toEqual([named('a', 10), ['b0']]);
+    expect({ depth: await queue.depth(), keys: await aws.keys() }).toEqual({ depth: 10, keys: [] });
   });
 
   test('entries that failed with nothing accepted after them are sent again, in order', async () => {
@@ -165,7 +165,10 @@ describe('with batchWithinGroups', () => {
   test('a queue that still has the old limit costs no message', async () => {
     const { queue, producer } = await setUp({}, { MaximumMessageSize: 256 * KIB });
     await producer.sendBatch(inGroups(['a0', 'a'.repeat(300 * KIB), 'a2']));
-    expect([await queue.depth(), (await aws.keys()).length]).toEqual([3, 1]);
+    expect({ depth: await queue.depth(), objects: (await aws.keys()).length }).toEqual({
+      depth: 3,
+      objects: 1,
+    });
   });
 
   test('whatever fails, no message is repeated, and each one out of order is reported', async () => {
