@@ -10,7 +10,8 @@ const END_LENGTH = 2000;
 const PIECE_LENGTH = 2 ** 16;
 /** What differs when a body is escaped, inspected or written again as JSON. It is not compared. */
 const SPACING = /\\+[nrt]?|[\s"'`…]/g;
-const HOST = /^(https?:\/\/)?[a-z\d-]{1,63}(\.[a-z\d-]{1,63})+(:\d+)?$/;
+/** A failed webhook names its subscriber so. */
+const ORIGIN = /^https?:\/\/[a-z\d.-]{1,253}(:\d+)?$/;
 
 /** Puts `[body]` in place of what a text quotes from a message. */
 export type Elide = (text: string) => string;
@@ -43,7 +44,7 @@ function elide(text: string, records: readonly unknown[]): string {
   let [result, done] = ['', 0];
   for (const { index, 0: stretch } of quoted.join('').matchAll(/q+/g)) {
     const [start, end] = [offsets[index] as number, (offsets[index + stretch.length - 1] as number) + 1];
-    if (HOST.test(text.slice(start, end))) continue;
+    if (ORIGIN.test(text.slice(start, end))) continue;
     result += `${text.slice(done, start)}[body]`;
     done = end;
   }

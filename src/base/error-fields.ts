@@ -13,14 +13,14 @@ const UNREADABLE = '(cannot be read)';
  * Log fields for what the user's code threw: its name, where it was thrown and, with `withMessages`, its
  * message and its causes. Never throws.
  */
-export function errorFields(thrown: unknown, withMessages: boolean, elide: Elide): Record<string, unknown> {
+export function errorFields(thrown: unknown, withMessages: boolean, elide?: Elide): Record<string, unknown> {
   const error = toError(thrown);
   return tryReading(() => fieldsOf(error, withMessages, elide)) ?? { errorValue: UNREADABLE };
 }
 
-function fieldsOf(error: Error, withMessages: boolean, elideBodies: Elide): Record<string, unknown> {
+function fieldsOf(error: Error, withMessages: boolean, elideBodies?: Elide): Record<string, unknown> {
   // Its words are ours, and name what the pointer in the body does.
-  const elide = isError(error, 'FailedProcessingLargePayloadError') ? String : elideBodies;
+  const elide = isError(error, 'FailedProcessingLargePayloadError') ? undefined : elideBodies;
   const safe = (text: string): string => safeText(text, elide);
   if (withMessages && error instanceof ThrownValueError) return { errorValue: safe(describe(error.cause)) };
   const causes = (withMessages && tryReading(() => causesOf(error).map(safe))) || [];
@@ -28,7 +28,7 @@ function fieldsOf(error: Error, withMessages: boolean, elideBodies: Elide): Reco
   if (error instanceof LargeMessageError)
     return { code: error.code, reason: safe(error.message), ...errorCauses };
   return {
-    errorName: typeof error.name === 'string' ? safeText(error.name, String) : undefined,
+    errorName: typeof error.name === 'string' ? safeText(error.name) : undefined,
     ...(withMessages && { errorMessage: safe(error.message) }),
     errorStack: tryReading(() => framesOf(error)) ?? [],
     ...errorCauses,
@@ -42,8 +42,8 @@ function framesOf({ stack = '', message }: Error): string[] {
 }
 
 /** A message at a length that suits a log, without a body or the excerpt that `JSON.parse` quotes. */
-export function safeText(message: string, elide: Elide): string {
-  const text = elide(message)
+export function safeText(message: string, elide?: Elide): string {
+  const text = (elide?.(message) ?? message)
     .slice(0, 2 * MAX_MESSAGE_LENGTH)
     .replace(JSON_EXCERPT, 'Unexpected token: the text is not valid JSON');
   return text.length > MAX_MESSAGE_LENGTH ? `${text.slice(0, MAX_MESSAGE_LENGTH).toWellFormed()}…` : text;

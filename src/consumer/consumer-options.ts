@@ -37,7 +37,7 @@ export interface SqsConsumerOptions<Body = string> extends ProcessingOptions {
   eventHandler?: EventHandler;
   /** The most messages in one receive. Default 10, or `concurrency` if that is lower and `handler` is given. */
   batchSize?: number;
-  /** The length of a long poll. Default 5 on a queue with a redrive policy, where `stop` waits for the poll, and otherwise 20. */
+  /** The length of a long poll. Default 20 on a queue that is known to have no redrive policy, and otherwise 5, as `stop` waits for it. */
   waitTimeSeconds?: number;
   /** How long each receive and each extension hides a message. Default: the queue's setting, or 30 if that cannot be read. */
   visibilityTimeoutSeconds?: number;

@@ -88,7 +88,7 @@ export async function openBatch(
 
   const [firstError] = withheld.values();
   const mayReport = shape.fromQueue && settings.reportBatchItemFailures;
-  // Without the handler's result a pipe's enrichment cannot be told from its target, so it gets no report.
+  // Without `pipe` or a result, a pipe's enrichment cannot be told from its target, so it gets no report.
   const isFullFailure = ready.length === 0 && (dropped.size === 0 || mayEnrich);
   if (firstError && (!mayReport || (isFullFailure && settings.throwOnFullBatchFailure))) {
     close();

@@ -113,7 +113,7 @@ export class Runner {
   }
 
   /** The rest of a FIFO group comes back with the record that failed, and not before it. */
-  async #fail(record: SQSRecord, outcome: Outcome & Failure, elide: Elide = String): Promise<undefined> {
+  async #fail(record: SQSRecord, outcome: Outcome & Failure, elide?: Elide): Promise<undefined> {
     const { group, hiddenMs, receivedAt } = messageOf(record);
     // Once the record has been visible, a later receive brings its group afresh, and in order.
     const follows = (other: SQSRecord): boolean => hiddenMs > 0 || messageOf(other).receivedAt === receivedAt;
@@ -129,7 +129,7 @@ export class Runner {
     const leftMs = this.#host.timeLeftMs();
     await Promise.all(
       [...failures].map(([failed, { fate, error }]) =>
-        reportFailure(fate, error, failed, this.#settings, leftMs, failed === record ? elide : String),
+        reportFailure(fate, error, failed, this.#settings, leftMs, failed === record ? elide : undefined),
       ),
     );
     for (const [failed, itsOutcome] of failures) this.#end(failed, itsOutcome);

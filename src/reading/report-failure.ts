@@ -21,6 +21,7 @@ export async function reportFailure(
   record: object,
   settings: ReadSettings,
   timeLeftMs: number,
+  /** For the bodies that the failed code saw. Default: this record's. */
   elide: Elide = elideBodiesOf([record]),
 ): Promise<void> {
   const { log, formats, logErrorMessages } = settings;

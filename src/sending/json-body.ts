@@ -6,11 +6,10 @@ import { guardStream } from './stream-body.js';
 
 const ADVICE = 'Give `body` a string, a JSON value, bytes or a Readable.';
 
-/** Built-in objects that keep their content where JSON does not look, and what to pass in their place. */
-const CONTAINERS: readonly { kinds: RegExp; hasContent(value: never): boolean; replacement: string }[] = [
+/** Built-in objects that keep their content where JSON does not look, and what to pass in their place. Some can be empty. */
+const CONTAINERS: readonly { kinds: RegExp; hasContent?(value: never): boolean; replacement: string }[] = [
   {
     kinds: /^(Response|Request)$/,
-    hasContent: always,
     replacement: 'its `body` stream, or `await` its `text()`',
   },
   {
@@ -20,7 +19,6 @@ const CONTAINERS: readonly { kinds: RegExp; hasContent(value: never): boolean; r
   },
   {
     kinds: /^(Error|DOMException)$/,
-    hasContent: always,
     replacement: 'the fields that you need, such as { name, message }',
   },
   {
@@ -29,13 +27,12 @@ const CONTAINERS: readonly { kinds: RegExp; hasContent(value: never): boolean; r
     replacement: 'Object.fromEntries() of it',
   },
   { kinds: /^Set$/, hasContent: hasEntries, replacement: 'Array.from() of it' },
-  { kinds: /Generator|Iterator/, hasContent: always, replacement: 'Array.from() of it' },
+  { kinds: /Generator|Iterator/, replacement: 'Array.from() of it' },
   {
     kinds: /^(ReadableStream|stream)$/,
-    hasContent: always,
     replacement: 'it as the whole body, or read it first',
   },
-  { kinds: /^Promise$/, hasContent: always, replacement: 'what `await` gives' },
+  { kinds: /^Promise$/, replacement: 'what `await` gives' },
   {
     kinds: /ArrayBuffer$|^DataView$/,
     hasContent: ({ byteLength }: DataView) => byteLength > 0,
@@ -76,7 +73,8 @@ function refuseEmptied(body: unknown): void {
     if (!isStream && !showsNoFields(value) && !(value === body && hidesContent(value))) return value;
     const tag = isStream ? 'stream' : tagOf(value);
     const { hasContent, replacement } = CONTAINERS.find(({ kinds }) => kinds.test(tag)) ?? INSTANCE;
-    if (!hasContent(value as never) && !(value === body && NEVER_A_BODY.test(tag))) return value;
+    const isEmpty = hasContent?.(value as never) === false;
+    if (isEmpty && !(value === body && NEVER_A_BODY.test(tag))) return value;
     const kind = tag === 'Object' ? (value as object).constructor.name : tag;
     const subject = value === body ? 'The body' : `The body's field ${JSON.stringify(field.slice(0, 100))}`;
     throw invalidMessage(
@@ -98,16 +96,12 @@ function showsNoFields(value: unknown): boolean {
   );
 }
 
-function always(): boolean {
-  return true;
-}
-
 function hasEntries(value: Iterable<unknown>): boolean {
   return !value[Symbol.iterator]().next().done;
 }
 
 /**
- * Whether an object inherits fields from a plain one, or a getter shows something that a blank instance lacks.
+ * Whether an object inherits fields from a plain one, or has a getter that shows data only on a real instance.
  * A private field that no getter shows cannot be seen.
  */
 function showsData(value: object, prototype: object | null = Object.getPrototypeOf(value)): boolean {
@@ -123,14 +117,15 @@ function showsData(value: object, prototype: object | null = Object.getPrototype
       // A getter may give a promise, which rejects on a blank instance.
       guardStream(shown);
       guardStream(blank);
-      return isSomething(shown) && !isDeepStrictEqual(shown, blank);
+      return blank === undefined && isData(shown);
     },
   );
   return holdsData || showsData(value, parent);
 }
 
-function isSomething(value: unknown): boolean {
-  if (!value || isDeepStrictEqual(value, {})) return false;
+/** A flag, such as `isEmpty`, says nothing of whether there is data. */
+function isData(value: unknown): boolean {
+  if (!value || value === true || isDeepStrictEqual(value, {})) return false;
   return !(Symbol.iterator in Object(value)) || hasEntries(value as Iterable<unknown>);
 }
 

@@ -61,11 +61,8 @@ export abstract class Producer<Message extends WithBody> {
     checkValue('sendBatch: the argument', messages, aList);
     const taken = takeMessages(messages);
     const results: (SendResult | SendFailure<Message | undefined>)[] = [];
-    const run = new SendRun(this.#settings, this.#middleware, {
-      lingerMs: LINGER_MS,
-      mayLookAhead: true,
-      inMemory: Array.isArray(taken),
-    });
+    const source = Array.isArray(taken) ? 'list' : 'generator';
+    const run = new SendRun(this.#settings, this.#middleware, { lingerMs: LINGER_MS, source });
     let count = 0;
     try {
       for (const message of taken) {
@@ -88,7 +85,7 @@ export abstract class Producer<Message extends WithBody> {
   createWriteStream<Row = unknown>(options: WriteStreamOptions<Row, Message> = {}): Writable {
     checkOptions('createWriteStream', options, { toMessage: aFunction, lingerMs: anInteger(0, 60_000) });
     const { toMessage = (row: Row): Message => ({ body: row }) as Message, lingerMs = LINGER_MS } = options;
-    const run = new SendRun(this.#settings, this.#middleware, { lingerMs });
+    const run = new SendRun(this.#settings, this.#middleware, { lingerMs, source: 'stream' });
     return new MessageStream(run, toMessage, this.#settings.offloader.log);
   }
 }

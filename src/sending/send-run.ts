@@ -21,10 +21,8 @@ export type SendMiddleware<Message> = (message: Message, next: Next<Message, Sen
 /** How a run that packs messages into batch requests gets them. */
 export interface Batching {
   lingerMs: number;
-  /** May take many more messages than it can send at once, to find other FIFO groups. */
-  mayLookAhead?: boolean;
-  /** All the messages exist already, so keeping them out of middleware saves no memory. */
-  inMemory?: boolean;
+  /** Where the messages come from. Those of a list exist already, so keeping them out of middleware saves no memory. */
+  source: 'list' | 'generator' | 'stream';
 }
 
 /** One `send`, `sendBatch` or stream: runs middleware, keeps FIFO order and bounds what is pending. */
@@ -52,9 +50,9 @@ export class SendRun<Message> {
     this.#order = settings.destination.fifo ? new GroupOrder() : undefined;
     // Twice what the requests under way can carry, so that the next ones are ready.
     this.#maxInMiddleware = 2 * MAX_ENTRIES * settings.concurrency;
-    const looksAhead = settings.batchWithinGroups && batching?.mayLookAhead;
+    const looksAhead = settings.batchWithinGroups && batching?.source !== 'stream';
     this.#maxPending = Math.max(this.#maxInMiddleware, looksAhead ? MAX_PENDING_IN_GROUPS : 0);
-    this.#countsGivenBodies = batching !== undefined && !batching.inMemory;
+    this.#countsGivenBodies = batching !== undefined && batching.source !== 'list';
   }
 
   hasRoom(): boolean {
@@ -164,7 +162,7 @@ export class SendRun<Message> {
       await this.#settings.offloader.log(
         'warn',
         'Middleware threw after its message was sent.',
-        errorFields(error, false, String),
+        errorFields(error, false),
       );
     } finally {
       over = true;

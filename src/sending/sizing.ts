@@ -4,7 +4,7 @@ import type { Attributes } from '../message/attributes.js';
 const KIB = 1024;
 /** The highest limit of SQS, SNS and EventBridge, for one message and for one request. */
 export const MAX_MESSAGE_BYTES = 1024 * KIB;
-/** The most that the bodies of one batch or stream may take, but for the last one to come in. */
+/** A batch or stream takes no more messages while its bodies come to this. */
 export const MAX_PENDING_BYTES = 64 * 1024 * 1024;
 /** The limit of all three until 2025. Many queues and most topics still have it. */
 export const OLD_MESSAGE_BYTES = 256 * KIB;

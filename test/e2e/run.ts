@@ -4,7 +4,7 @@ import { once } from 'node:events';
 import { mkdtempSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import { runCommand, UsageError } from '../../scripts/command.js';
+import { namesAndFlags, runCommand } from '../../scripts/command.js';
 import { table } from '../../scripts/table.js';
 import { useDummyAccount } from '../support/emulators/dummy-account.js';
 import { pack } from '../support/packed-package.js';
@@ -37,13 +37,7 @@ async function runSuite(suite: Suite, jestArguments: readonly string[], isOnly: 
 }
 
 await runCommand(async (): Promise<void> => {
-  const given = process.argv.slice(2);
-  const firstFlag = given.findIndex((each) => each.startsWith('-'));
-  const flags = firstFlag < 0 ? [] : given.splice(firstFlag);
-  const names = given.length > 0 ? given : Object.keys(SUITES);
-  const unknown = names.find((name) => !Object.hasOwn(SUITES, name));
-  if (unknown)
-    throw new UsageError(`There is no suite "${unknown}". Choose from ${Object.keys(SUITES).join(', ')}.`);
+  const { names, flags } = namesAndFlags(SUITES, 'suite');
   const jestArguments = withAwsProfile(names, flags);
 
   useDummyAccount();

@@ -13,7 +13,7 @@ export interface Suite {
   /** Starts the emulator that takes the place of fauxqs. */
   emulator?(): Promise<Server>;
   /** Installs what it needs, and gives variables for its tests. */
-  prepare?(): Promise<Record<string, string>>;
+  prepare?(): Promise<Record<string, string> | undefined>;
 }
 
 const QUEUE_COMMANDS = 'e2e/cli/(peek|redrive|send)';
@@ -47,6 +47,8 @@ export const SUITES: Record<string, Suite> = {
       'integration/consumer/(attempts|consumer).test',
       // What comes back after a visibility timeout, and what an outdated receipt handle does.
       'integration/(consumer/late-work|sending/plugin).test',
+      // How an extension, and a last receive, hold up against another clock.
+      'integration/(consumer|ladder)/visibility.test',
       // Receive counts along redrive policies, and what a dead-letter queue accepts.
       'integration/(ladder/(ladder|attempts)|processing/(processor|dead-letters)).test',
     ],

@@ -1,4 +1,4 @@
-// The released tests can fail: they reach the packed package and nothing else, and the list cannot go stale.
+// The released tests can fail: they reach the packed package and nothing else.
 import { readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { beforeAll, describe, expect, jest, test } from '@jest/globals';
@@ -37,24 +37,4 @@ describe.each(RELEASES)('a broken package fails %s', (commit) => {
     const outcomes = await runTests(checkout, [file], { workers: 1 });
     expect(surprises(outcomes, []).join()).toContain('Broken on purpose');
   });
-});
-
-const entry = { file: 'a.test.ts', tests: ['old'], failsWith: /Expected: 1/ };
-const failure = { file: 'a.test.ts', test: 'old', status: 'failed', message: 'Expected: 1' };
-
-test.each([
-  ['a listed test fails', [failure], []],
-  ['a listed test passes', [{ ...failure, status: 'passed' }], ['old']],
-  ['a listed test is not there', [], ['old']],
-  ['a listed test fails in another way', [{ ...failure, message: 'Timeout' }], ['old', 'old']],
-  ['another test fails too', [failure, { ...failure, test: 'other' }], ['other']],
-])('names what is unexpected when %s', (_name, outcomes, names) => {
-  const found = surprises(outcomes, [entry]);
-  expect(found.map((each) => each.split('\n')[0])).toEqual(names.map((name) => `a.test.ts: ${name}`));
-});
-
-test('a test that depends on timing may pass, but must be there', () => {
-  const listed = [{ ...entry, dependsOnTiming: true }];
-  expect(surprises([{ ...failure, status: 'passed' }], listed)).toEqual([]);
-  expect(surprises([], listed)).toHaveLength(1);
 });

@@ -27,6 +27,7 @@ async function linesFor(record, errorOf, options) {
 
 describe.each([
   ['a few words', () => sqsRecord('a secret')],
+  ['a name with a dot', () => sqsRecord('secret.name')],
   ['a small order', () => sqsRecord(JSON.stringify(orderOf(2)))],
   ['an indented order', () => sqsRecord(JSON.stringify(orderOf(2), null, 2))],
   ['an offloaded order', () => aws.largeRecord('a', JSON.stringify(orderOf(30_000)))],
@@ -74,7 +75,7 @@ describe('an error about a large, indented order', () => {
 
   test.each([
     ['its id', `Order ${order.id} could not be saved, because the database did not answer.`],
-    ['a host that it names', `A call to ${new URL(order.callback).origin} failed.`],
+    ['the origin of a URL in it', `A call to ${new URL(order.callback).origin} failed.`],
   ])('keeps %s', async (_, text) => {
     expect(await messageFor(text)).toBe(text);
   });

@@ -51,10 +51,8 @@ describe("a handler's error", () => {
     'shows no message or cause with logErrorMessages: false (%#)',
     async (thrown) => {
       const line = await lineFor(thrown, { logErrorMessages: false });
-      expect([line.level, /could not save|ECONNREFUSED/.test(JSON.stringify(line))]).toEqual([
-        'error',
-        false,
-      ]);
+      expect(line.level).toBe('error');
+      expect(JSON.stringify(line)).not.toMatch(/could not save|ECONNREFUSED/);
     },
   );
 

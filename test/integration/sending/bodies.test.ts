@@ -90,6 +90,12 @@ describe('a body that JSON would empty', () => {
         get items() {
           return this.#items;
         }
+        get isEmpty() {
+          return this.#items.length === 0;
+        }
+        get now() {
+          return performance.now();
+        }
         get size() {
           return this.#items.length;
         }

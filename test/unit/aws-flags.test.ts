@@ -1,5 +1,5 @@
 import { expect, test } from '@jest/globals';
-import { withAwsProfile } from './aws-flags.js';
+import { withAwsProfile } from '../e2e/deployment/aws-flags.js';
 
 test('names the profile to Jest when both flags are given, and passes the other flags on', () => {
   expect(withAwsProfile(['deployment'], ['--aws', '--verbose', '--profile=sandbox'])).toEqual([
