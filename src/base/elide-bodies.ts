@@ -9,7 +9,9 @@ const END_LENGTH = 2000;
 /** A body is searched piece by piece, so that no copy of it is made. */
 const PIECE_LENGTH = 2 ** 16;
 /** What differs when a body is escaped, inspected or written again as JSON. It is not compared. */
-const SPACING = /\\+[nrt]?|[\s"'`…]/g;
+const SPACING = /\\+[nrt]?|[\s"'`+…]/g;
+const UNICODE_ESCAPE = /\\+u([\da-f]{4})/gi;
+const ELIDED = '[body]';
 /** A failed webhook names its subscriber so. */
 const ORIGIN = /^https?:\/\/[a-z\d.-]{1,253}(:\d+)?$/;
 
@@ -20,35 +22,55 @@ export type Elide = (text: string) => string;
 export function elideBodiesOf(records: readonly unknown[]): Elide {
   const known = new Map<string, string>();
   return (whole) => {
-    const text =
-      whole.length > 2 * END_LENGTH ? `${whole.slice(0, END_LENGTH)}…${whole.slice(-END_LENGTH)}` : whole;
-    if (!known.has(text)) known.set(text, elide(text, records));
-    return known.get(text) as string;
+    if (!known.has(whole)) {
+      const bodies = records.map(bodyTextOf);
+      known.set(whole, elide(shorten(whole, bodies), bodies));
+    }
+    return known.get(whole) as string;
   };
 }
 
-function elide(text: string, records: readonly unknown[]): string {
-  const letters = text.replace(SPACING, '');
+/** Takes out exact copies of large bodies, which needs no search, and then the middle of what is left. */
+function shorten(whole: string, bodies: readonly string[]): string {
+  const text = bodies.reduce(
+    (rest, body) => (body.length > END_LENGTH ? rest.replaceAll(body, ELIDED) : rest),
+    whole,
+  );
+  return text.length > 2 * END_LENGTH ? `${text.slice(0, END_LENGTH)}…${text.slice(-END_LENGTH)}` : text;
+}
+
+function elide(text: string, bodies: readonly string[]): string {
+  const letters = lettersOf(text);
   const quoted = Array<string>(letters.length).fill('-');
-  for (const body of records.map(bodyTextOf)) {
-    const length =
-      body.length > END_LENGTH ? PART_LENGTH : Math.min(PART_LENGTH, body.replace(SPACING, '').length);
+  for (const body of bodies) {
+    const length = body.length > END_LENGTH ? PART_LENGTH : Math.min(PART_LENGTH, lettersOf(body).length);
     if (length < MIN_BODY_LENGTH || length > letters.length) continue;
     const runs = runsOf(letters, length);
     const shared = runsInBody(body, runs, runsOf(letters, length >> 1));
     for (const [start, run] of runs.entries()) if (shared.has(run)) quoted.fill('q', start, start + length);
   }
 
-  const spaced = text.replace(SPACING, (spacing) => ' '.repeat(spacing.length));
+  const spaced = unescaped(text).replace(SPACING, (spacing) => ' '.repeat(spacing.length));
   const offsets = Array.from(spaced.matchAll(/[^ ]/g), ({ index }) => index);
   let [result, done] = ['', 0];
   for (const { index, 0: stretch } of quoted.join('').matchAll(/q+/g)) {
     const [start, end] = [offsets[index] as number, (offsets[index + stretch.length - 1] as number) + 1];
     if (ORIGIN.test(text.slice(start, end))) continue;
-    result += `${text.slice(done, start)}[body]`;
+    result += text.slice(done, start) + ELIDED;
     done = end;
   }
   return result + text.slice(done);
+}
+
+function lettersOf(text: string): string {
+  return unescaped(text).replace(SPACING, '');
+}
+
+/** With its length unchanged. */
+function unescaped(text: string): string {
+  return text.replace(UNICODE_ESCAPE, ({ length }, hex) =>
+    String.fromCharCode(Number.parseInt(hex, 16)).padEnd(length),
+  );
 }
 
 /** Other middleware may have parsed the body. */
@@ -73,7 +95,7 @@ function runsInBody(body: string, runs: readonly string[], halves: readonly stri
   const [length, step] = [runs[0]?.length as number, halves[0]?.length as number];
   let letters = '';
   for (let offset = 0; offset < body.length && found.size < wanted.size; offset += PIECE_LENGTH) {
-    letters = letters.slice(-length) + body.slice(offset, offset + PIECE_LENGTH).replace(SPACING, '');
+    letters = letters.slice(-length) + lettersOf(body.slice(offset, offset + PIECE_LENGTH));
     for (let at = 0; at < letters.length; at += step) {
       if (!steps.has(letters.slice(at, at + step))) continue;
       for (let start = Math.max(0, at - step + 1); start <= at; start++) {

@@ -1,5 +1,6 @@
 import type { Context, SQSRecord } from 'aws-lambda';
 import { mustPause, waitForTurn } from '../base/blocked-loop.js';
+import { type Elide, elideBodiesOf } from '../base/elide-bodies.js';
 import { toError, UnfinishedRecordError } from '../base/errors.js';
 import { type Next, runChain } from '../base/middleware-chain.js';
 import { Postponement } from '../base/postponement.js';
@@ -34,7 +35,7 @@ export interface Pipeline {
 /** How a record's run ended. `record` is the copy that got the payload. */
 export type Run = { record: SQSRecord; durationMs: number } & (
   | { result: unknown; error?: undefined }
-  | { error: Error }
+  | { error: Error; elide: Elide }
 );
 
 type Step = (record: SQSRecord, next: Next<SQSRecord, unknown>) => unknown;
@@ -60,6 +61,8 @@ export async function runRecord(
   const message = messageOf(original);
   let record = copyRecord(original);
   let isOver = false;
+  // An error may quote any of them, whatever has become of the record by then.
+  const bodiesSeen = new Set<unknown>();
 
   const work = async (context: RecordContext): Promise<unknown> => {
     // Middleware and the fetch take time, and a record that has been given up meanwhile must not go on.
@@ -76,8 +79,14 @@ export async function runRecord(
     };
     const toStep =
       (step: AnyMiddleware): Step =>
-      (given, next) =>
-        step(given as never, (passed = given) => next(trackCopy(given, passed) as SQSRecord), context);
+      (given, next) => {
+        const pass = (passed: unknown = given): Promise<unknown> => {
+          const body = (passed as SQSRecord | null)?.body;
+          if (typeof body === 'string') bodiesSeen.add(body);
+          return next(trackCopy(given, passed) as SQSRecord);
+        };
+        return step(given as never, pass, context);
+      };
     let fetching: ReturnType<Fetcher['fetch']> | undefined;
     const fetchAndHandle = async (given: SQSRecord): Promise<unknown> => {
       mayStart();
@@ -89,6 +98,7 @@ export async function runRecord(
       record = copyRecord(given);
       apply?.(record);
       bodies.set(context, record.body);
+      bodiesSeen.add(record.body);
       const steps = middleware.filter(({ beforeFetch }) => !beforeFetch).map(toStep);
       const handle = (final: SQSRecord): unknown =>
         afterPause([message], () => {
@@ -109,7 +119,8 @@ export async function runRecord(
     );
     return { record, result, durationMs: performance.now() - startedAt };
   } catch (error) {
-    return { record, error: toError(error), durationMs: performance.now() - startedAt };
+    const elide = elideBodiesOf(Array.from(bodiesSeen.add(record.body), (body) => ({ body })));
+    return { record, error: toError(error), elide, durationMs: performance.now() - startedAt };
   } finally {
     isOver = true;
     message.closeStreams();

@@ -1,6 +1,6 @@
 import type { Context, SQSRecord } from 'aws-lambda';
 import type { Budget } from '../base/budget.js';
-import { type Elide, elideBodiesOf } from '../base/elide-bodies.js';
+import type { Elide } from '../base/elide-bodies.js';
 import { isPostponement } from '../base/postponement.js';
 import { sleep } from '../base/time-limit.js';
 import { groupBlocked } from '../message/fifo-gate.js';
@@ -99,9 +99,9 @@ export class Runner {
     if (!run.error) return this.#end(record, { ...run, fate: 'succeeded' });
     if (isPostponement(run.error)) return { until: this.#postpone(record, run.error.delayMs) };
     const { queues, requestSignal } = this.#host;
-    const elide = elideBodiesOf([run.record]);
+    const { elide, ...failed } = run;
     const failure = await afterFailure(record, run.error, this.#settings, queues, requestSignal, elide);
-    return this.#fail(record, { ...run, ...failure }, elide);
+    return this.#fail(record, { ...failed, ...failure }, elide);
   }
 
   async #postpone(record: SQSRecord, delayMs: number): Promise<void> {

@@ -40,7 +40,7 @@ const CONTAINERS: readonly { kinds: RegExp; hasContent?(value: never): boolean; 
   },
 ];
 const INSTANCE = {
-  hasContent: showsData,
+  hasContent: (value: object): boolean => (Symbol.iterator in value && isData(value)) || showsData(value),
   replacement: 'a plain object with its data, or give it a toJSON method',
 };
 /** As the whole body these are a mistake even while they are empty. */

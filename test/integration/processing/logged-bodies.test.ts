@@ -1,7 +1,8 @@
 import { randomUUID } from 'node:crypto';
+import { inspect } from 'node:util';
 import { describe, expect, test } from '@jest/globals';
 import { NonRetryableError, RetryLaterError, withSqsLargeMessage } from 'sqs-large-message';
-import { LargeMessageProcessor } from 'sqs-large-message/batch';
+import { LargeMessageProcessor, parseJson } from 'sqs-large-message/batch';
 import { useAws } from '../../support/aws.js';
 import { useConsumers } from '../../support/consuming.js';
 import { lambdaContext, sqsRecord, until } from '../../support/records.js';
@@ -16,8 +17,9 @@ const fail = (error) => {
   throw error;
 };
 
-async function linesFor(record, errorOf, options) {
+async function linesFor(record, errorOf, options, middleware) {
   const processor = new LargeMessageProcessor(aws.processing(options));
+  if (middleware) processor.use(middleware);
   const handler = processor.createHandler((given) => fail(errorOf(given)), {
     throwOnFullBatchFailure: false,
   });
@@ -85,6 +87,44 @@ test('a body that other middleware has parsed is elided too', async () => {
   const record = { ...sqsRecord(''), body: orderOf(2) };
   const lines = await linesFor(record, ({ body }) => new Error(`bad order ${JSON.stringify(body)}`));
   expect(lines).toMatchObject([{ errorMessage: 'bad order [body]' }]);
+});
+
+const csv = Array.from({ length: 9 }, (_, n) => `${n},secret,Jane`).join('\n');
+test.each([
+  ['lines of text, as Node inspects them', csv, undefined, inspect],
+  [
+    'JSON with Unicode escapes, written again',
+    JSON.stringify({ name: 'Иван', secret: 'Петров', city: 'Москва' }).replace(
+      /[а-я]/gi,
+      (letter) => `\\u0${letter.charCodeAt(0).toString(16)}`,
+    ),
+    parseJson(),
+    JSON.stringify,
+  ],
+  [
+    'a body that middleware has decoded',
+    btoa(csv),
+    (record, next) => next({ ...record, body: atob(record.body) }),
+    String,
+  ],
+])('an error that quotes %s is logged without it', async (_, body, middleware, format) => {
+  const errorOf = (record) => new Error(`bad order ${format(record.body)}`);
+  const [{ errorMessage }] = await linesFor(sqsRecord(body), errorOf, {}, middleware);
+  expect(errorMessage).toMatch(/^bad order '?\[body\]'?$/);
+});
+
+test('a body that the handler has overwritten is elided too', async () => {
+  const errorOf = (record) => {
+    record.body = '';
+    return new Error(`bad order ${csv}`);
+  };
+  expect(await linesFor(sqsRecord(csv), errorOf)).toMatchObject([{ errorMessage: 'bad order [body]' }]);
+});
+
+test('the words between two copies of a large body stay', async () => {
+  const record = await aws.largeRecord('a', JSON.stringify(orderOf(1000)));
+  const lines = await linesFor(record, ({ body }) => new Error(`${body} is not ${body}`));
+  expect(lines).toMatchObject([{ errorMessage: '[body] is not [body]' }]);
 });
 
 test("a dead letter's reason leaves out the body", async () => {

@@ -35,6 +35,15 @@ describe('a body that JSON would empty', () => {
     ['an object with only inherited fields', Object.create({ a: 1 }), 'a plain object'],
     ['a RegExp', /a/, 'toJSON'],
     ['a class whose getter shows a private field', new Money(), 'a Money'],
+    [
+      'a class that shows its items only by iteration',
+      new (class Bag {
+        *[Symbol.iterator]() {
+          yield 1;
+        }
+      })(),
+      'a Bag',
+    ],
     ['a Set in a field', { tags: new Set(['a']) }, 'Array.from'],
     ['a Blob in a field', { file: new Blob(['a']) }, 'stream()'],
     ['an ArrayBuffer in a field', { bytes: new ArrayBuffer(1) }, 'base64'],
