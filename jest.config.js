@@ -26,7 +26,7 @@ export default {
   testTimeout: 60_000,
   // Jest would run one file at a time on two cores, and leave them idle whenever a test waits.
   maxWorkers: Math.min(availableParallelism() + 1, 8),
-  // `cli` and `cdk` are tested in test/e2e, and `entry` only exports what the other folders define.
+  // The `cdk` suite gates its own folder, `cli` runs in other processes, and `entry` only exports.
   collectCoverageFrom: ['src/**/*.ts', '!src/{cli,cdk,entry}/**'],
   coverageReporters: ['text-summary', 'json-summary', 'html'],
   coverageThreshold: Object.fromEntries(

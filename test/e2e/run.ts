@@ -43,8 +43,7 @@ await runCommand(async (): Promise<void> => {
   useDummyAccount();
   const folder = mkdtempSync(join(tmpdir(), 'e2e-'));
   const rows: string[][] = [];
-  const waiting = names.values();
-  const runInTurn = async (): Promise<void> => {
+  const runInTurn = async (waiting: Iterable<string>): Promise<void> => {
     for (const name of waiting) {
       const startedAt = performance.now();
       const passed = await runSuite(SUITES[name] as Suite, jestArguments, names.length === 1).catch(
@@ -58,7 +57,9 @@ await runCommand(async (): Promise<void> => {
   };
   try {
     process.env.TEST_TARBALL = await pack(folder);
-    await Promise.all(Array.from({ length: SUITES_AT_ONCE }, runInTurn));
+    const sideBySide = names.filter((name) => !SUITES[name]?.alone).values();
+    await Promise.all(Array.from({ length: SUITES_AT_ONCE }, () => runInTurn(sideBySide)));
+    await runInTurn(names.filter((name) => SUITES[name]?.alone));
   } finally {
     rmSync(folder, { recursive: true });
   }

@@ -10,20 +10,25 @@ export interface Suite {
   tests: string[];
   /** Further arguments of Jest. */
   flags?: string[];
+  /** Its tests race a real clock, so no other suite runs beside it. */
+  alone?: true;
   /** Starts the emulator that takes the place of fauxqs. */
   emulator?(): Promise<Server>;
   /** Installs what it needs, and gives variables for its tests. */
   prepare?(): Promise<Record<string, string> | undefined>;
 }
 
+/** In percent. jest.config.js has the other folders. */
+const CDK_COVERAGE = { lines: 99, branches: 95 };
 const QUEUE_COMMANDS = 'e2e/cli/(peek|redrive|send)';
 
-/** In the order in which they start. */
+/** In the order in which they start. Those that run alone come last. */
 export const SUITES: Record<string, Suite> = {
   package: { tests: ['e2e/package/'] },
-  runtime: { tests: ['e2e/runtime/', 'e2e/cold-start/'] },
+  runtime: { tests: ['e2e/runtime/'] },
+  'cold-start': { alone: true, tests: ['e2e/cold-start/'] },
   deployment: { tests: ['e2e/deployment/'] },
-  simulation: { tests: ['e2e/simulation/'] },
+  simulation: { alone: true, tests: ['e2e/simulation/'] },
   releases: { prepare: installCdk, tests: ['e2e/releases/(ci|harness)'], flags: ['--verbose'] },
   moto: {
     emulator: startMoto,
@@ -39,6 +44,7 @@ export const SUITES: Record<string, Suite> = {
     ],
   },
   elasticmq: {
+    alone: true,
     emulator: startElasticMq,
     tests: [
       // What the library relies on SQS to do.
@@ -57,7 +63,16 @@ export const SUITES: Record<string, Suite> = {
   cli: { prepare: installCommand, tests: [QUEUE_COMMANDS, 'e2e/cli/usage'] },
   'cli-elasticmq': { prepare: installCommand, emulator: startElasticMq, tests: [QUEUE_COMMANDS] },
   doctor: { prepare: installCommand, emulator: startMoto, tests: ['e2e/cli/doctor'] },
-  cdk: { prepare: installCdk, tests: ['e2e/cdk/'], flags: ['--modulePaths=test/e2e/cdk/node_modules'] },
+  cdk: {
+    prepare: installCdk,
+    tests: ['e2e/cdk/'],
+    flags: [
+      '--modulePaths=test/e2e/cdk/node_modules',
+      '--coverage',
+      '--collectCoverageFrom=src/cdk/*.ts',
+      `--coverageThreshold=${JSON.stringify({ global: CDK_COVERAGE })}`,
+    ],
+  },
   tracers: { tests: ['e2e/tracers.test'] },
   commands: { tests: ['e2e/commands.test'] },
 };

@@ -5,13 +5,20 @@ const TICK_MS = 4;
 /** Unused time is lost after one period of the scheduler. */
 const PERIOD_MS = 100;
 
-/** The processor time of all of a process's threads, on Linux. */
-function processorMs(pid: number | undefined): number {
-  const threads = readdirSync(`/proc/${pid}/task`);
-  const usedNs = threads.map((id) =>
-    Number.parseInt(readFileSync(`/proc/${pid}/task/${id}/schedstat`, 'utf8'), 10),
-  );
-  return usedNs.reduce((sum, ns) => sum + ns, 0) / 1e6;
+/** Gives a function that tells the processor time of all of a process's threads, those that have ended too. On Linux. */
+function processorClock(pid: number | undefined): () => number {
+  const usedNs = new Map<string, number>();
+  return () => {
+    for (const id of readdirSync(`/proc/${pid}/task`)) {
+      try {
+        usedNs.set(id, Number.parseInt(readFileSync(`/proc/${pid}/task/${id}/schedstat`, 'utf8'), 10));
+      } catch (error) {
+        // The thread has ended since it was listed.
+        if (!/^(ENOENT|ESRCH)$/.test(String((error as NodeJS.ErrnoException).code))) throw error;
+      }
+    }
+    return [...usedNs.values()].reduce((sum, ns) => sum + ns, 0) / 1e6;
+  };
 }
 
 /**
@@ -19,10 +26,11 @@ function processorMs(pid: number | undefined): number {
  * It goes by the time that the child really got, so a busy machine does not make the share smaller.
  */
 export function throttle(child: ChildProcess, share: number): () => void {
-  let [at, usedMs, creditMs] = [performance.now(), processorMs(child.pid), 0];
+  const processorMs = processorClock(child.pid);
+  let [at, usedMs, creditMs] = [performance.now(), processorMs(), 0];
   const timer = setInterval(() => {
     if (child.exitCode !== null || child.signalCode !== null) return;
-    const [now, nowUsedMs] = [performance.now(), processorMs(child.pid)];
+    const [now, nowUsedMs] = [performance.now(), processorMs()];
     creditMs = Math.min(PERIOD_MS * share, creditMs + (now - at) * share - (nowUsedMs - usedMs));
     [at, usedMs] = [now, nowUsedMs];
     child.kill(creditMs > 0 ? 'SIGCONT' : 'SIGSTOP');

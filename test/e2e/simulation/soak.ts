@@ -1,5 +1,5 @@
 // Runs the fault simulation over several seeds. It never calls process.exit, so a leak shows as a hang.
-import '../support/environment.js';
+import '../../support/environment.js';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { parseArgs } from 'node:util';
 import { simulate } from './simulate.js';
