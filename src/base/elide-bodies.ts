@@ -10,7 +10,7 @@ const END_LENGTH = 2000;
 const PIECE_LENGTH = 2 ** 16;
 /** What differs when a body is escaped, inspected or written again as JSON. It is not compared. */
 const SPACING = /\\+[nrt]?|[\s"'`+…]/g;
-const UNICODE_ESCAPE = /\\+u([\da-f]{4})/gi;
+const UNICODE_ESCAPE = /(?<!\\)\\+u([\da-f]{4})/gi;
 const ELIDED = '[body]';
 /** A failed webhook names its subscriber so. */
 const ORIGIN = /^https?:\/\/[a-z\d.-]{1,253}(:\d+)?$/;
@@ -21,9 +21,10 @@ export type Elide = (text: string) => string;
 /** Elides the body of any of these records, and any long part of it. Each text is searched for only once. */
 export function elideBodiesOf(records: readonly unknown[]): Elide {
   const known = new Map<string, string>();
+  let bodies: string[] | undefined;
   return (whole) => {
     if (!known.has(whole)) {
-      const bodies = records.map(bodyTextOf);
+      bodies ??= records.map(bodyTextOf);
       known.set(whole, elide(shorten(whole, bodies), bodies));
     }
     return known.get(whole) as string;
@@ -42,11 +43,15 @@ function shorten(whole: string, bodies: readonly string[]): string {
 function elide(text: string, bodies: readonly string[]): string {
   const letters = lettersOf(text);
   const quoted = Array<string>(letters.length).fill('-');
-  for (const body of bodies) {
-    const length = body.length > END_LENGTH ? PART_LENGTH : Math.min(PART_LENGTH, lettersOf(body).length);
+  const lengths = bodies.map(runLengthOf);
+  for (const length of new Set(lengths)) {
     if (length < MIN_BODY_LENGTH || length > letters.length) continue;
     const runs = runsOf(letters, length);
-    const shared = runsInBody(body, runs, runsOf(letters, length >> 1));
+    const shared = runsInBodies(
+      bodies.filter((_, index) => lengths[index] === length),
+      runs,
+      runsOf(letters, length >> 1),
+    );
     for (const [start, run] of runs.entries()) if (shared.has(run)) quoted.fill('q', start, start + length);
   }
 
@@ -60,6 +65,11 @@ function elide(text: string, bodies: readonly string[]): string {
     done = end;
   }
   return result + text.slice(done);
+}
+
+/** How many letters in a row count as a quotation. */
+function runLengthOf(body: string): number {
+  return body.length > END_LENGTH ? PART_LENGTH : Math.min(PART_LENGTH, lettersOf(body).length);
 }
 
 function lettersOf(text: string): string {
@@ -89,13 +99,15 @@ function runsOf(letters: string, length: number): string[] {
   );
 }
 
-/** Wherever a run is in the body, it covers a whole step of half its length. So only such steps are looked at closely. */
-function runsInBody(body: string, runs: readonly string[], halves: readonly string[]): Set<string> {
+/** Wherever a run is in a body, it covers a whole step of half its length. So only such steps are looked at closely. */
+function runsInBodies(
+  bodies: readonly string[],
+  runs: readonly string[],
+  halves: readonly string[],
+): Set<string> {
   const [wanted, steps, found] = [new Set(runs), new Set(halves), new Set<string>()];
   const [length, step] = [runs[0]?.length as number, halves[0]?.length as number];
-  let letters = '';
-  for (let offset = 0; offset < body.length && found.size < wanted.size; offset += PIECE_LENGTH) {
-    letters = letters.slice(-length) + lettersOf(body.slice(offset, offset + PIECE_LENGTH));
+  for (const letters of piecesOf(bodies, length)) {
     for (let at = 0; at < letters.length; at += step) {
       if (!steps.has(letters.slice(at, at + step))) continue;
       for (let start = Math.max(0, at - step + 1); start <= at; start++) {
@@ -105,4 +117,15 @@ function runsInBody(body: string, runs: readonly string[], halves: readonly stri
     }
   }
   return found;
+}
+
+/** The bodies' letters, in pieces that overlap by a run. */
+function* piecesOf(bodies: readonly string[], overlap: number): Generator<string, void> {
+  for (const body of bodies) {
+    let letters = '';
+    for (let offset = 0; offset < body.length; offset += PIECE_LENGTH) {
+      letters = letters.slice(-overlap) + lettersOf(body.slice(offset, offset + PIECE_LENGTH));
+      yield letters;
+    }
+  }
 }

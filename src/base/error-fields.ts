@@ -19,8 +19,10 @@ export function errorFields(thrown: unknown, withMessages: boolean, elide?: Elid
 }
 
 function fieldsOf(error: Error, withMessages: boolean, elideBodies?: Elide): Record<string, unknown> {
-  // Its words are ours, and name what the pointer in the body does.
-  const elide = isError(error, 'FailedProcessingLargePayloadError') ? undefined : elideBodies;
+  // Their words are ours, and may name what the pointer in the body does.
+  const isOurs =
+    isError(error, 'FailedProcessingLargePayloadError') || isError(error, 'UnfinishedRecordError');
+  const elide = isOurs ? undefined : elideBodies;
   const safe = (text: string): string => safeText(text, elide);
   if (withMessages && error instanceof ThrownValueError) return { errorValue: safe(describe(error.cause)) };
   const causes = (withMessages && tryReading(() => causesOf(error).map(safe))) || [];

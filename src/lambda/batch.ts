@@ -64,7 +64,6 @@ export async function openBatch(
     return undefined;
   }
   const records = shape.messageRecords;
-  // Its role is either told, or inferred from its result.
   const mayEnrich = settings.pipe ? settings.pipe === 'enrichment' : shape.resultGoesTo === 'pipe';
   const isRecordMethod = shape.resultGoesTo === 'caller';
   const messages = takeMessages(records, settings, isRecordMethod);

@@ -24,12 +24,12 @@ const knownContents: Contents = (value) => {
   if (!isObject(value)) return value as unknown[];
   // An event, the output of ReceiveMessage, and the result of a parser with `safeParse`.
   const { Records, Messages, success, data, originalEvent } = value;
-  return [Records, Messages, ...(typeof success === 'boolean' ? [data, originalEvent] : [])].filter(isData);
+  return [Records, Messages, ...(typeof success === 'boolean' ? [data, originalEvent] : [])].filter(isPlain);
 };
 
 /** Text in an object's field, such as the body of an HTTP request, is the user's whatever it looks like. */
 const anyContents: Contents = (value) =>
-  isObject(value) ? Object.values(value).filter(isData) : (value as unknown[]);
+  isObject(value) ? Object.values(value).filter(isPlain) : (value as unknown[]);
 
 /**
  * For an event that passes through untouched. Throws if it wraps a queue's records and one holds a pointer, which the
@@ -40,6 +40,7 @@ export async function checkForPointers(event: unknown, { formats, warnOnce }: La
     ?.InputPayload;
   const isDurable = typeof input === 'string';
   const searched = isDurable ? parseJson(input) : event;
+  if (!holdsPointer(searched, anyContents, formats)) return;
   if (holdsPointer(searched, knownContents, formats)) {
     throw new ConfigurationError(
       isDurable
@@ -47,11 +48,9 @@ export async function checkForPointers(event: unknown, { formats, warnOnce }: La
         : `The event holds a pointer to a payload, in a shape that cannot be given the payload. ${ADVICE}`,
     );
   }
-  if (holdsPointer(searched, anyContents, formats)) {
-    await warnOnce(
-      `An event that is not from a queue was passed on with a pointer to a payload in it. Ignore this if the pointer is only quoted. ${ADVICE}`,
-    );
-  }
+  await warnOnce(
+    `An event that is not from a queue was passed on with a pointer to a payload in it. Ignore this if the pointer is only quoted. ${ADVICE}`,
+  );
 }
 
 function holdsPointer(value: unknown, contentsOf: Contents, formats: Formats, depth = 0): boolean {
@@ -60,7 +59,7 @@ function holdsPointer(value: unknown, contentsOf: Contents, formats: Formats, de
   if (typeof value !== 'object' || value === null || depth > MAX_DEPTH || trackedRecord(value)) return false;
   const shape = shapeOfRecord(value);
   if (shape) return new ReceivedMessage(value, shape).findPointer(formats) !== undefined;
-  if (!isData(value)) return false;
+  if (!isPlain(value)) return false;
   return (
     recognise(value, undefined, formats) !== undefined ||
     contentsOf(value).some((inner) => holdsPointer(inner, contentsOf, formats, depth + 1))
@@ -68,7 +67,7 @@ function holdsPointer(value: unknown, contentsOf: Contents, formats: Formats, de
 }
 
 /** A list or an object that JSON could have made, as opposed to an instance of a class. */
-function isData(value: unknown): boolean {
+function isPlain(value: unknown): boolean {
   if (!isObject(value)) return Array.isArray(value);
   return Object.getPrototypeOf(Object.getPrototypeOf(value) ?? value) === null;
 }

@@ -40,7 +40,7 @@ const CONTAINERS: readonly { kinds: RegExp; hasContent?(value: never): boolean; 
   },
 ];
 const INSTANCE = {
-  hasContent: (value: object): boolean => (Symbol.iterator in value && isData(value)) || showsData(value),
+  hasContent: (value: object): boolean => (Symbol.iterator in value && isNonEmpty(value)) || showsData(value),
   replacement: 'a plain object with its data, or give it a toJSON method',
 };
 /** As the whole body these are a mistake even while they are empty. */
@@ -97,7 +97,7 @@ function showsNoFields(value: unknown): boolean {
 }
 
 function hasEntries(value: Iterable<unknown>): boolean {
-  return !value[Symbol.iterator]().next().done;
+  return tryReading(() => !value[Symbol.iterator]().next().done) ?? false;
 }
 
 /**
@@ -117,14 +117,14 @@ function showsData(value: object, prototype: object | null = Object.getPrototype
       // A getter may give a promise, which rejects on a blank instance.
       guardStream(shown);
       guardStream(blank);
-      return blank === undefined && isData(shown);
+      return blank === undefined && isNonEmpty(shown);
     },
   );
   return holdsData || showsData(value, parent);
 }
 
 /** A flag, such as `isEmpty`, says nothing of whether there is data. */
-function isData(value: unknown): boolean {
+function isNonEmpty(value: unknown): boolean {
   if (!value || value === true || isDeepStrictEqual(value, {})) return false;
   return !(Symbol.iterator in Object(value)) || hasEntries(value as Iterable<unknown>);
 }

@@ -22,7 +22,7 @@ export interface Suite {
 const CDK_COVERAGE = { lines: 99, branches: 95 };
 const QUEUE_COMMANDS = 'e2e/cli/(peek|redrive|send)';
 
-/** In the order in which they start. Those that run alone come last. */
+/** They start in this order, but those that run alone wait for the rest. */
 export const SUITES: Record<string, Suite> = {
   package: { tests: ['e2e/package/'] },
   runtime: { tests: ['e2e/runtime/'] },

@@ -66,6 +66,14 @@ describe('a body that JSON would empty', () => {
     ['empty URLSearchParams', new URLSearchParams()],
     ['an empty Blob', new Blob([])],
     ['an empty ArrayBuffer', new ArrayBuffer(0)],
+    [
+      'a collection that has not been loaded',
+      new (class {
+        [Symbol.iterator]() {
+          throw new Error('not loaded');
+        }
+      })(),
+    ],
     ['a WeakMap', new WeakMap()],
     [
       'an instance with a constant getter',
