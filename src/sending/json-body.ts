@@ -10,12 +10,12 @@ const ADVICE = 'Give `body` a string, a JSON value, bytes or a Readable.';
 const CONTAINERS: readonly { kinds: RegExp; hasContent?(value: never): boolean; replacement: string }[] = [
   {
     kinds: /^(Response|Request)$/,
-    replacement: 'its `body` stream, or `await` its `text()`',
+    replacement: 'its `body` stream as the whole body, or `await` its `text()`',
   },
   {
     kinds: /^(Blob|File)$/,
     hasContent: ({ size }: Blob) => size > 0,
-    replacement: 'its `stream()`, or `await` its `text()`',
+    replacement: 'its `stream()` as the whole body, or `await` its `text()`',
   },
   {
     kinds: /^(Error|DOMException)$/,
@@ -92,7 +92,7 @@ function showsNoFields(value: unknown): boolean {
     isObject(value) &&
     !types.isTypedArray(value) &&
     !types.isBoxedPrimitive(value) &&
-    Object.keys(value).length === 0
+    Object.values(value).every((field) => field === undefined)
   );
 }
 

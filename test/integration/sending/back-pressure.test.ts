@@ -54,6 +54,24 @@ describe.each(Object.entries(WAYS))('%s', (_, sendAll) => {
   });
 });
 
+test('a stream that failed unread can be sent again', async () => {
+  const { producer } = await withProducer(aws);
+  const body = Readable.from(['whole']);
+  await rejection(producer.sendBatch([{ body, unknown: true }]));
+  const { payload } = await producer.send({ body });
+  expect((await aws.get(payload.key)).bytes.toString()).toBe('whole');
+});
+
+test('middleware that drains a failed copy lets the other copies of its source go on', async () => {
+  const { queue, producer } = await withProducer(aws);
+  const source = Readable.from(Array.from({ length: 8 }, () => randomBytes(64 * KIB)));
+  const [good, bad] = [source.pipe(new PassThrough()), source.pipe(new PassThrough())];
+  producer.use((message, next) => next().catch(() => message.body.resume()));
+  const error = await rejection(producer.sendBatch([{ body: good }, { body: bad, unknown: true }]));
+  expect(error.failures).toMatchObject([{ index: 1, error: { code: 'MESSAGE_INVALID' } }]);
+  expect(await queue.depth()).toBe(1);
+});
+
 test('middleware may gather over 64 MiB of a list, which is in memory anyway', async () => {
   const { queue, producer } = await withProducer(aws);
   producer.use(gathering(10)).use((_, next) => next({ body: 'small' }));

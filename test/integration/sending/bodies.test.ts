@@ -35,6 +35,7 @@ describe('a body that JSON would empty', () => {
     ['an object with only inherited fields', Object.create({ a: 1 }), 'a plain object'],
     ['a RegExp', /a/, 'toJSON'],
     ['a class whose getter shows a private field', new Money(), 'a Money'],
+    ['the same with an undefined field', Object.assign(new Money(), { note: undefined }), 'a Money'],
     [
       'a class that shows its items only by iteration',
       new (class Bag {
