@@ -1,5 +1,5 @@
 // The loopback stand-in for what sam-template.yaml deploys, holding the payloads that events/ points to.
-import { randomBytes } from 'node:crypto';
+import { randomBytes, randomUUID } from 'node:crypto';
 import { once } from 'node:events';
 import { readdirSync, readFileSync } from 'node:fs';
 import type { AddressInfo } from 'node:net';
@@ -25,6 +25,8 @@ export interface Samples {
   variables(host?: string): Record<string, string>;
   /** Points the sample webhooks in a text at the subscriber. */
   readdress(text: string): string;
+  /** Makes an empty queue, and gives its URL. */
+  newQueue(): Promise<string>;
   keys(): Promise<string[]>;
   /** Puts back the payloads that have been deleted. */
   restore(): Promise<void>;
@@ -73,6 +75,11 @@ export async function serveSamples({
         SAMPLE_SUBSCRIBER,
         forContainers ? `http://${CONTAINER_HOST}:${boundPort}` : samples.subscriberOrigin,
       ),
+    async newQueue() {
+      const QueueName = randomUUID();
+      await sqs.send(new CreateQueueCommand({ QueueName }));
+      return `${emulator.endpoint}/000000000000/${QueueName}`;
+    },
     async keys() {
       const { Contents = [] } = await s3.send(new ListObjectsV2Command({ Bucket: BUCKET }));
       return Contents.map(({ Key }) => String(Key));

@@ -12,7 +12,7 @@ import {
 import { tmpdir } from 'node:os';
 import { basename, dirname, join, resolve } from 'node:path';
 import { pathToFileURL } from 'node:url';
-import { afterAll, beforeAll, describe, expect, jest, test } from '@jest/globals';
+import { afterAll, beforeAll, beforeEach, describe, expect, jest, test } from '@jest/globals';
 import { run } from '../../../scripts/run.js';
 import { serveIdempotencyTable } from '../../support/emulators/idempotency-table.js';
 import { nodeRelease } from '../../support/install.js';
@@ -46,6 +46,10 @@ beforeAll(async () => {
   samples = await serveSamples();
   table = await serveIdempotencyTable('seen');
   Object.assign(process.env, samples.variables(), { AWS_ENDPOINT_URL_DYNAMODB: table.endpoint });
+});
+// A message that one test leaves unacknowledged would come back in another.
+beforeEach(async () => {
+  process.env.QUEUE_URL = await samples.newQueue();
 });
 afterAll(async () => {
   rmSync(root, { recursive: true });
