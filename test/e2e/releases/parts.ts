@@ -1,3 +1,8 @@
+import { RELEASES } from '../../../scripts/api/releases.js';
+
+/** The first release had no construct and no command. */
+export const RELEASES_WITH_TOOLS = RELEASES.slice(1);
+
 /** Test files of a release that run together. */
 export type Part = 'lambda' | 'steady' | 'timed' | 'cdk' | 'cli' | 'doctor';
 
