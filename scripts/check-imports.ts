@@ -15,7 +15,9 @@ const LAYERS: string[][] = [
   ['sending', 'reading'],
   ['message'],
   ['queue', 'store'],
-  ['pointer'],
+  ['pointer', 'aws'],
+  ['telemetry'],
+  ['time', 'runtime'],
   ['base'],
 ];
 /** The one folder that may load each client. Any folder may import its types. */

@@ -1,7 +1,6 @@
 import type { LifecycleRule } from '@aws-sdk/client-s3';
 import type { SQSClient } from '@aws-sdk/client-sqs';
 import { toError } from '../base/errors.js';
-import { withTimeLimit } from '../base/time-limit.js';
 import { regionOfQueue, urlOfQueue } from '../queue/address.js';
 import {
   askQueueSettings,
@@ -11,6 +10,7 @@ import {
 } from '../queue/queue-settings.js';
 import { createSqsClient } from '../queue/sqs-client.js';
 import { S3Access } from '../store/s3-access.js';
+import { withTimeLimit } from '../time/deadline.js';
 import { parseQueueArn } from './arn.js';
 import { CommandError, isDenied, needing } from './failure.js';
 

@@ -1,4 +1,4 @@
-import { statusOf } from '../base/aws-failure.js';
+import { statusOf } from '../aws/failure.js';
 import { describeError, LargeMessageError, toError } from '../base/errors.js';
 
 /** The exit status of a command that did all that it was asked. */

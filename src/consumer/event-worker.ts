@@ -1,10 +1,6 @@
 import type { SQSRecord } from 'aws-lambda';
-import { waitForTurn } from '../base/blocked-loop.js';
-import { elideBodiesOf } from '../base/elide-bodies.js';
 import { isError, toError } from '../base/errors.js';
 import { isPostponement } from '../base/postponement.js';
-import { sharedController } from '../base/signals.js';
-import { observe } from '../base/telemetry.js';
 import { inOrderOf } from '../lambda/handler-failures.js';
 import { beginBatch } from '../lambda/observe-batch.js';
 import { failedIds } from '../lambda/response.js';
@@ -19,6 +15,10 @@ import type { Outcome } from '../processing/runner.js';
 import { Scheduler } from '../processing/scheduler.js';
 import { readBatch } from '../reading/read-batch.js';
 import { reportFailure } from '../reading/report-failure.js';
+import { observe } from '../telemetry/channels.js';
+import { elideBodiesOf } from '../telemetry/elide-bodies.js';
+import { waitForTurn } from '../time/blocked-loop.js';
+import { sharedController } from '../time/signals.js';
 import type { ConsumerSettings, EventHandler } from './consumer-options.js';
 import { lambdaLikeContext, type Worker, type WorkerHooks } from './worker.js';
 

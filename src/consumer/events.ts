@@ -1,9 +1,9 @@
 import type { EventEmitter } from 'node:events';
 import type { SQSRecord } from 'aws-lambda';
-import { elideBodiesOf } from '../base/elide-bodies.js';
-import { errorFields } from '../base/error-fields.js';
 import { isError, type QueueError } from '../base/errors.js';
 import type { ReadSettings } from '../reading/read-options.js';
+import { elideBodiesOf } from '../telemetry/elide-bodies.js';
+import { errorFields } from '../telemetry/error-fields.js';
 
 /** A record and why it did not succeed. */
 export interface RecordFailure {

@@ -1,5 +1,5 @@
+import { isSetupError, remedyFor } from '../aws/unsent-request.js';
 import { describeError, QueueError, toError } from '../base/errors.js';
-import { isSetupError, remedyFor } from '../base/unsent-request.js';
 
 /** How long receives may fail, for a cause that can pass, before the consumer counts as unhealthy. */
 const MAX_FAILING_MS = 60_000;

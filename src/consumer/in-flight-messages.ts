@@ -1,6 +1,5 @@
 import type { Message } from '@aws-sdk/client-sqs';
 import type { SQSRecord } from 'aws-lambda';
-import { Batcher } from '../base/batcher.js';
 import type { QueueError } from '../base/errors.js';
 import { toLambdaRecord } from '../message/lambda-record.js';
 import { PayloadLedger } from '../message/payload-ledger.js';
@@ -8,6 +7,7 @@ import type { ReceivedMessage } from '../message/received-message.js';
 import { messageOf, takeRecords } from '../message/tracked-records.js';
 import type { VisibilityChange } from '../queue/queue.js';
 import { toVisibilitySeconds } from '../queue/visibility.js';
+import { Batcher } from '../time/batcher.js';
 import type { ConsumerSettings } from './consumer-options.js';
 import { deleteMessages } from './delete-messages.js';
 import { isOwedTime, type SourceQueue } from './source-queue.js';

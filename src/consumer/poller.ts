@@ -1,6 +1,6 @@
-import { pauseAfter } from '../base/retry.js';
-import { sharedController } from '../base/signals.js';
-import { sleep, withTimeLimit } from '../base/time-limit.js';
+import { pauseAfter } from '../aws/retry.js';
+import { sleep, withTimeLimit } from '../time/deadline.js';
+import { sharedController } from '../time/signals.js';
 
 const MAX_POLLS = 40;
 const MAX_PAUSE_MS = 20_000;

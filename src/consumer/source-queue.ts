@@ -1,4 +1,4 @@
-import { isTransient } from '../base/aws-failure.js';
+import { isTransient } from '../aws/failure.js';
 import { describeError } from '../base/errors.js';
 import type { ReceivedMessage } from '../message/received-message.js';
 import type { Queue } from '../queue/queue.js';

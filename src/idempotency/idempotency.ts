@@ -15,10 +15,10 @@ import {
   withMethods,
 } from '../base/options.js';
 import { Postponement } from '../base/postponement.js';
-import { sleep } from '../base/time-limit.js';
 import { trackedRecord } from '../message/tracked-records.js';
 import type { RecordContext, RecordMiddleware, TypedRecord } from '../processing/handler.js';
 import { unparsedBody } from '../processing/run-record.js';
+import { sleep } from '../time/deadline.js';
 import { defaultKeys, type Key, ownKey } from './keys.js';
 
 /** Options of `idempotency`. */

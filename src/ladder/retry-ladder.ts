@@ -1,9 +1,9 @@
 import type { SQSClient } from '@aws-sdk/client-sqs';
 import type { SQSRecord } from 'aws-lambda';
+import { isSetupError, remedyFor } from '../aws/unsent-request.js';
 import { describeError, SendError } from '../base/errors.js';
 import { omit } from '../base/json.js';
 import { aFunction, anInteger, checkOptions, checkValue, listOf, pickOptions } from '../base/options.js';
-import { isSetupError, remedyFor } from '../base/unsent-request.js';
 import { ConsumerGroup } from '../consumer/consumer-group.js';
 import { CONSUMER_RULES, type SqsConsumerOptions } from '../consumer/consumer-options.js';
 import type { AnyMiddleware } from '../processing/handler.js';

@@ -1,10 +1,10 @@
 import type { SQSRecord } from 'aws-lambda';
 import { groupBy } from '../base/concurrent.js';
 import { describeError } from '../base/errors.js';
-import type { Log } from '../base/logging.js';
 import { messageOf } from '../message/tracked-records.js';
 import type { QueueAccess } from '../queue/queue-access.js';
 import { toVisibilitySeconds } from '../queue/visibility.js';
+import type { Log } from '../telemetry/logging.js';
 
 /** Hides failed records for their delay in seconds. A change that fails is a warning. */
 export async function applyDelays(

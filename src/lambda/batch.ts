@@ -1,12 +1,12 @@
-import { elideBodiesOf } from '../base/elide-bodies.js';
 import { toError } from '../base/errors.js';
-import { forInvocation } from '../base/logging.js';
-import { CHANNELS } from '../base/telemetry.js';
 import { messageOf } from '../message/tracked-records.js';
 import { invocationFor, timeLeftMs } from '../reading/limits.js';
 import { readBatch } from '../reading/read-batch.js';
 import { tellOnError } from '../reading/report-failure.js';
 import { markNested, releasedWithin, runNested } from '../reading/shared-memory.js';
+import { CHANNELS } from '../telemetry/channels.js';
+import { elideBodiesOf } from '../telemetry/elide-bodies.js';
+import { forInvocation } from '../telemetry/logging.js';
 import { acknowledge, keepAll, returnAll, takeMessages } from './acknowledge.js';
 import { shapeOf } from './event-shape.js';
 import { checkForPointers } from './foreign-event.js';

@@ -1,8 +1,8 @@
-import { type WarnOnce, warnOnceFor } from '../base/logging.js';
 import { aBoolean, aCount, checkOptions, oneOf, type Rules } from '../base/options.js';
 import { preloadInLambda } from '../reading/preload.js';
 import { DEFAULT_DOWNLOADS } from '../reading/read-batch.js';
 import { READ_RULES, type ReadOptions, type ReadSettings, readSettings } from '../reading/read-options.js';
+import { type WarnOnce, warnOnceFor } from '../telemetry/logging.js';
 
 /** Options of the decorator, the middleware and the wrapper. */
 export interface SqsLargeMessageOptions extends ReadOptions {

@@ -1,5 +1,5 @@
-import type { MetricsTarget } from '../base/metrics-target.js';
-import { CHANNELS, type Operation, type OperationDetails, observe } from '../base/telemetry.js';
+import { CHANNELS, type Operation, type OperationDetails, observe } from '../telemetry/channels.js';
+import type { MetricsTarget } from '../telemetry/metrics-target.js';
 import type { InvocationMessages } from './acknowledge.js';
 
 /** Publishes the start of an invocation. With `handlesEach`, a record handler gets its messages one by one. */

@@ -9,9 +9,9 @@ import type {
 import type { Context, SQSBatchResponse, SQSEvent, SQSRecord } from 'aws-lambda';
 import { ConfigurationError } from '../base/errors.js';
 import { aBoolean, aFunction, aString, checkOptions, checkValue, type Rules } from '../base/options.js';
-import { nextTurn } from '../base/real-timers.js';
 import type { AnyMiddleware, RecordHandler, RecordMiddleware } from '../processing/handler.js';
 import { aSchema, invalidBody } from '../processing/parse.js';
+import { nextTurn } from '../time/real-timers.js';
 import {
   asLambdaRecords,
   RECORD_BATCH_RULES,

@@ -1,7 +1,7 @@
 import { BoundedMap } from '../base/bounded-map.js';
-import { nodeCrypto } from '../base/builtins.js';
 import { processWide } from '../base/process-wide.js';
 import { type Pointer, uriOf } from '../pointer/pointer.js';
+import { nodeCrypto } from '../runtime/builtins.js';
 
 /** About as many messages as SQS lets one queue have in flight. */
 const MAX_POINTERS = 120_000;

@@ -1,6 +1,6 @@
 import { isObject, parseJson } from '../base/json.js';
-import type { MessageFacts } from '../base/telemetry.js';
 import { isSnsEnvelope } from '../pointer/envelopes.js';
+import type { MessageFacts } from '../telemetry/channels.js';
 import type { Content, Metadata, RecordShape } from './record-shapes.js';
 
 /** What telemetry subscribers may know of a message. The body is not among it. */

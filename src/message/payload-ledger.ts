@@ -1,11 +1,11 @@
 import { BoundedMap } from '../base/bounded-map.js';
 import { groupBy } from '../base/concurrent.js';
-import type { Log } from '../base/logging.js';
-import { CHANNELS, observe } from '../base/telemetry.js';
 import { uriOf } from '../pointer/pointer.js';
 import type { Formats } from '../pointer/recognise.js';
 import { type Deletion, deleteObjects } from '../store/delete-objects.js';
 import type { S3Access } from '../store/s3-access.js';
+import { CHANNELS, observe } from '../telemetry/channels.js';
+import type { Log } from '../telemetry/logging.js';
 import type { ReceivedMessage } from './received-message.js';
 
 /** Twice Lambda's largest batch. An object that is forgotten is never deleted. */

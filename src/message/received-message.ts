@@ -1,10 +1,10 @@
 import type { Readable } from 'node:stream';
 import { UnfinishedRecordError } from '../base/errors.js';
-import type { MetricsTarget } from '../base/metrics-target.js';
-import { sharedController } from '../base/signals.js';
-import { CHANNELS, type MessageFacts, type Operation, type OperationDetails } from '../base/telemetry.js';
-import { WaitingTime } from '../base/waiting-time.js';
 import { type Finding, type Formats, recognise, recogniseInBusEvent } from '../pointer/recognise.js';
+import { CHANNELS, type MessageFacts, type Operation, type OperationDetails } from '../telemetry/channels.js';
+import type { MetricsTarget } from '../telemetry/metrics-target.js';
+import { sharedController } from '../time/signals.js';
+import { WaitingTime } from '../time/waiting-time.js';
 import { wasForwardedSince } from './forwarded-payloads.js';
 import { factsOf } from './message-facts.js';
 import type { Payload } from './payload.js';

@@ -1,5 +1,5 @@
-import type { MetricsTarget } from '../base/metrics-target.js';
 import { processWide } from '../base/process-wide.js';
+import type { MetricsTarget } from '../telemetry/metrics-target.js';
 import { copyWithoutHashing } from './body-digest.js';
 import { type ReceiveDetails, ReceivedMessage } from './received-message.js';
 import { type RecordShape, shapeOfRecord } from './record-shapes.js';

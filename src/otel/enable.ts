@@ -1,7 +1,7 @@
 import { type Meter, type MeterProvider, metrics, type TracerProvider, trace } from '@opentelemetry/api';
 import { checkOptions, type Rules, withMethods } from '../base/options.js';
 import { processWide } from '../base/process-wide.js';
-import { subscribe } from '../base/telemetry.js';
+import { subscribe } from '../telemetry/channels.js';
 import { type Instruments, instrumentsOf } from './conventions.js';
 import { receivingSubscriber } from './receiving.js';
 import type { Recorder } from './recorder.js';

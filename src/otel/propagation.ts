@@ -7,7 +7,7 @@ import {
   TraceFlags,
   trace,
 } from '@opentelemetry/api';
-import type { MessageFacts, OperationDetails } from '../base/telemetry.js';
+import type { MessageFacts, OperationDetails } from '../telemetry/channels.js';
 
 /** What a message must carry for its reader to continue this context. */
 export function traceFor(context: Context): OperationDetails['send']['trace'] {

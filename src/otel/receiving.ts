@@ -8,7 +8,7 @@ import {
   trace,
 } from '@opentelemetry/api';
 import { isPostponement } from '../base/postponement.js';
-import type { MessageFacts, Operation, Subscriber } from '../base/telemetry.js';
+import type { MessageFacts, Operation, Subscriber } from '../telemetry/channels.js';
 import {
   describe,
   endSpan,

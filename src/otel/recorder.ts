@@ -1,5 +1,5 @@
 import { type Context, context, type Span, type Tracer, trace } from '@opentelemetry/api';
-import type { Operation } from '../base/telemetry.js';
+import type { Operation } from '../telemetry/channels.js';
 import type { Instruments } from './conventions.js';
 
 /** Where spans and measurements go, and the spans of the operations that are under way. */

@@ -1,5 +1,5 @@
 import { context, createContextKey, SpanKind, trace } from '@opentelemetry/api';
-import type { Subscriber } from '../base/telemetry.js';
+import type { Subscriber } from '../telemetry/channels.js';
 import { describe, endSpan, errorAttributes, MESSAGE_ID, objectAttributes } from './conventions.js';
 import { traceFor } from './propagation.js';
 import { activate, type Recorder } from './recorder.js';

@@ -6,9 +6,8 @@ import type {
   SendMessageCommandInput,
   SendMessageCommandOutput,
 } from '@aws-sdk/client-sqs';
-import { type FailedAttempt, failedAttemptOf, outcomeOf } from '../base/batch-request.js';
+import { type FailedAttempt, failedAttemptOf, outcomeOf } from '../aws/batch-request.js';
 import { SendError } from '../base/errors.js';
-import { sharedController } from '../base/signals.js';
 import { FifoGate } from '../message/fifo-gate.js';
 import type { Target } from '../sending/destination.js';
 import { Offloader, type Prepared } from '../sending/offloader.js';
@@ -16,6 +15,7 @@ import { blockedByGroup } from '../sending/results.js';
 import type { OffloadOptions } from '../sending/send-options.js';
 import { isAboutBody, isAboutSize } from '../sending/sizing.js';
 import { sqsTarget } from '../sending/sqs-target.js';
+import { sharedController } from '../time/signals.js';
 import { Outgoing, prepareTogether } from './outgoing.js';
 
 type Entry = Outgoing<SendMessageBatchRequestEntry>;

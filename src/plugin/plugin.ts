@@ -13,13 +13,13 @@ import type {
 import { BoundedMap } from '../base/bounded-map.js';
 import { ConfigurationError } from '../base/errors.js';
 import { aBoolean, aClient, checkOptions, type Rules } from '../base/options.js';
-import { withTimeLimit } from '../base/time-limit.js';
 import { noteForwarded } from '../message/forwarded-payloads.js';
 import { recognise } from '../pointer/recognise.js';
 import { bypassesPlugin } from '../queue/plugin-bypass.js';
 import { preloadInLambda } from '../reading/preload.js';
 import { READ_RULES, type ReadOptions, readSettings } from '../reading/read-options.js';
 import { checkCombination, OFFLOAD_RULES, type OffloadOptions } from '../sending/send-options.js';
+import { withTimeLimit } from '../time/deadline.js';
 import { PluginReceiver } from './plugin-receiver.js';
 import { PluginSender } from './plugin-sender.js';
 

@@ -1,7 +1,7 @@
 import type { SQSClient } from '@aws-sdk/client-sqs';
 import { BoundedMap } from '../base/bounded-map.js';
-import { withTimeLimit } from '../base/time-limit.js';
 import { Queue } from '../queue/queue.js';
+import { withTimeLimit } from '../time/deadline.js';
 
 const ASK_AGAIN_MS = 60_000;
 const TIME_LIMIT_MS = 2000;

@@ -1,12 +1,12 @@
 import type { SQSRecord } from 'aws-lambda';
-import type { Elide } from '../base/elide-bodies.js';
-import { errorFields, safeText } from '../base/error-fields.js';
 import { describeError, isError, type NonRetryableError } from '../base/errors.js';
 import { messageOf } from '../message/tracked-records.js';
 import { writeFailure } from '../pointer/failure-attribute.js';
 import { isSameQueue } from '../queue/address.js';
 import type { QueueAccess } from '../queue/queue-access.js';
 import { isDropped } from '../reading/payload-error.js';
+import type { Elide } from '../telemetry/elide-bodies.js';
+import { errorFields, safeText } from '../telemetry/error-fields.js';
 import type { ProcessingSettings } from './processing-options.js';
 
 /** What becomes of a record that did not succeed. All but `failed` are deleted from their queue. */

@@ -1,18 +1,18 @@
 import type { Context, SQSRecord } from 'aws-lambda';
-import { mustPause, waitForTurn } from '../base/blocked-loop.js';
-import { type Elide, elideBodiesOf } from '../base/elide-bodies.js';
 import { toError, UnfinishedRecordError } from '../base/errors.js';
 import { type Next, runChain } from '../base/middleware-chain.js';
 import { Postponement } from '../base/postponement.js';
 import { processWide } from '../base/process-wide.js';
-import { CHANNELS, observe } from '../base/telemetry.js';
-import { withTimeLimit } from '../base/time-limit.js';
-import { countdown } from '../base/waiting-time.js';
 import { lendRecords } from '../message/lent-records.js';
 import type { ReceivedMessage } from '../message/received-message.js';
 import { copyRecord, messageOf, trackCopy } from '../message/tracked-records.js';
 import type { Fetcher } from '../reading/fetcher.js';
 import { timeLeftMs } from '../reading/limits.js';
+import { CHANNELS, observe } from '../telemetry/channels.js';
+import { type Elide, elideBodiesOf } from '../telemetry/elide-bodies.js';
+import { mustPause, waitForTurn } from '../time/blocked-loop.js';
+import { withTimeLimit } from '../time/deadline.js';
+import { countdown } from '../time/waiting-time.js';
 import type { AnyMiddleware, RecordContext, RecordHandler } from './handler.js';
 
 /** The options that limit a run. Neither counts time in a buffer, or waits for memory, a socket or a lock. */

@@ -1,8 +1,6 @@
 import type { Context, SQSRecord } from 'aws-lambda';
 import type { Budget } from '../base/budget.js';
-import type { Elide } from '../base/elide-bodies.js';
 import { isPostponement } from '../base/postponement.js';
-import { sleep } from '../base/time-limit.js';
 import { groupBlocked } from '../message/fifo-gate.js';
 import type { ReceivedMessage } from '../message/received-message.js';
 import { messageOf } from '../message/tracked-records.js';
@@ -10,6 +8,8 @@ import type { QueueAccess } from '../queue/queue-access.js';
 import { Fetcher } from '../reading/fetcher.js';
 import { downloadTimeMs } from '../reading/limits.js';
 import { reportFailure } from '../reading/report-failure.js';
+import type { Elide } from '../telemetry/elide-bodies.js';
+import { sleep } from '../time/deadline.js';
 import { afterFailure, type Failure } from './after-failure.js';
 import type { AnyMiddleware, RecordHandler } from './handler.js';
 import type { ProcessingSettings } from './processing-options.js';

@@ -1,6 +1,6 @@
 import type { SQSClient } from '@aws-sdk/client-sqs';
+import { socketLimitOf } from '../aws/socket-pool.js';
 import { Budget } from '../base/budget.js';
-import { socketLimitOf } from '../base/socket-pool.js';
 
 /** The rest is left to acknowledgements and extensions, which would otherwise wait behind the polls. */
 const POLL_SHARE = 0.8;

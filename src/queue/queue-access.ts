@@ -1,6 +1,6 @@
 import type { SQSClient } from '@aws-sdk/client-sqs';
-import { loadPackage, shouldPreload } from '../base/lambda-init.js';
-import type { Log } from '../base/logging.js';
+import { loadPackage, shouldPreload } from '../runtime/lambda-init.js';
+import type { Log } from '../telemetry/logging.js';
 import { regionOfQueue, urlOfQueue } from './address.js';
 import type { Queue } from './queue.js';
 

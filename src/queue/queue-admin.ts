@@ -9,7 +9,7 @@ import {
 } from '@aws-sdk/client-sqs';
 import { describeError, QueueError } from '../base/errors.js';
 import { omit } from '../base/json.js';
-import { withTimeLimit } from '../base/time-limit.js';
+import { withTimeLimit } from '../time/deadline.js';
 import { REQUEST_TIME_LIMIT_MS } from './queue.js';
 import { maxReceiveCountOf } from './redrive-policy.js';
 

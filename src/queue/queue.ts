@@ -10,16 +10,16 @@ import {
   type SQSClient,
 } from '@aws-sdk/client-sqs';
 import type { SQSRecord } from 'aws-lambda';
-import { isTransient, wasDeclined } from '../base/aws-failure.js';
-import { describeServiceError, request } from '../base/batch-request.js';
-import { MAX_ENTRIES } from '../base/batcher.js';
+import { describeServiceError, request } from '../aws/batch-request.js';
+import { isTransient, wasDeclined } from '../aws/failure.js';
+import { MAX_ATTEMPTS, pauseAfter, retry } from '../aws/retry.js';
+import { type BatchOutput, batchAnswers } from '../aws/service-answers.js';
 import { inRunsOf, mapConcurrently } from '../base/concurrent.js';
 import { QueueError } from '../base/errors.js';
 import { omit } from '../base/json.js';
-import { MAX_ATTEMPTS, pauseAfter, retry } from '../base/retry.js';
-import { type BatchOutput, batchAnswers } from '../base/service-answers.js';
-import { sleep, withTimeLimit } from '../base/time-limit.js';
 import { FAILURE_ATTRIBUTE } from '../pointer/failure-attribute.js';
+import { MAX_ENTRIES } from '../time/batcher.js';
+import { sleep, withTimeLimit } from '../time/deadline.js';
 import { arnOfQueue } from './address.js';
 import { bypassingPlugin } from './plugin-bypass.js';
 import { withPollSocket } from './poll-sockets.js';

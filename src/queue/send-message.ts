@@ -5,8 +5,8 @@ import {
   type SendMessageCommandInput,
   type SQSClient,
 } from '@aws-sdk/client-sqs';
-import { type Answers, batchAnswers, singleAnswer } from '../base/service-answers.js';
-import { watchRequest } from '../base/unsent-request.js';
+import { type Answers, batchAnswers, singleAnswer } from '../aws/service-answers.js';
+import { watchRequest } from '../aws/unsent-request.js';
 import { bypassingPlugin } from './plugin-bypass.js';
 
 /** Sends one message as it is. */

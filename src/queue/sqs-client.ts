@@ -1,5 +1,5 @@
 import { SQSClient } from '@aws-sdk/client-sqs';
-import { endpointFromEnvironment, widePool } from '../base/aws-client.js';
+import { endpointFromEnvironment, widePool } from '../aws/client-defaults.js';
 
 /** A default client. */
 export function createSqsClient(region: string | undefined): SQSClient {

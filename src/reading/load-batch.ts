@@ -1,11 +1,11 @@
 import { Budget, type Lease } from '../base/budget.js';
-import { busyTime } from '../base/busy-time.js';
 import { inGroupsOf, mapConcurrently } from '../base/concurrent.js';
 import { toError } from '../base/errors.js';
-import { withTimeLimit } from '../base/time-limit.js';
-import { countdown } from '../base/waiting-time.js';
 import { FifoGate } from '../message/fifo-gate.js';
 import { messageOf } from '../message/tracked-records.js';
+import { busyTime } from '../time/busy-time.js';
+import { withTimeLimit } from '../time/deadline.js';
+import { countdown } from '../time/waiting-time.js';
 import { type Apply, load } from './load.js';
 import { isOverBudget, overBudget, payloadError } from './payload-error.js';
 import type { ReadSettings } from './read-options.js';

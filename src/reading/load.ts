@@ -1,7 +1,4 @@
 import type { Lease } from '../base/budget.js';
-import { busyTime } from '../base/busy-time.js';
-import { TimeLimitError, withTimeLimit } from '../base/time-limit.js';
-import { countdown } from '../base/waiting-time.js';
 import { rememberLazyPointer } from '../message/lazy-pointers.js';
 import type { PayloadInfo } from '../message/payload.js';
 import type { ReceivedMessage } from '../message/received-message.js';
@@ -10,6 +7,9 @@ import type { S3Location } from '../pointer/pointer.js';
 import type { Found } from '../pointer/recognise.js';
 import { PayloadFault } from '../store/payload-fault.js';
 import { type Admit, downloadText, type PayloadText, unpackText } from '../store/read-text.js';
+import { busyTime } from '../time/busy-time.js';
+import { TimeLimitError, withTimeLimit } from '../time/deadline.js';
+import { countdown } from '../time/waiting-time.js';
 import { enrich } from './enrich.js';
 import { beginFetch, observeStream } from './observe-fetch.js';
 import { openLazily } from './open-lazily.js';

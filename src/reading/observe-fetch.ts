@@ -1,9 +1,9 @@
 import type { Readable } from 'node:stream';
 import { isError, toError } from '../base/errors.js';
-import { CHANNELS, type Operation, type OperationDetails } from '../base/telemetry.js';
 import type { PayloadInfo } from '../message/payload.js';
 import type { ReceivedMessage } from '../message/received-message.js';
 import type { S3Location } from '../pointer/pointer.js';
+import { CHANNELS, type Operation, type OperationDetails } from '../telemetry/channels.js';
 
 /** Publishes the start of a payload's download, whole or streamed. */
 export function beginFetch(

@@ -1,8 +1,8 @@
 import type { Readable } from 'node:stream';
-import { nodeStream } from '../base/builtins.js';
 import type { PayloadInfo } from '../message/payload.js';
 import type { ReceivedMessage } from '../message/received-message.js';
 import type { Pointer } from '../pointer/pointer.js';
+import { nodeStream } from '../runtime/builtins.js';
 import { type Chunks, decompress } from '../store/decompress.js';
 import { openChunks, type PayloadChunks } from '../store/read-stream.js';
 import { payloadError } from './payload-error.js';

@@ -1,6 +1,6 @@
-import { shouldPreload } from '../base/lambda-init.js';
-import { preloadDefaultLogger } from '../base/logging.js';
 import { messageOf } from '../message/tracked-records.js';
+import { shouldPreload } from '../runtime/lambda-init.js';
+import { preloadDefaultLogger } from '../telemetry/logging.js';
 import type { ReadSettings } from './read-options.js';
 import { warmUpReading } from './warm-up.js';
 

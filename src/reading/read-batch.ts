@@ -1,8 +1,8 @@
-import { busyTime } from '../base/busy-time.js';
 import { toError } from '../base/errors.js';
-import { countdown } from '../base/waiting-time.js';
 import { FifoGate, groupBlocked } from '../message/fifo-gate.js';
 import { messageOf } from '../message/tracked-records.js';
+import { busyTime } from '../time/busy-time.js';
+import { countdown } from '../time/waiting-time.js';
 import { downloadTimeMs, type Invocation, memoryFor, timeLeftMs, waitingTimeMs } from './limits.js';
 import type { Apply } from './load.js';
 import { loadBatch } from './load-batch.js';

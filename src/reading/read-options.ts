@@ -3,9 +3,6 @@ import type { SQSRecord } from 'aws-lambda';
 import { Budget } from '../base/budget.js';
 import { ConfigurationError } from '../base/errors.js';
 import { isObject } from '../base/json.js';
-import { aLogger, createLog, type LargeMessageLogger, type Log } from '../base/logging.js';
-import { feedMetrics } from '../base/metrics.js';
-import { type MetricsTarget, someMetrics } from '../base/metrics-target.js';
 import {
   aBoolean,
   aClient,
@@ -23,6 +20,9 @@ import { TOOLKIT, toolkit } from '../pointer/formats/toolkit.js';
 import { FORMATS, type PointerFormat } from '../pointer/formats.js';
 import type { Formats } from '../pointer/recognise.js';
 import { accessThrough, type S3Access } from '../store/s3-access.js';
+import { aLogger, createLog, type LargeMessageLogger, type Log } from '../telemetry/logging.js';
+import { feedMetrics } from '../telemetry/metrics.js';
+import { type MetricsTarget, someMetrics } from '../telemetry/metrics-target.js';
 import { sizeLimits } from './limits.js';
 
 /** Options of everything that reads payloads. */

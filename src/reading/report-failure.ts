@@ -1,8 +1,8 @@
-import { type Elide, elideBodiesOf } from '../base/elide-bodies.js';
-import { errorFields } from '../base/error-fields.js';
 import { isError } from '../base/errors.js';
-import { withTimeLimit } from '../base/time-limit.js';
 import { messageOf } from '../message/tracked-records.js';
+import { type Elide, elideBodiesOf } from '../telemetry/elide-bodies.js';
+import { errorFields } from '../telemetry/error-fields.js';
+import { withTimeLimit } from '../time/deadline.js';
 import type { ReadSettings } from './read-options.js';
 
 const ON_ERROR_TIME_LIMIT_MS = 1000;

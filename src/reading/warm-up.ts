@@ -1,10 +1,10 @@
-import { busyTime } from '../base/busy-time.js';
-import { IdleTimer } from '../base/idle-timer.js';
-import { withTimeLimit } from '../base/time-limit.js';
-import { countdown } from '../base/waiting-time.js';
 import { takeRecords } from '../message/tracked-records.js';
 import { FORMATS } from '../pointer/formats.js';
 import { decodeText } from '../store/decode-text.js';
+import { busyTime } from '../time/busy-time.js';
+import { withTimeLimit } from '../time/deadline.js';
+import { IdleTimer } from '../time/idle-timer.js';
+import { countdown } from '../time/waiting-time.js';
 import { enrich } from './enrich.js';
 
 const POINTER = '["software.amazon.payloadoffloading.PayloadS3Pointer",{"s3BucketName":"a","s3Key":"a"}]';

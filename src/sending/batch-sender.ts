@@ -1,10 +1,10 @@
-import type { FailedAttempt, Outcome } from '../base/batch-request.js';
+import type { FailedAttempt, Outcome } from '../aws/batch-request.js';
+import { pauseAfter } from '../aws/retry.js';
+import { remedyFor } from '../aws/unsent-request.js';
 import { type Limiter, limiter } from '../base/concurrent.js';
-import { pauseAfter } from '../base/retry.js';
-import { sleep } from '../base/time-limit.js';
-import { remedyFor } from '../base/unsent-request.js';
 import { FifoGate } from '../message/fifo-gate.js';
 import { PART_BYTES } from '../store/upload.js';
+import { sleep } from '../time/deadline.js';
 import type { Draft } from './draft.js';
 import { EntryRequests, type Packing, type RequestSettings } from './entry-requests.js';
 import { type Answered, EntrySequence, overtakersOf, type PendingEntry } from './entry-sequence.js';

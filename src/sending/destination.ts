@@ -1,4 +1,4 @@
-import type { Answers } from '../base/service-answers.js';
+import type { Answers } from '../aws/service-answers.js';
 import type { Attributes } from '../message/attributes.js';
 import type { SizeLimits } from './sizing.js';
 

@@ -1,9 +1,9 @@
 import { isObject, mapValues } from '../base/json.js';
-import type { Operation } from '../base/telemetry.js';
 import type { Attributes } from '../message/attributes.js';
 import { wasReceivedLazily } from '../message/lazy-pointers.js';
 import { MARKERS } from '../pointer/formats.js';
 import { type Finding, recognise } from '../pointer/recognise.js';
+import type { Operation } from '../telemetry/channels.js';
 import { type Body, toBody } from './body.js';
 import type { Fields } from './destination.js';
 import { invalidMessage, RESEND_ADVICE } from './results.js';

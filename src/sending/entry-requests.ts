@@ -1,7 +1,7 @@
-import { wasRepeated } from '../base/aws-failure.js';
-import { type Outcome, request } from '../base/batch-request.js';
-import { Batcher } from '../base/batcher.js';
-import { CHANNELS, observe } from '../base/telemetry.js';
+import { type Outcome, request } from '../aws/batch-request.js';
+import { wasRepeated } from '../aws/failure.js';
+import { CHANNELS, observe } from '../telemetry/channels.js';
+import { Batcher } from '../time/batcher.js';
 import type { Destination, Entry } from './destination.js';
 import { copyOfFields } from './draft.js';
 import type { Answered, EntrySequence, PendingEntry } from './entry-sequence.js';

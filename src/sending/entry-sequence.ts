@@ -1,5 +1,5 @@
-import type { FailedAttempt, Outcome } from '../base/batch-request.js';
-import { MAX_ENTRIES } from '../base/batcher.js';
+import type { FailedAttempt, Outcome } from '../aws/batch-request.js';
+import { MAX_ENTRIES } from '../time/batcher.js';
 import type { Draft } from './draft.js';
 import type { Prepared } from './offloader.js';
 import type { SendResult } from './results.js';

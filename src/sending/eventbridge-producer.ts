@@ -4,11 +4,11 @@ import {
   type PutEventsRequestEntry,
   type PutEventsResultEntry,
 } from '@aws-sdk/client-eventbridge';
-import { widePool } from '../base/aws-client.js';
+import { widePool } from '../aws/client-defaults.js';
+import type { Answer } from '../aws/service-answers.js';
+import { watchRequest } from '../aws/unsent-request.js';
 import { omit } from '../base/json.js';
 import { aClient, aString, checkOptions, required } from '../base/options.js';
-import type { Answer } from '../base/service-answers.js';
-import { watchRequest } from '../base/unsent-request.js';
 import type { Destination, Fields } from './destination.js';
 import { Producer, type WithBody } from './producer.js';
 import { PRODUCER_RULES, type ProducerOptions } from './send-options.js';

@@ -1,14 +1,20 @@
 import { createHash, randomUUID } from 'node:crypto';
 import { promisify } from 'node:util';
 import { gzip } from 'node:zlib';
-import { createLog, type Log, preloadDefaultLogger, type WarnOnce, warnOnceFor } from '../base/logging.js';
-import { feedMetrics } from '../base/metrics.js';
-import type { MetricsTarget } from '../base/metrics-target.js';
-import { CHANNELS, observe } from '../base/telemetry.js';
 import type { S3Location } from '../pointer/pointer.js';
 import { deleteObjects } from '../store/delete-objects.js';
 import { accessThrough, type S3Access } from '../store/s3-access.js';
 import type { UploadLimits } from '../store/upload.js';
+import { CHANNELS, observe } from '../telemetry/channels.js';
+import {
+  createLog,
+  type Log,
+  preloadDefaultLogger,
+  type WarnOnce,
+  warnOnceFor,
+} from '../telemetry/logging.js';
+import { feedMetrics } from '../telemetry/metrics.js';
+import type { MetricsTarget } from '../telemetry/metrics-target.js';
 import type { Entry, Target } from './destination.js';
 import { type Draft, pointerIn } from './draft.js';
 import { invalidMessage, RESEND_ADVICE } from './results.js';

@@ -1,8 +1,8 @@
-import { isDigestUnavailable } from '../base/aws-failure.js';
-import { describeServiceError, type FailedAttempt } from '../base/batch-request.js';
+import { describeServiceError, type FailedAttempt } from '../aws/batch-request.js';
+import { isDigestUnavailable } from '../aws/failure.js';
+import { remedyFor } from '../aws/unsent-request.js';
 import { LargeMessageError, SendError } from '../base/errors.js';
 import { shareInstances } from '../base/process-wide.js';
-import { remedyFor } from '../base/unsent-request.js';
 
 /** What to do with a received message that still holds its pointer. */
 export const RESEND_ADVICE =

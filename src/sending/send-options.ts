@@ -1,8 +1,6 @@
 import type { PutObjectCommandInput, S3Client } from '@aws-sdk/client-s3';
 import { ConfigurationError } from '../base/errors.js';
 import { isObject } from '../base/json.js';
-import { aLogger, createLog, type LargeMessageLogger } from '../base/logging.js';
-import { type MetricsTarget, someMetrics } from '../base/metrics-target.js';
 import {
   aBoolean,
   aClient,
@@ -15,6 +13,8 @@ import {
   oneOf,
   type Rules,
 } from '../base/options.js';
+import { aLogger, createLog, type LargeMessageLogger } from '../telemetry/logging.js';
+import { type MetricsTarget, someMetrics } from '../telemetry/metrics-target.js';
 import { MAX_MESSAGE_BYTES } from './sizing.js';
 
 const OWN_PUT_FIELDS = ['Bucket', 'Key', 'Body', 'ContentType', 'ContentEncoding', 'ContentLength'] as const;

@@ -1,8 +1,8 @@
-import { MAX_ENTRIES } from '../base/batcher.js';
-import { errorFields } from '../base/error-fields.js';
 import { ConfigurationError, SendError, toError } from '../base/errors.js';
 import { type Next, runChain } from '../base/middleware-chain.js';
-import { CHANNELS, observe } from '../base/telemetry.js';
+import { CHANNELS, observe } from '../telemetry/channels.js';
+import { errorFields } from '../telemetry/error-fields.js';
+import { MAX_ENTRIES } from '../time/batcher.js';
 import { BatchSender, type SendSettings } from './batch-sender.js';
 import { bodyOf, estimatedBytes } from './body.js';
 import type { Fields } from './destination.js';

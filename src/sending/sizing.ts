@@ -1,4 +1,4 @@
-import type { ServiceError } from '../base/service-answers.js';
+import type { ServiceError } from '../aws/service-answers.js';
 import type { Attributes } from '../message/attributes.js';
 
 const KIB = 1024;

@@ -4,10 +4,10 @@ import {
   PublishCommand,
   SNSClient,
 } from '@aws-sdk/client-sns';
-import { widePool } from '../base/aws-client.js';
+import { widePool } from '../aws/client-defaults.js';
+import { batchAnswers, singleAnswer } from '../aws/service-answers.js';
+import { watchRequest } from '../aws/unsent-request.js';
 import { aClient, checkOptions, matching, type Rules, required } from '../base/options.js';
-import { batchAnswers, singleAnswer } from '../base/service-answers.js';
-import { watchRequest } from '../base/unsent-request.js';
 import type { Destination } from './destination.js';
 import { Producer, type WithBody } from './producer.js';
 import { PRODUCER_RULES, type ProducerOptions } from './send-options.js';

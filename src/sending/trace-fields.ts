@@ -1,6 +1,6 @@
 import { mapValues } from '../base/json.js';
-import type { OperationDetails } from '../base/telemetry.js';
 import type { Attributes } from '../message/attributes.js';
+import type { OperationDetails } from '../telemetry/channels.js';
 import type { Fields, Target } from './destination.js';
 import { MAX_ATTRIBUTES } from './markers.js';
 import { attributeBytes, hasForbiddenCharacter, OLD_MESSAGE_BYTES, TRACER_BYTES } from './sizing.js';

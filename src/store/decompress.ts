@@ -1,6 +1,6 @@
 import type { Transform } from 'node:stream';
-import { nodeStream, nodeZlib } from '../base/builtins.js';
 import type { Encoding } from '../pointer/pointer.js';
+import { nodeStream, nodeZlib } from '../runtime/builtins.js';
 import { PayloadFault } from './payload-fault.js';
 import { createZstdDecompress, oneZstdFrame } from './zstd.js';
 

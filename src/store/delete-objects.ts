@@ -1,9 +1,9 @@
-import { isDigestUnavailable, isThrottling, statusOf } from '../base/aws-failure.js';
+import { isDigestUnavailable, isThrottling, statusOf } from '../aws/failure.js';
 import { groupBy, inRunsOf, mapConcurrently } from '../base/concurrent.js';
 import { describeError, toError } from '../base/errors.js';
-import type { Log } from '../base/logging.js';
-import { withTimeLimit } from '../base/time-limit.js';
 import type { S3Location } from '../pointer/pointer.js';
+import type { Log } from '../telemetry/logging.js';
+import { withTimeLimit } from '../time/deadline.js';
 import { type S3Access, SHARED_METADATA } from './s3-access.js';
 import { adviceFor } from './s3-advice.js';
 

@@ -1,8 +1,8 @@
 import type { Readable } from 'node:stream';
 import type { GetObjectCommandInput, GetObjectCommandOutput } from '@aws-sdk/client-s3';
-import { IdleTimer } from '../base/idle-timer.js';
-import { queuedPaths } from '../base/socket-pool.js';
-import type { WaitingTime } from '../base/waiting-time.js';
+import { queuedPaths } from '../aws/socket-pool.js';
+import { IdleTimer } from '../time/idle-timer.js';
+import type { WaitingTime } from '../time/waiting-time.js';
 import { PayloadFault } from './payload-fault.js';
 import { type S3Connection, SHARED_METADATA } from './s3-access.js';
 import { chunksOfBody, drainBody, stalled } from './watch-body.js';

@@ -1,7 +1,7 @@
-import { isTransient, statusOf } from '../base/aws-failure.js';
-import { retry } from '../base/retry.js';
-import { withTimeLimit } from '../base/time-limit.js';
+import { isTransient, statusOf } from '../aws/failure.js';
+import { retry } from '../aws/retry.js';
 import type { S3Location } from '../pointer/pointer.js';
+import { withTimeLimit } from '../time/deadline.js';
 import { PayloadFault } from './payload-fault.js';
 import type { S3Connection } from './s3-access.js';
 

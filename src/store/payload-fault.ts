@@ -1,4 +1,4 @@
-import { isTransient, statusOf } from '../base/aws-failure.js';
+import { isTransient, statusOf } from '../aws/failure.js';
 import { describeError, type PayloadErrorCode, toError } from '../base/errors.js';
 import { adviceFor } from './s3-advice.js';
 

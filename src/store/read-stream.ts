@@ -1,6 +1,6 @@
-import { MAX_ATTEMPTS, pauseAfter, retry } from '../base/retry.js';
-import { sleep } from '../base/time-limit.js';
+import { MAX_ATTEMPTS, pauseAfter, retry } from '../aws/retry.js';
 import type { Encoding, S3Location } from '../pointer/pointer.js';
+import { sleep } from '../time/deadline.js';
 import { type Chunks, decompressResponse } from './decompress.js';
 import { type DownloadTimeouts, getObject, type OpenObject } from './get-object.js';
 import { mayDownloadAgain, PayloadFault } from './payload-fault.js';

@@ -1,4 +1,4 @@
-import { retry } from '../base/retry.js';
+import { retry } from '../aws/retry.js';
 import type { Encoding, S3Location } from '../pointer/pointer.js';
 import { decodeText } from './decode-text.js';
 import { type Chunks, decompress, decompressResponse } from './decompress.js';

@@ -1,7 +1,7 @@
 import type { S3Client } from '@aws-sdk/client-s3';
-import { endpointFromEnvironment, widePool } from '../base/aws-client.js';
-import { loadPackage } from '../base/lambda-init.js';
-import type { Log } from '../base/logging.js';
+import { endpointFromEnvironment, widePool } from '../aws/client-defaults.js';
+import { loadPackage } from '../runtime/lambda-init.js';
+import type { Log } from '../telemetry/logging.js';
 import { defaultS3 } from './default-s3.js';
 import { warmUpClient } from './warm-up.js';
 

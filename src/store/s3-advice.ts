@@ -1,5 +1,5 @@
-import { statusOf } from '../base/aws-failure.js';
-import { remedyFor } from '../base/unsent-request.js';
+import { statusOf } from '../aws/failure.js';
+import { remedyFor } from '../aws/unsent-request.js';
 
 interface WithResponse {
   $response?: { headers?: Record<string, string> };

@@ -1,7 +1,7 @@
 import type { CompletedPart, PutObjectCommandInput } from '@aws-sdk/client-s3';
-import { isTransient } from '../base/aws-failure.js';
-import { retry } from '../base/retry.js';
-import { withTimeLimit } from '../base/time-limit.js';
+import { isTransient } from '../aws/failure.js';
+import { retry } from '../aws/retry.js';
+import { withTimeLimit } from '../time/deadline.js';
 import type { Chunks } from './decompress.js';
 import { DELETE_TIME_LIMIT_MS } from './delete-objects.js';
 import type { S3Connection } from './s3-access.js';

@@ -3,7 +3,7 @@ import { type ClientRequest, request as httpRequest, type IncomingMessage } from
 import { request as httpsRequest } from 'node:https';
 import { isIP, type LookupFunction } from 'node:net';
 import { NonRetryableError } from '../base/errors.js';
-import { withTimeLimit } from '../base/time-limit.js';
+import { withTimeLimit } from '../time/deadline.js';
 import { isPublicAddress } from './address.js';
 
 /** A body up to this size does not wait in the system's buffers for the subscriber to read. */

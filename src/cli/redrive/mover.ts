@@ -1,8 +1,8 @@
-import { Batcher } from '../../base/batcher.js';
 import { limiter } from '../../base/concurrent.js';
 import { type QueueError, toError } from '../../base/errors.js';
-import { sleep } from '../../base/time-limit.js';
 import type { ReadSettings } from '../../reading/read-options.js';
+import { Batcher } from '../../time/batcher.js';
+import { sleep } from '../../time/deadline.js';
 import type { DescribedQueue } from '../account.js';
 import { CommandError, isDenied } from '../failure.js';
 import { type Choice, type ChoiceOptions, failureOf } from '../scan/choice.js';

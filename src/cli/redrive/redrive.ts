@@ -1,4 +1,4 @@
-import { MAX_ENTRIES } from '../../base/batcher.js';
+import { MAX_ENTRIES } from '../../time/batcher.js';
 import { Account, type AccountOptions } from '../account.js';
 import type { Context } from '../context.js';
 import { CANNOT_RUN, DONE, FAILED } from '../failure.js';

@@ -1,11 +1,11 @@
 import { randomUUID } from 'node:crypto';
 import type { Message } from '@aws-sdk/client-sqs';
-import { isTransient } from '../../base/aws-failure.js';
-import { MAX_ENTRIES } from '../../base/batcher.js';
-import { retry } from '../../base/retry.js';
-import { sharedController } from '../../base/signals.js';
+import { isTransient } from '../../aws/failure.js';
+import { retry } from '../../aws/retry.js';
 import type { ReceivedMessage } from '../../message/received-message.js';
 import { Queue } from '../../queue/queue.js';
+import { MAX_ENTRIES } from '../../time/batcher.js';
+import { sharedController } from '../../time/signals.js';
 import type { DescribedQueue } from '../account.js';
 import { needing } from '../failure.js';
 import { HeldMessages, HOLD_SECONDS } from './held-messages.js';

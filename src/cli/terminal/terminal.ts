@@ -1,5 +1,5 @@
 import { styleText } from 'node:util';
-import type { LargeMessageLogger } from '../../base/logging.js';
+import type { LargeMessageLogger } from '../../telemetry/logging.js';
 import { type Progress, ProgressBar } from './progress-bar.js';
 import { printable } from './text.js';
 

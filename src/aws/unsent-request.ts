@@ -1,4 +1,4 @@
-import { toError } from './errors.js';
+import { toError } from '../base/errors.js';
 
 type Middleware = <Args, Output>(next: (args: Args) => Promise<Output>) => (args: Args) => Promise<Output>;
 

@@ -1,6 +1,6 @@
-import { nodeUtil } from './builtins.js';
+import { isError, LargeMessageError, ThrownValueError, toError, tryReading } from '../base/errors.js';
+import { nodeUtil } from '../runtime/builtins.js';
 import type { Elide } from './elide-bodies.js';
-import { isError, LargeMessageError, ThrownValueError, toError, tryReading } from './errors.js';
 
 const MAX_MESSAGE_LENGTH = 1000;
 const MAX_CAUSES = 5;

@@ -1,7 +1,7 @@
-import { isThrottling, isTransient, statusOf, wasDeclined, wasRepeated } from './aws-failure.js';
-import { toError } from './errors.js';
+import { toError } from '../base/errors.js';
+import { withTimeLimit } from '../time/deadline.js';
+import { isThrottling, isTransient, statusOf, wasDeclined, wasRepeated } from './failure.js';
 import type { Answer, Answers, ServiceError } from './service-answers.js';
-import { withTimeLimit } from './time-limit.js';
 import { couldNotConnect, neverLeft } from './unsent-request.js';
 
 /** Why an entry is not known to have been accepted. */

@@ -1,5 +1,5 @@
 import { type Channel, channel } from 'node:diagnostics_channel';
-import { toError, tryReading } from './errors.js';
+import { toError, tryReading } from '../base/errors.js';
 import type { MetricsTarget } from './metrics-target.js';
 
 /** A received message. It is one object for all operations on one delivery. */

@@ -1,4 +1,4 @@
-import { sleep } from './time-limit.js';
+import { sleep } from '../time/deadline.js';
 
 /** How often any request is tried. The SDK's own retries of a 5xx come on top. */
 export const MAX_ATTEMPTS = 3;

@@ -1,6 +1,6 @@
 import { dirname, join, sep } from 'node:path';
 import { fileURLToPath } from 'node:url';
-import { ConfigurationError, describeError } from './errors.js';
+import { ConfigurationError, describeError } from '../base/errors.js';
 
 /** What Lambda's runtime client adds to the global object. */
 interface RuntimeGlobals {

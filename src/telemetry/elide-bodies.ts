@@ -1,4 +1,4 @@
-import { tryReading } from './errors.js';
+import { tryReading } from '../base/errors.js';
 
 /** A shorter part stays, so that an error can name an id. */
 const PART_LENGTH = 40;

@@ -1,5 +1,5 @@
-import { loadPackage } from './lambda-init.js';
-import { type Rule, withMethods } from './options.js';
+import { type Rule, withMethods } from '../base/options.js';
+import { loadPackage } from '../runtime/lambda-init.js';
 
 /** The part of Powertools Logger that this library calls. */
 export interface LargeMessageLogger {

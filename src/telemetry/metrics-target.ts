@@ -1,4 +1,4 @@
-import { type Rule, withMethods } from './options.js';
+import { type Rule, withMethods } from '../base/options.js';
 
 /** The part of Powertools Metrics that this library calls. */
 export interface MetricsTarget {

@@ -1,6 +1,6 @@
+import { processWide } from '../base/process-wide.js';
+import { type Operation, subscribe } from './channels.js';
 import type { MetricsTarget } from './metrics-target.js';
-import { processWide } from './process-wide.js';
-import { type Operation, subscribe } from './telemetry.js';
 
 /** A busy consumer always has work under way. */
 const MAX_UNREPORTED_MS = 10_000;
