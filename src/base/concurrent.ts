@@ -13,21 +13,6 @@ export async function mapConcurrently<Item, Result>(
   return results;
 }
 
-/** Returns a function whose callers go on together: when `count` of them wait, or the first has waited `maxWaitMs`. */
-export function inGroupsOf(count: number, maxWaitMs: number): () => Promise<void> {
-  const waiting: (() => void)[] = [];
-  let timer: NodeJS.Timeout | undefined;
-  const letGo = (): void => {
-    clearTimeout(timer);
-    for (const resolve of waiting.splice(0)) resolve();
-  };
-  return () =>
-    new Promise<void>((resolve) => {
-      if (waiting.push(resolve) >= count) letGo();
-      else if (waiting.length === 1) timer = setTimeout(letGo, maxWaitMs);
-    });
-}
-
 /** Splits a list into runs of at most `size`. */
 export function inRunsOf<Item>(size: number, items: readonly Item[]): Item[][] {
   return Array.from({ length: Math.ceil(items.length / size) }, (_, run) =>

@@ -150,21 +150,6 @@ export class SendError extends LargeMessageError {
   }
 }
 
-interface ErrorsByName {
-  FailedProcessingLargePayloadError: FailedProcessingLargePayloadError;
-  NonRetryableError: NonRetryableError;
-  RetryLaterError: RetryLaterError;
-  UnfinishedRecordError: UnfinishedRecordError;
-}
-
-/** Goes by name, as one process can hold both the ESM and the CommonJS copy of a class. */
-export function isError<Name extends keyof ErrorsByName>(
-  error: unknown,
-  name: Name,
-): error is ErrorsByName[Name] {
-  return (error as Error | undefined)?.name === name;
-}
-
 /** Stands for a thrown value that is not an error, which is its `cause`. */
 export class ThrownValueError extends Error {}
 

@@ -1,8 +1,14 @@
+import { shareInstances } from './process-wide.js';
+
 /**
  * Ends a run before its handler, without failing its message: the consumer keeps the message hidden, and gives it
  * another turn. Only middleware ever sees it.
  */
 export class Postponement extends Error {
+  static {
+    shareInstances(Postponement, 'Postponement');
+  }
+
   override readonly name = 'Postponement';
   readonly delayMs: number;
 
@@ -10,9 +16,4 @@ export class Postponement extends Error {
     super(message);
     this.delayMs = delayMs;
   }
-}
-
-/** Goes by name, as one process can hold both the ESM and the CommonJS copy of the class. */
-export function isPostponement(error: unknown): error is Postponement {
-  return (error as Error | undefined)?.name === 'Postponement';
 }

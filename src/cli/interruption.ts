@@ -1,5 +1,5 @@
 import { constants } from 'node:os';
-import { sharedController } from '../time/signals.js';
+import { sharedController } from '../time/deadline.js';
 import { FAILED } from './failure.js';
 
 /** npx passes on a signal that the terminal has already sent to the whole process group. */

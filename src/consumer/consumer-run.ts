@@ -2,18 +2,17 @@ import type { SQSRecord } from 'aws-lambda';
 import { deferred } from '../base/deferred.js';
 import { type QueueError, UnfinishedRecordError } from '../base/errors.js';
 import { Postponement } from '../base/postponement.js';
-import { messageOf } from '../message/tracked-records.js';
+import { messageOf } from '../message/in-flight.js';
 import type { AnyMiddleware, RecordHandler } from '../processing/handler.js';
-import type { Outcome } from '../processing/runner.js';
-import { withTimeLimit } from '../time/deadline.js';
-import { sharedController } from '../time/signals.js';
+import type { RunOutcome } from '../processing/run-record.js';
+import { sharedController, withTimeLimit } from '../time/deadline.js';
 import type { ConsumerSettings } from './consumer-options.js';
 import { eventWorker } from './event-worker.js';
 import { type Emitter, errorEventFor } from './events.js';
 import { ReceiveHealth } from './health.js';
-import { InFlightMessages } from './in-flight-messages.js';
 import { Poller } from './poller.js';
 import { mayGiveBackUntried, openSourceQueue } from './source-queue.js';
+import { UnsettledMessages } from './unsettled-messages.js';
 import { recordWorker, type Worker, type WorkerHooks } from './worker.js';
 
 /** After the time limit of `stop`, for the last acknowledgements. */
@@ -32,7 +31,7 @@ export class ConsumerRun {
   readonly #ended = deferred();
   /** To be given back once no poll of ours is open, as that would only take them again. */
   readonly #untried: SQSRecord[] = [];
-  #inFlight: InFlightMessages | undefined;
+  #messages: UnsettledMessages | undefined;
   /** `'aborting'` follows the time limit of `stop`. */
   #phase: 'running' | 'paused' | 'stopping' | 'aborting' = 'running';
 
@@ -62,7 +61,7 @@ export class ConsumerRun {
   }
 
   get held(): number {
-    return this.#inFlight?.records.size ?? 0;
+    return this.#messages?.records.size ?? 0;
   }
 
   resume(): void {
@@ -88,7 +87,7 @@ export class ConsumerRun {
       this.#worker.interrupt((record) => mayGiveBackUntried(messageOf(record)), stopping);
     this.#take([]);
     // Where receives are counted, a poll that was cut off could use up a message's last one.
-    const source = this.#inFlight?.source;
+    const source = this.#messages?.source;
     if (!source || source.maxReceiveCount === Number.POSITIVE_INFINITY) void this.#poller.cutOff();
     try {
       await withTimeLimit(timeoutMs, () => this.#ended.promise);
@@ -96,7 +95,7 @@ export class ConsumerRun {
       this.#phase = 'aborting';
       this.#worker.interrupt(() => true, stopping);
       this.#take([]);
-      for (const message of this.#inFlight?.records.keys() ?? []) {
+      for (const message of this.#messages?.records.keys() ?? []) {
         const reason = `Message ${message.id} was still running when the time limit of stop() ended.`;
         message.abort(new UnfinishedRecordError('STOPPED', reason));
       }
@@ -109,30 +108,30 @@ export class ConsumerRun {
 
   #nextSize(requested: number): number {
     const { concurrency, batchSize, handler, extendVisibility, sharedBudget } = this.#settings;
-    const inFlight = this.#inFlight;
+    const messages = this.#messages;
     // More than handlers and FIFO groups can hold. It is reached only when acknowledgements fall behind.
     const isBehind =
       this.held >= 2 * (concurrency + batchSize) * batchSize ||
-      (inFlight?.unsettledBytes ?? 0) > sharedBudget.total;
+      (messages?.unsettledBytes ?? 0) > sharedBudget.total;
     if (this.#phase !== 'running' || isBehind) return 0;
     const room = this.#worker.room() - requested;
     // One receive is held ahead, so that no handler waits for SQS, unless waiting can cost a message.
-    const mayWait = extendVisibility && inFlight?.source.maxReceiveCount !== 1 && !inFlight?.onLastReceive;
+    const mayWait = extendVisibility && messages?.source.maxReceiveCount !== 1 && !messages?.onLastReceive;
     if (handler && mayWait) return room >= 0 ? batchSize : 0;
     return Math.min(room, batchSize);
   }
 
   async #poll(size: number, isLong: boolean, signal: AbortSignal): Promise<number | undefined> {
     const { requestTimeoutMs } = this.#settings;
-    const inFlight = this.#inFlight;
-    if (!inFlight) {
+    const messages = this.#messages;
+    if (!messages) {
       const source = await openSourceQueue(this.#settings, this.#requests.signal, signal);
-      this.#inFlight = new InFlightMessages(source, this.#settings, (error, record) =>
+      this.#messages = new UnsettledMessages(source, this.#settings, (error, record) =>
         this.#report(error, record),
       );
       return undefined;
     }
-    const { queue, visibilitySeconds, waitTimeSeconds } = inFlight.source;
+    const { queue, visibilitySeconds, waitTimeSeconds } = messages.source;
     let answeredBy = Number.POSITIVE_INFINITY;
     const received = await queue.withPollSocket(isLong, signal, async (mayBeLong) => {
       const WaitTimeSeconds = mayBeLong ? waitTimeSeconds : Math.min(1, waitTimeSeconds);
@@ -146,7 +145,7 @@ export class ConsumerRun {
     });
     if (!received) return undefined;
     this.health.answered();
-    const records = inFlight.add(received, Math.min(performance.now(), answeredBy));
+    const records = messages.add(received, Math.min(performance.now(), answeredBy));
     for (const record of records) this.#events.emit('messageReceived', { record });
     this.#events.emit('pollEnded', { count: records.length });
     this.#take(records);
@@ -171,8 +170,8 @@ export class ConsumerRun {
   }
 
   /** Only a listener of `messageProcessed` needs the payload after its handler. */
-  #settle(original: SQSRecord, outcome: Outcome): Promise<void> | undefined {
-    const inFlight = this.#inFlight as InFlightMessages;
+  #settle(original: SQSRecord, outcome: RunOutcome): Promise<void> | undefined {
+    const messages = this.#messages as UnsettledMessages;
     if (outcome.fate === 'succeeded') {
       const isListenedTo = this.#events.hasListener('messageProcessed');
       const reported = this.#acknowledge(
@@ -194,13 +193,13 @@ export class ConsumerRun {
     if (event) this.#events.emit(event, { record, error });
     this.#events.emit('messageFailed', { record, error, fate });
     void (
-      fate === 'failed' ? inFlight.giveBack(original, retryAfterSeconds) : inFlight.acknowledge(original)
+      fate === 'failed' ? messages.giveBack(original, retryAfterSeconds) : messages.acknowledge(original)
     ).then(this.#review);
     return undefined;
   }
 
   async #acknowledge(original: SQSRecord, record: SQSRecord, durationMs: number): Promise<void> {
-    if (await this.#inFlight?.acknowledge(original))
+    if (await this.#messages?.acknowledge(original))
       this.#events.emit('messageProcessed', { record, durationMs });
     this.#review();
   }
@@ -209,7 +208,7 @@ export class ConsumerRun {
     this.#poller.fill();
     if (this.#phase === 'running' || !this.#poller.isIdle) return;
     if (this.#phase === 'paused') this.#setAside();
-    for (const record of this.#untried.splice(0)) void this.#inFlight?.giveBack(record, 0).then(this.#review);
+    for (const record of this.#untried.splice(0)) void this.#messages?.giveBack(record, 0).then(this.#review);
     if (this.#phase !== 'paused' && this.held === 0) this.#ended.resolve();
   };
 

@@ -1,7 +1,8 @@
 import type { QueueError } from '../base/errors.js';
-import type { PayloadLedger } from '../message/payload-ledger.js';
+import { deletePayloads } from '../message/delete-payloads.js';
 import type { ReceivedMessage } from '../message/received-message.js';
 import type { Queue } from '../queue/queue.js';
+import type { Log } from '../telemetry/logging.js';
 
 /**
  * Deletes messages that are done, and then the payloads that may go. Gives an error for each message whose
@@ -10,7 +11,7 @@ import type { Queue } from '../queue/queue.js';
 export async function deleteMessages(
   queue: Queue,
   messages: readonly ReceivedMessage[],
-  ledger: PayloadLedger,
+  log: Log,
   timeLimitMs?: number,
 ): Promise<(QueueError | undefined)[]> {
   for (const message of messages) message.succeed();
@@ -20,6 +21,6 @@ export async function deleteMessages(
   );
   const deleted = messages.filter((_, index) => !errors[index]);
   for (const message of deleted) message.acknowledge();
-  await ledger.deletePayloads(deleted);
+  await deletePayloads(deleted, log);
   return errors;
 }

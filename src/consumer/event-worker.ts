@@ -1,24 +1,26 @@
 import type { SQSRecord } from 'aws-lambda';
-import { isError, toError } from '../base/errors.js';
-import { isPostponement } from '../base/postponement.js';
-import { inOrderOf } from '../lambda/handler-failures.js';
-import { beginBatch } from '../lambda/observe-batch.js';
-import { failedIds } from '../lambda/response.js';
-import { callHandler } from '../lambda/wrapper.js';
+import { Postponement } from '../base/postponement.js';
+import { beginBatch } from '../lambda/acknowledge.js';
+import { callHandler } from '../lambda/call-handler.js';
+import type { HandlerResponse } from '../lambda/read-response.js';
+import type { Batch } from '../lambda/run-event.js';
+import { RETURNED_RECORDS, runEvent } from '../lambda/run-event.js';
 import { FifoGate } from '../message/fifo-gate.js';
-import { lendRecords } from '../message/lent-records.js';
-import { copyRecord, messageOf } from '../message/tracked-records.js';
+import type { Host } from '../message/host.js';
+import { newHost } from '../message/host.js';
+import { copyRecord, messageOf } from '../message/in-flight.js';
+import type { Failure, Outcome } from '../message/outcome.js';
 import { afterFailure } from '../processing/after-failure.js';
 import type { RecordContext } from '../processing/handler.js';
 import { afterPause, runWithinLimits } from '../processing/run-record.js';
-import type { Outcome } from '../processing/runner.js';
 import { Scheduler } from '../processing/scheduler.js';
-import { readBatch } from '../reading/read-batch.js';
+import type { BatchOptions, ReadRecords } from '../reading/read-batch.js';
 import { reportFailure } from '../reading/report-failure.js';
 import { observe } from '../telemetry/channels.js';
-import { elideBodiesOf } from '../telemetry/elide-bodies.js';
+import type { WarnOnce } from '../telemetry/logging.js';
+import { warnOnceFor } from '../telemetry/logging.js';
 import { waitForTurn } from '../time/blocked-loop.js';
-import { sharedController } from '../time/signals.js';
+import { Deadline, sharedController } from '../time/deadline.js';
 import type { ConsumerSettings, EventHandler } from './consumer-options.js';
 import { lambdaLikeContext, type Worker, type WorkerHooks } from './worker.js';
 
@@ -38,15 +40,17 @@ export function eventWorker(
   hooks: WorkerHooks,
 ): Worker {
   const running = new Set<Rest>();
+  const warnOnce = warnOnceFor(settings, settings.log);
   const scheduler = new Scheduler<Rest>(settings.concurrency, {
     async run(rest) {
       rest.reading = sharedController();
       running.add(rest);
       try {
         await waitForTurn();
-        rest.records = await invoke(eventHandler, rest, settings, hooks);
+        const batch = new ReceivedBatch(eventHandler, rest, settings, hooks, warnOnce);
+        rest.records = await runEvent(batch, Deadline.NONE);
       } catch (error) {
-        if (!isPostponement(error)) throw error;
+        if (!(error instanceof Postponement)) throw error;
       }
       running.delete(rest);
       return rest.records.length > 0 ? { until: Promise.resolve() } : undefined;
@@ -65,86 +69,107 @@ export function eventWorker(
   };
 }
 
-/** Gives each record its outcome, apart from those that it returns. The handler gets copies, which are then dropped. */
-async function invoke(
-  eventHandler: EventHandler,
-  { records, gate, reading }: Rest,
-  settings: ConsumerSettings,
-  { onOutcome, requestSignal }: WorkerHooks,
-): Promise<SQSRecord[]> {
-  const startedAt = performance.now();
-  const originals = new Map(records.map((record) => [copyRecord(record), record]));
-  const { handlerTimeoutMs, downloadTimeoutMs = handlerTimeoutMs && handlerTimeoutMs / 2 } = settings;
-  const read = await readBatch(
-    [...originals.keys()],
-    { ...settings, downloadTimeoutMs },
-    { postpones: true, gate, signal: reading?.signal },
-  );
-  const elide = elideBodiesOf(read.ready);
-  const { failed, thrown } = await call(eventHandler, read.ready, records, settings);
-  const durationMs = performance.now() - startedAt;
+/** The consumer's part in `runEvent`. Its answer is the records that wait for the next part. */
+class ReceivedBatch implements Batch<SQSRecord, SQSRecord[]> {
+  readonly host: Host = newHost('consumer');
+  /** The handler gets copies, which are then dropped. */
+  readonly records: readonly SQSRecord[];
+  readonly settings: ConsumerSettings;
+  readonly reading: BatchOptions & { gate: FifoGate };
+  readonly #originals: ReadonlyMap<SQSRecord, SQSRecord>;
+  readonly #handler: EventHandler;
+  readonly #hooks: WorkerHooks;
+  readonly #warnOnce: WarnOnce;
+  readonly #startedAt = performance.now();
+  #read: ReadRecords<SQSRecord> | undefined;
 
-  const outcomeOf = async (record: SQSRecord): Promise<Outcome> => {
-    const { id, group, retryAfterSeconds } = messageOf(record);
-    const readError = read.withheld.get(record) ?? read.dropped.get(record);
-    if (!readError && !failed.has(id)) return { record, durationMs, fate: 'succeeded', result: undefined };
-    const error = readError ?? thrown ?? new Error('The event handler reported the record as failed.');
-    // One error for a whole batch must not dead-letter every record in it.
-    const isCollective = isError(error, 'NonRetryableError') && records.length > 1;
-    const rules = isCollective ? { ...settings, deadLetterQueueUrl: undefined } : settings;
-    const failure =
-      retryAfterSeconds === undefined
-        ? await afterFailure(record, error, rules, settings.clients.queues, requestSignal, elide)
-        : { fate: 'failed' as const, error, retryAfterSeconds };
-    if (failure.fate === 'failed') {
-      gate.fail(group);
-      // The handler may still be at work on it.
-      messageOf(record).abort(error);
-    }
-    if (!readError)
-      await reportFailure(failure.fate, error, record, settings, Number.POSITIVE_INFINITY, elide);
-    return { record, durationMs, ...failure };
-  };
-  const kept = await Promise.all(
-    [...originals]
-      .filter(([copy]) => !read.postponed.includes(copy))
-      .map(async ([copy, record]) => [onOutcome(record, await outcomeOf(copy))]),
-  );
-  void Promise.all(kept.flat()).then(read.release);
-  return read.postponed.map((copy) => originals.get(copy) as SQSRecord);
-}
+  constructor(
+    handler: EventHandler,
+    rest: Rest,
+    settings: ConsumerSettings,
+    hooks: WorkerHooks,
+    warnOnce: WarnOnce,
+  ) {
+    const { handlerTimeoutMs, downloadTimeoutMs = handlerTimeoutMs && handlerTimeoutMs / 2 } = settings;
+    this.#originals = new Map(rest.records.map((record) => [copyRecord(record), record]));
+    this.records = [...this.#originals.keys()];
+    this.settings = { ...settings, downloadTimeoutMs };
+    this.reading = { postpones: true, gate: rest.gate, signal: rest.reading?.signal };
+    this.#handler = handler;
+    this.#hooks = hooks;
+    this.#warnOnce = warnOnce;
+  }
 
-/** The consumer owns the messages, so no entry point inside the handler deletes a payload. */
-async function call(
-  eventHandler: EventHandler,
-  Records: SQSRecord[],
-  received: SQSRecord[],
-  settings: ConsumerSettings,
-): Promise<{ failed: Set<string>; thrown?: Error }> {
-  const [first] = Records;
-  if (!first) return { failed: new Set() };
-  const messages = Records.map(messageOf);
-  const idOf = (record: SQSRecord): string => messageOf(record).id;
-  try {
-    for (const message of messages) message.start();
-    const operation = beginBatch({ all: messages, owned: new Set(messages) }, settings.metrics);
-    const event = { Records: [...Records] };
-    const handle = (context: RecordContext): unknown => {
+  admit(read: ReadRecords<SQSRecord>): void {
+    this.#read = read;
+  }
+
+  async call(ready: SQSRecord[]): Promise<{ result: unknown; event: unknown }> {
+    const event = { Records: [...ready] };
+    if (!ready[0]) return { result: undefined, event };
+    const messages = ready.map(messageOf);
+    const handle = async (context: RecordContext): Promise<unknown> => {
       // They may have been given up during a pause.
       context.signal.throwIfAborted();
       const reason = messages.map((message) => message.reasonNotToStart()).find(Boolean);
       if (reason) throw reason;
-      return callHandler(eventHandler, undefined, [event, context, () => {}]);
+      const { result, oddError } = await callHandler(
+        this.#handler,
+        undefined,
+        [event, context, () => {}],
+        'all',
+      );
+      if (oddError !== undefined) throw oddError;
+      return result;
     };
-    const response = await observe(operation, () =>
-      runWithinLimits(messages, settings, lambdaLikeContext(first), (context) =>
-        lendRecords(Records, async () => afterPause(messages, () => handle(context))),
-      ),
+    for (const message of messages) message.start();
+    const host = lambdaLikeContext(ready[0]);
+    const result = await observe(
+      beginBatch({ all: messages, owned: new Set(messages) }, this.settings.metrics),
+      () =>
+        runWithinLimits(messages, this.settings, host, async (context) =>
+          afterPause(messages, () => handle(context)),
+        ),
     );
-    return {
-      failed: failedIds(response, { all: received.map(idOf), handled: inOrderOf(event, Records).map(idOf) }),
-    };
-  } catch (error) {
-    return { failed: new Set(Records.map(idOf)), thrown: toError(error) };
+    return { result, event };
+  }
+
+  /** It acknowledges nothing by itself: `deleteMessages` deletes the payloads once SQS has confirmed. */
+  async settle(
+    outcomes: ReadonlyMap<SQSRecord, Outcome>,
+    response: HandlerResponse,
+  ): Promise<{ answer: SQSRecord[]; acknowledged: [] }> {
+    const { postponed, release } = this.#read as ReadRecords<SQSRecord>;
+    const originalOf = (copy: SQSRecord): SQSRecord => this.#originals.get(copy) as SQSRecord;
+    const durationMs = performance.now() - this.#startedAt;
+    if (response.kind === 'records') await this.#warnOnce(RETURNED_RECORDS);
+    const kept = await Promise.all(
+      this.records.map(async (record) => {
+        const given = outcomes.get(record);
+        const outcome = given?.error ? await this.#afterFailure(record, given) : given;
+        return [outcome && this.#hooks.onOutcome(originalOf(record), { ...outcome, record, durationMs })];
+      }),
+    );
+    void Promise.all(kept.flat()).then(release);
+    return { answer: postponed.map(originalOf), acknowledged: [] };
+  }
+
+  async #afterFailure(record: SQSRecord, given: Failure): Promise<Failure> {
+    const { settings } = this;
+    const message = messageOf(record);
+    const { retryAfterSeconds } = message;
+    // One error for a whole batch must not dead-letter every record in it.
+    const rules = this.records.length > 1 ? { ...settings, deadLetterQueueUrl: undefined } : settings;
+    const failure =
+      retryAfterSeconds === undefined
+        ? await afterFailure(record, given, rules, settings.clients.queues, this.#hooks.requestSignal)
+        : { ...given, retryAfterSeconds };
+    if (failure.fate === 'failed') {
+      this.reading.gate.fail(message.group);
+      // The handler may still be at work on it.
+      message.abort(failure.error);
+    }
+    if (!this.#read?.failures.has(record)) await reportFailure(record, failure, settings, Deadline.NONE);
+    return failure;
   }
 }

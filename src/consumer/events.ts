@@ -1,6 +1,8 @@
 import type { EventEmitter } from 'node:events';
 import type { SQSRecord } from 'aws-lambda';
-import { isError, type QueueError } from '../base/errors.js';
+import type { ErrorKind } from '../base/classify-error.js';
+import { classifyError } from '../base/classify-error.js';
+import type { QueueError } from '../base/errors.js';
 import type { ReadSettings } from '../reading/read-options.js';
 import { elideBodiesOf } from '../telemetry/elide-bodies.js';
 import { errorFields } from '../telemetry/error-fields.js';
@@ -75,11 +77,17 @@ export function emitSafely(
   }
 }
 
-/** The event for a record's error. One that only waited for another has none. */
-export function errorEventFor(error: Error): 'payloadError' | 'parseError' | 'handlerError' | undefined {
-  if (isError(error, 'FailedProcessingLargePayloadError')) return 'payloadError';
-  if (isError(error, 'NonRetryableError') && error.code === 'BODY_INVALID') return 'parseError';
-  return isError(error, 'UnfinishedRecordError') && error.code === 'GROUP_BLOCKED'
-    ? undefined
-    : 'handlerError';
+type ErrorEvent = 'payloadError' | 'parseError' | 'handlerError';
+
+/** A record that only waited for another has none. */
+const ERROR_EVENTS: Record<ErrorKind['cause'], ErrorEvent | undefined> = {
+  payload: 'payloadError',
+  body: 'parseError',
+  handler: 'handlerError',
+  host: 'handlerError',
+  group: undefined,
+};
+
+export function errorEventFor(error: Error): ErrorEvent | undefined {
+  return ERROR_EVENTS[classifyError(error).cause];
 }

@@ -1,6 +1,5 @@
 import { pauseAfter } from '../aws/retry.js';
-import { sleep, withTimeLimit } from '../time/deadline.js';
-import { sharedController } from '../time/signals.js';
+import { sharedController, sleep, withTimeLimit } from '../time/deadline.js';
 
 const MAX_POLLS = 40;
 const MAX_PAUSE_MS = 20_000;

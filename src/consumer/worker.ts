@@ -2,9 +2,10 @@ import { randomUUID } from 'node:crypto';
 import type { Context, SQSRecord } from 'aws-lambda';
 import type { Postponement } from '../base/postponement.js';
 import type { AnyMiddleware, RecordHandler } from '../processing/handler.js';
-import { type Host, Runner } from '../processing/runner.js';
+import { Runner, type RunnerHost } from '../processing/runner.js';
 import type { Scheduler } from '../processing/scheduler.js';
 import { memoryFor } from '../reading/limits.js';
+import { Deadline } from '../time/deadline.js';
 import type { ConsumerSettings } from './consumer-options.js';
 
 /** What runs a consumer's messages: a record handler or an event handler. */
@@ -21,7 +22,7 @@ export interface Worker {
 }
 
 /** How a worker reaches the consumer. */
-export type WorkerHooks = Pick<Host, 'requestSignal' | 'onOutcome' | 'onRoom'>;
+export type WorkerHooks = Pick<RunnerHost, 'requestSignal' | 'onOutcome' | 'onRoom'>;
 
 /** Runs a record handler. */
 export function recordWorker(
@@ -35,7 +36,7 @@ export function recordWorker(
     queues: settings.clients.queues,
     memory: memoryFor(settings, undefined, undefined),
     contextOf: lambdaLikeContext,
-    timeLeftMs: () => Number.POSITIVE_INFINITY,
+    deadline: Deadline.NONE,
   });
   const { scheduler } = runner;
   return {

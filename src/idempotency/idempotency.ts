@@ -15,9 +15,9 @@ import {
   withMethods,
 } from '../base/options.js';
 import { Postponement } from '../base/postponement.js';
-import { trackedRecord } from '../message/tracked-records.js';
+import { trackedRecord } from '../message/in-flight.js';
 import type { RecordContext, RecordMiddleware, TypedRecord } from '../processing/handler.js';
-import { unparsedBody } from '../processing/run-record.js';
+import { runOf } from '../processing/handler.js';
 import { sleep } from '../time/deadline.js';
 import { defaultKeys, type Key, ownKey } from './keys.js';
 
@@ -127,7 +127,7 @@ export function idempotency<Body = string>(options: IdempotencyOptions<Body>): R
 
   const middleware: RecordMiddleware<Body> = async (record, next, context) => {
     const keys: [Key, ...Key[]] = key
-      ? [ownKey(key(record), record, unparsedBody(context) ?? record.body)]
+      ? [ownKey(key(record), record, runOf(context)?.unparsedBody ?? record.body)]
       : defaultKeys(record);
     const message = trackedRecord(record)?.message;
     const waitedMs = message?.waiting.ms ?? 0;

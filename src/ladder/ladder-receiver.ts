@@ -3,10 +3,10 @@ import { groupBy } from '../base/concurrent.js';
 import { ConfigurationError, describeError, QueueError } from '../base/errors.js';
 import { deleteMessages } from '../consumer/delete-messages.js';
 import { VisibilityExtender } from '../consumer/visibility-extender.js';
+import type { Host } from '../message/host.js';
+import { newHost } from '../message/host.js';
+import { InFlight, messageOf } from '../message/in-flight.js';
 import { toLambdaRecord } from '../message/lambda-record.js';
-import { lendUntilEnd } from '../message/lent-records.js';
-import { PayloadLedger } from '../message/payload-ledger.js';
-import { messageOf, takeRecords } from '../message/tracked-records.js';
 import type { Queue } from '../queue/queue.js';
 import { readBatch } from '../reading/read-batch.js';
 import type { ReadSettings } from '../reading/read-options.js';
@@ -25,12 +25,11 @@ export interface ReceiveOptions {
 /** Receiving and acknowledging by hand. */
 export class LadderReceiver {
   readonly #settings: ReadSettings;
-  readonly #ledger: PayloadLedger;
+  readonly #host: Host = newHost('caller');
   readonly #queueOf = new WeakMap<SQSRecord, Queue>();
 
   constructor(settings: ReadSettings) {
     this.#settings = settings;
-    this.#ledger = new PayloadLedger(settings);
   }
 
   async receive(queue: Queue, options: ReceiveOptions): Promise<SQSRecord[]> {
@@ -38,8 +37,7 @@ export class LadderReceiver {
     // A level without a wait never hides its messages, so for it there is no lapse to watch for.
     const visibilitySeconds = seconds || Number.POSITIVE_INFINITY;
     const receive = { queueUrl: queue.url, receivedAt: performance.now(), visibilitySeconds };
-    const messages = [...takeRecords(records, this.#settings, receive)];
-    this.#ledger.add(messages);
+    const messages = [...InFlight.take(records, this.#host, this.#settings, receive)];
 
     let extensionError: QueueError | undefined;
     const onError = (error: QueueError): void => {
@@ -52,10 +50,9 @@ export class LadderReceiver {
     await Promise.all(messages.map((message) => extender.remove(message)));
     if (extensionError) await this.#settings.log('warn', NOT_KEPT_HIDDEN, { reason: extensionError.message });
     // One that is not deleted comes back and is dropped again.
-    await deleteMessages(queue, [...dropped.keys()].map(messageOf), this.#ledger);
+    await deleteMessages(queue, dropped.map(messageOf), this.#settings.log);
     for (const record of ready) {
       messageOf(record).handOver();
-      if (this.#settings.lazy && messageOf(record).payload?.info.key) lendUntilEnd(record);
       if (!seconds) messageOf(record).changeVisibility(0);
       this.#queueOf.set(record, queue);
     }
@@ -74,7 +71,7 @@ export class LadderReceiver {
       const errors = await deleteMessages(
         this.#queueOf.get(members[0] as SQSRecord) as Queue,
         messages,
-        this.#ledger,
+        this.#settings.log,
       );
       failures.push(
         ...messages.flatMap(({ id }, index) => (errors[index] ? { id, error: errors[index] } : [])),

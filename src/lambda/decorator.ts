@@ -1,6 +1,7 @@
 import { ConfigurationError } from '../base/errors.js';
+import type { AnyHandler } from './call-handler.js';
 import { type LambdaSettings, lambdaSettings, type SqsLargeMessageOptions } from './lambda-options.js';
-import { type AnyHandler, wrap } from './wrapper.js';
+import { wrap } from './wrapper.js';
 
 type Method = (...args: never[]) => unknown;
 

@@ -1,9 +1,9 @@
 import type { Context, SQSEvent } from 'aws-lambda';
 import { isObject, omit } from '../base/json.js';
 import { aFunction, anObject, checkOptions, checkValue } from '../base/options.js';
-import { trackCopy } from '../message/tracked-records.js';
-import { runBatch } from './batch.js';
-import { recordsOf, shapeOf } from './event-shape.js';
+import { trackCopy } from '../message/in-flight.js';
+import { classifyEvent, recordsOf } from './classify-event.js';
+import { runInLambda } from './lambda-batch.js';
 import { LAMBDA_RULES, lambdaSettings, type SqsLargeMessageOptions } from './lambda-options.js';
 
 /** Options of `enrichedMessageFromS3`. */
@@ -35,17 +35,25 @@ export async function enrichedMessageFromS3<Event = SQSEvent, Result = unknown>(
   const rules = omit(LAMBDA_RULES, ['reportBatchItemFailures', 'throwOnFullBatchFailure', 'preload']);
   checkOptions(OWNER, options, { ...rules, context: anObject });
   const { context, ...reading } = options;
-  const settings = lambdaSettings(OWNER, { ...reading, reportBatchItemFailures: false, preload: false });
+  const settings = lambdaSettings(OWNER, { ...reading, preload: false });
 
-  const copies = shapeOf(event) ? copyEvent(event as object) : event;
-  let outcome: { result: unknown } | undefined;
-  const run = async (records: unknown[]): Promise<unknown> => {
-    outcome = { result: await work(records as RecordsOf<Event>) };
-    return outcome.result;
-  };
-  await runBatch(copies, context, settings, (visible) => run(recordsOf(visible) ?? [visible]));
+  const run = (records: unknown[]): unknown => work(records as RecordsOf<Event>);
+  let hasRun = false;
+  const result = await runInLambda(
+    classifyEvent(event) ? copyEvent(event as object) : event,
+    context,
+    settings,
+    {
+      // Its caller expects the function's own result, and may make that Lambda's response.
+      differences: { withholds: false, reportsRecords: true, logsRejections: false },
+      handle(visible) {
+        hasRun = true;
+        return run(recordsOf(visible) ?? [visible]);
+      },
+    },
+  );
   // When every record was dropped the core runs nothing, but the caller still expects a result.
-  return (outcome ? outcome.result : await run([])) as Awaited<Result>;
+  return (hasRun ? result : await run([])) as Awaited<Result>;
 }
 
 /** A bare array stays one, because its result may be a pipe's enrichment. */

@@ -1,8 +1,7 @@
 import { ConfigurationError } from '../base/errors.js';
 import { isObject, parseJson } from '../base/json.js';
-import { ReceivedMessage } from '../message/received-message.js';
-import { shapeOfRecord } from '../message/record-shapes.js';
-import { trackedRecord } from '../message/tracked-records.js';
+import { trackedRecord } from '../message/in-flight.js';
+import { pointerInContent, shapeOfRecord } from '../message/record-shapes.js';
 import { type Formats, recognise } from '../pointer/recognise.js';
 import type { LambdaSettings } from './lambda-options.js';
 
@@ -58,7 +57,7 @@ function holdsPointer(value: unknown, contentsOf: Contents, formats: Formats, de
   // A tracked record has been dealt with by an entry point further out.
   if (typeof value !== 'object' || value === null || depth > MAX_DEPTH || trackedRecord(value)) return false;
   const shape = shapeOfRecord(value);
-  if (shape) return new ReceivedMessage(value, shape).findPointer(formats) !== undefined;
+  if (shape) return pointerInContent(shape.read(value), shape, formats) !== undefined;
   if (!isPlain(value)) return false;
   return (
     recognise(value, undefined, formats) !== undefined ||

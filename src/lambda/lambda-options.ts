@@ -50,8 +50,7 @@ export function lambdaSettings(owner: string, options: SqsLargeMessageOptions = 
   return {
     ...reading,
     deleteReceivedPayloads: options.deletePayloads === true,
-    // A pipe would hand an enrichment's report to its target.
-    reportBatchItemFailures: options.pipe !== 'enrichment' && (options.reportBatchItemFailures ?? true),
+    reportBatchItemFailures: options.reportBatchItemFailures ?? true,
     throwOnFullBatchFailure: options.throwOnFullBatchFailure ?? true,
     concurrency: options.concurrency ?? DEFAULT_DOWNLOADS,
     pipe: options.pipe,

@@ -1,7 +1,9 @@
 import type { SQSEvent } from 'aws-lambda';
-import { type Batch, openBatch } from './batch.js';
+import type { Deferred } from '../base/deferred.js';
+import { deferred } from '../base/deferred.js';
+import { type LambdaBatch, runInLambda } from './lambda-batch.js';
 import { lambdaSettings, type SqsLargeMessageOptions } from './lambda-options.js';
-import { isSettledList } from './response.js';
+import { isSettledList } from './read-response.js';
 
 /** The part of Middy's request that the middleware uses. */
 export interface MiddyRequest<Event = unknown> {
@@ -9,6 +11,15 @@ export interface MiddyRequest<Event = unknown> {
   context: object;
   response: unknown;
   error?: unknown;
+}
+
+/** A run that waits for Middy to call the handler. */
+interface OpenRun {
+  batch: LambdaBatch;
+  /** As it was before. */
+  event: unknown;
+  result: Deferred<unknown>;
+  answer: Promise<unknown>;
 }
 
 /** A middleware for Middy 5 to 7. Each hook takes any event, and Middy infers the handler's from the last signature. */
@@ -30,39 +41,58 @@ export function sqsLargeMessage(options?: SqsLargeMessageOptions): MiddyMiddlewa
 export function sqsLargeMessage<Event>(options?: SqsLargeMessageOptions): MiddyMiddleware<Event>;
 export function sqsLargeMessage(options?: SqsLargeMessageOptions): MiddyMiddleware {
   const settings = lambdaSettings('sqsLargeMessage', options);
-  const open = new WeakMap<MiddyRequest, { batch: Batch; event: unknown }>();
+  const open = new WeakMap<MiddyRequest, OpenRun>();
 
-  const take = (request: MiddyRequest): Batch | undefined => {
-    const state = open.get(request);
+  /** Hands the run what the handler returned or threw, and gives its answer. */
+  const resume = (request: MiddyRequest, run: OpenRun, result: unknown): Promise<unknown> => {
+    const { batch } = run;
+    const left = request.event;
     open.delete(request);
     // Earlier middleware pairs our response with the whole batch, even if later middleware has replaced the event.
-    if (state && (state.batch.isNarrowed || request.event === state.batch.event)) request.event = state.event;
-    return state?.batch;
+    if (batch.hidden.isNarrowed || left === batch.event) request.event = run.event;
+    batch.event = left;
+    run.result.resolve(result);
+    return run.answer;
   };
 
   return {
     async before(request) {
-      const batch = await openBatch(request.event, request.context, settings);
+      const [called, result] = [deferred<LambdaBatch | undefined>(), deferred<unknown>()];
+      const answer = runInLambda(request.event, request.context, settings, {
+        // @middy/sqs-partial-batch-failure does that.
+        differences: { logsRejections: false },
+        handle(_, batch) {
+          called.resolve(batch);
+          return batch && result.promise;
+        },
+      });
+      const batch = await Promise.race([called.promise, answer.then(() => 'answered' as const)]);
+      if (batch === 'answered') return cleanUpPowertools(request).then(() => answer);
       if (!batch) return undefined;
-      if (batch.instead) return batch.finish(batch.instead.response);
-      open.set(request, { batch, event: request.event });
+      open.set(request, { batch, event: request.event, result, answer });
       request.event = batch.event;
       batch.enterHandler();
       watchResponse(request, batch, () => open.has(request));
       return undefined;
     },
     async after(request) {
-      const { event } = request;
-      const batch = take(request);
-      if (batch) request.response = await batch.finish(request.response, event);
+      const run = open.get(request);
+      if (run) request.response = await resume(request, run, request.response);
     },
     async onError(request) {
-      const batch = take(request);
-      await batch?.abandon(request.error);
+      const run = open.get(request);
+      if (!run) return;
+      await resume(request, run, Promise.reject(request.error)).catch(() => {});
       // Another middleware has turned the error into a response, which must name the withheld records too.
-      if (batch && request.response !== undefined) request.response = batch.report(request.response);
+      if (request.response !== undefined) request.response = run.batch.report(request.response);
     },
   };
+}
+
+/** After an early response Middy runs no `after`. For that case Powertools' middleware leaves its own on the request. */
+async function cleanUpPowertools(request: MiddyRequest & { internal?: object }): Promise<void> {
+  for (const [name, cleanUp] of Object.entries(request.internal ?? {}).reverse())
+    if (name.startsWith('powertools-for-aws.') && typeof cleanUp === 'function') await cleanUp(request);
 }
 
 /**
@@ -70,7 +100,7 @@ export function sqsLargeMessage(options?: SqsLargeMessageOptions): MiddyMiddlewa
  * records, so they are added to whatever response is read from the request while the batch is open. And
  * memory is freed when the response is set, which Middy does however the handler ends or is skipped.
  */
-function watchResponse(request: MiddyRequest, batch: Batch, isOpen: () => boolean): void {
+function watchResponse(request: MiddyRequest, batch: LambdaBatch, isOpen: () => boolean): void {
   // If this middleware is registered twice, the earlier one adds its records last.
   const earlier = Object.getOwnPropertyDescriptor(request, 'response');
   let response: unknown = earlier?.value;

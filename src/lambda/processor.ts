@@ -10,7 +10,7 @@ import type { Context, SQSBatchResponse, SQSEvent, SQSRecord } from 'aws-lambda'
 import { ConfigurationError } from '../base/errors.js';
 import { aBoolean, aFunction, aString, checkOptions, checkValue, type Rules } from '../base/options.js';
 import type { AnyMiddleware, RecordHandler, RecordMiddleware } from '../processing/handler.js';
-import { aSchema, invalidBody } from '../processing/parse.js';
+import { aSchema, forParser, invalidBody } from '../processing/parse.js';
 import { nextTurn } from '../time/real-timers.js';
 import {
   asLambdaRecords,
@@ -123,7 +123,15 @@ export class LargeMessageProcessor<Body = string> extends BatchProcessor {
     return entries;
   }
 
-  readonly #parse: RecordMiddleware<string, unknown> = async (record, next) => {
+  /** Payloads are fetched asynchronously, so this always throws. */
+  override processSync(): never {
+    throw new ConfigurationError(
+      `${OWNER} is asynchronous. Use createHandler, or await processPartialResponse(event, handler, processor, { context }).`,
+    );
+  }
+
+  readonly #parse: RecordMiddleware<string, unknown> = async (given, next, context) => {
+    const record = await forParser(given, context);
     const config = this.parserConfig as Extract<ParserConfig, { parser: unknown }>;
     const parsed = await config.parser(record, EventType.SQS, this.logger, config).catch((error: Error) => {
       if (error.name !== 'ParsingError') throw error;

@@ -1,11 +1,13 @@
 import type { Context, SQSRecord } from 'aws-lambda';
+import { classifyError } from '../base/classify-error.js';
 import { deferred } from '../base/deferred.js';
-import { ConfigurationError, UnfinishedRecordError } from '../base/errors.js';
+import { ConfigurationError } from '../base/errors.js';
 import { aBoolean, aDurationMs, type Rules } from '../base/options.js';
-import { recogniseCopies } from '../message/lent-records.js';
-import type { ReceivedMessage } from '../message/received-message.js';
-import { LAMBDA_RECORD, shapeOfRecord } from '../message/record-shapes.js';
-import { copyRecord, messageOf, takeRecords } from '../message/tracked-records.js';
+import { deletePayloads } from '../message/delete-payloads.js';
+import { newHost } from '../message/host.js';
+import { copyRecord } from '../message/in-flight.js';
+import type { Outcome } from '../message/outcome.js';
+import { LAMBDA_RECORD, shapeOfListed } from '../message/record-shapes.js';
 import type { AnyMiddleware, RecordHandler } from '../processing/handler.js';
 import {
   PROCESSING_RULES,
@@ -13,21 +15,19 @@ import {
   type ProcessingSettings,
   processingSettings,
 } from '../processing/processing-options.js';
-import { type Outcome, Runner } from '../processing/runner.js';
+import { Runner } from '../processing/runner.js';
 import { QueueAccess } from '../queue/queue-access.js';
-import { invocationFor, memoryFor, timeLeftMs } from '../reading/limits.js';
+import { invocationFor, memoryFor } from '../reading/limits.js';
 import { preloadInLambda } from '../reading/preload.js';
 import { runNested } from '../reading/shared-memory.js';
 import { forInvocation } from '../telemetry/logging.js';
-import { sharedController } from '../time/signals.js';
-import { countdown } from '../time/waiting-time.js';
-import { acknowledge, returnAll } from './acknowledge.js';
+import { Deadline } from '../time/deadline.js';
+import { acknowledge, beginBatch, returnAll, takeBatch } from './acknowledge.js';
 import { applyDelays } from './apply-delays.js';
-import { noteBatchPayloads } from './batch-payloads.js';
-import { beginBatch } from './observe-batch.js';
+import { BatchTime } from './batch-time.js';
 
-/** Kept back from the handlers for back-off, deletion and the response. */
-const WRAP_UP_MS = 1000;
+/** Steps are numbered in their order, so every run of a durable function must get the same records, one at a time. */
+const IN_DURABLE_RUN = { concurrency: 1, dropMissing: false } as const;
 /** Lambda does not tell when it received a message. This covers the longest batching window, twice. */
 const HELD_BEFORE_MS = 600_000;
 
@@ -65,14 +65,13 @@ export function recordBatchSettings(options: RecordBatchOptions): RecordBatchSet
 
 /** Throws for any other event, which would otherwise be acknowledged as if it had been handled. */
 export function asLambdaRecords(owner: string, records: readonly unknown[] | undefined): SQSRecord[] {
-  if (!records?.every((record) => shapeOfRecord(record) === LAMBDA_RECORD))
+  if (!records?.every((record) => shapeOfListed(record) === LAMBDA_RECORD))
     throw new ConfigurationError(`${owner} takes SQS events as Lambda delivers them.`);
   return records as SQSRecord[];
 }
 
 /** What the handler returned, or why the record goes back to the queue. */
-export type RecordResult =
-  { result: unknown; error?: undefined } | { error: Error; retryAfterSeconds?: number };
+export type RecordResult = { result: unknown; error?: undefined } | { error: Error };
 
 /** Runs one invocation's records, applies back-offs, deletes payloads, and returns before the deadline. */
 export async function runRecords(
@@ -83,95 +82,73 @@ export async function runRecords(
   handlerSettings: RecordBatchSettings,
 ): Promise<RecordResult[]> {
   const invocation = invocationFor(context);
-  const settings = forInvocation(handlerSettings, invocation);
+  const { durableRun } = invocation;
+  const settings = {
+    ...forInvocation(handlerSettings, invocation.context),
+    ...(durableRun && IN_DURABLE_RUN),
+  };
   if (given.length === 0) return [];
   const startedAt = performance.now();
-  recogniseCopies(given);
-  const messages = { owned: takeRecords(given, settings), all: given.map(messageOf) };
-  noteBatchPayloads(messages.owned, settings.formats);
+  const host = newHost(
+    settings.reportBatchItemFailures ? 'queue' : 'queueWithoutReports',
+    durableRun && { durableRun },
+  );
+  const messages = takeBatch(given, host, settings);
   const operation = beginBatch(messages, settings.metrics, true);
   // An event that was made by hand may hold one object twice.
   const records = new Set(given).size < given.length ? given.map(copyRecord) : given;
-  const totalMs = timeLeftMs(invocation);
-  const wrapUpMs = Math.min(WRAP_UP_MS, totalMs / 2);
-  // Lambda's deadline is fixed, but a consumer's does not count waiting.
-  const waits = messages.all.flatMap(({ isHeldByConsumer, waiting }) => (isHeldByConsumer ? waiting : []));
-  const work = abortAfter(countdown(totalMs - wrapUpMs, waits));
-  const requests = abortAfter(countdown(totalMs - wrapUpMs / 2, waits));
-  const workLeftMs = (): number => timeLeftMs(invocation) - wrapUpMs;
+  // A durable run that is cut off goes on from its checkpoint, and one that is suspended must leave no timer behind.
+  const time = new BatchTime(
+    durableRun ? Deadline.NONE : invocation.deadline,
+    messages.all,
+    settings.minRecordTimeMs,
+  );
 
-  const done = { count: 0, totalMs: 0 };
-  const reasonNotToStart = ({ receive, hiddenMs }: ReceivedMessage): Error | undefined => {
-    const neededMs = settings.minRecordTimeMs ?? done.totalMs / (done.count || 1);
-    // The records that are done are acknowledged only when the whole batch is, and must still be hidden then.
-    const leftMs = Math.min(
-      workLeftMs(),
-      receive?.hasFixedTimeout && done.count > 0 ? hiddenMs : Number.POSITIVE_INFINITY,
-    );
-    return work.signal.aborted || leftMs <= neededMs ? outOfTime('was not started') : undefined;
-  };
-  const finished = new Map<SQSRecord, RecordResult>();
+  const outcomes = new Map<SQSRecord, Outcome>();
   const allFinished = deferred();
+  let divergence: Error | undefined;
   const runner = new Runner(settings, middleware, handler, {
     queues: settings.queues,
-    requestSignal: requests.signal,
-    signal: work.signal,
-    memory: memoryFor(settings, invocation, messages.all[0]),
+    requestSignal: time.requests,
+    signal: time.work,
+    memory: memoryFor(settings, invocation.context, messages.all[0]),
     contextOf: () => context,
-    timeLeftMs: workLeftMs,
-    reasonNotToStart,
-    onOutcome(record, outcome) {
-      if (outcome.fate === 'succeeded') {
-        done.count++;
-        done.totalMs += outcome.durationMs;
-      }
-      if (finished.set(record, resultOf(outcome)).size === records.length) allFinished.resolve();
+    deadline: new Deadline(() => invocation.deadline.leftMs() - time.wrapUpMs),
+    reasonNotToStart: (message) => divergence ?? time.reasonNotToStart(message),
+    // Without the copy of the record, which holds the payload.
+    onOutcome(record, { record: _, durationMs, ...outcome }) {
+      if (!outcome.error) time.noteSuccess(durationMs);
+      else if (durableRun && isPassing(outcome.error)) divergence ??= outcome.error;
+      const kept = outcome.error ? { ...outcome, elide: undefined } : outcome;
+      if (outcomes.set(record, kept).size === records.length) allFinished.resolve();
     },
   });
-  runNested(invocation, () => runner.scheduler.add(records));
+  runNested(invocation.context, () => runner.scheduler.add(records));
   await allFinished.promise;
-  work.cancel();
 
-  const results = records.map((record) => finished.get(record) as RecordResult);
-  const failed = new Set<string>();
-  const delays = new Map<SQSRecord, number>();
-  for (const [record, result] of finished) {
-    if (result.error) failed.add(messageOf(record).id);
-    if (result.error && result.retryAfterSeconds !== undefined) delays.set(record, result.retryAfterSeconds);
-  }
-  const fatal = settings.reportBatchItemFailures ? undefined : results.find(({ error }) => error)?.error;
-  await Promise.all([
-    applyDelays(delays, HELD_BEFORE_MS + performance.now() - startedAt, settings, requests.signal),
-    fatal ? returnAll(messages) : acknowledge(messages, failed, invocation, settings),
-  ]);
-  requests.cancel();
+  const results = records.map((record) => resultOf(outcomes.get(record) as Outcome));
+  const fatal = divergence ?? (host.reportsRecords ? undefined : results.find(({ error }) => error)?.error);
+  const delayed = applyDelays(
+    outcomes,
+    HELD_BEFORE_MS + performance.now() - startedAt,
+    settings,
+    time.requests,
+  );
+  if (fatal) returnAll(messages);
+  else await deletePayloads(acknowledge(messages, outcomes), settings.log, invocation.deadline);
+  await delayed;
+  time.stop();
   operation?.end(fatal);
   if (fatal) throw fatal;
   return results;
 }
 
-/** Without the record, which holds the payload. */
+/** Whether another run of the same record may well end otherwise, through no doing of the handler's. */
+function isPassing(error: Error): boolean {
+  return ['payload', 'host'].includes(classifyError(error).cause);
+}
+
 function resultOf(outcome: Outcome): RecordResult {
   if (outcome.fate === 'succeeded') return { result: outcome.result };
-  const { fate, error, retryAfterSeconds } = outcome;
-  return fate === 'failed' ? { error, retryAfterSeconds } : { result: undefined };
-}
-
-function outOfTime(what: string): UnfinishedRecordError {
-  return new UnfinishedRecordError(
-    'OUT_OF_TIME',
-    `The record ${what} because the invocation is near its end. Raise the timeout or lower the batch size.`,
-  );
-}
-
-function abortAfter(leftMs: () => number): { signal: AbortSignal; cancel(): void } {
-  const controller = sharedController();
-  let timer: NodeJS.Timeout | undefined;
-  const check = (): void => {
-    const ms = leftMs();
-    if (ms <= 0) controller.abort(outOfTime('was given up'));
-    else if (ms < 2 ** 31) timer = setTimeout(check, ms);
-  };
-  check();
-  return { signal: controller.signal, cancel: () => clearTimeout(timer) };
+  return outcome.fate === 'failed' ? { error: outcome.error } : { result: undefined };
 }

@@ -1,18 +1,47 @@
 import type { Context, SQSBatchResponse, SQSEvent } from 'aws-lambda';
-import { ConfigurationError } from '../base/errors.js';
+import { isObject } from '../base/json.js';
 import { aFunction, checkValue } from '../base/options.js';
-import { runBatch } from './batch.js';
+import type { AnyHandler } from './call-handler.js';
+import { callHandler } from './call-handler.js';
+import { type LambdaBatch, runInLambda } from './lambda-batch.js';
 import { type LambdaSettings, lambdaSettings, type SqsLargeMessageOptions } from './lambda-options.js';
-
-export type AnyHandler = (this: unknown, ...args: never[]) => unknown;
 
 /** Wraps a handler or a method. The result declares no parameters: Lambda's Node 24 refuses three. */
 export function wrap(handler: AnyHandler, settings: LambdaSettings): AnyHandler {
   const wrapped = function (this: unknown, ...[event, ...rest]: unknown[]): Promise<unknown> {
-    return runBatch(event, rest[0], settings, (visible) => callHandler(handler, this, [visible, ...rest]));
+    const [second, third] = rest;
+    const isStreamed =
+      isLambdaContext(third) && typeof (second as { write?: unknown } | null)?.write === 'function';
+    return runInLambda(event, isStreamed ? third : second, settings, {
+      kind: isStreamed ? 'stream' : undefined,
+      handle: (visible, batch) => call(handler, this, [visible, ...rest], batch),
+    });
   };
   copyMetadata(handler, wrapped);
   return Object.defineProperty(wrapped, 'name', { value: handler.name });
+}
+
+async function call(
+  handler: AnyHandler,
+  self: unknown,
+  args: unknown[],
+  batch?: LambdaBatch,
+): Promise<unknown> {
+  if (batch?.host.result !== 'response' || !isLambdaContext(args[1]))
+    return (await callHandler(handler, self, args)).result;
+  const { result, oddError } = await callHandler(
+    handler,
+    self,
+    args,
+    batch.hidden.withheld.size > 0 ? 'errors' : 'all',
+  );
+  // Lambda's callback takes text for an error, but a function of the user's own may stand in that place.
+  if (typeof oddError === 'string') for (const message of batch.messages.all) message.keepPayload();
+  return result;
+}
+
+function isLambdaContext(value: unknown): boolean {
+  return isObject(value) && ('awsRequestId' in value || 'getRemainingTimeInMillis' in value);
 }
 
 /** What the package reflect-metadata adds to `Reflect`, if the application has loaded it. */
@@ -29,25 +58,10 @@ function copyMetadata(from: object, to: object): void {
     api.defineMetadata(key, api.getMetadata(key, from), to);
 }
 
-/** Refuses a handler that answers through a callback: its work may be under way still when it returns. */
-export function callHandler(handler: AnyHandler, self: unknown, args: unknown[]): unknown {
-  const result: unknown = Reflect.apply(handler, self, args);
-  // Lambda's Node 24 passes no callback, and an arrow function may return the timer or request that it started.
-  const expectsCallback = handler.length >= 3 && (args[2] === undefined || typeof args[2] === 'function');
-  if (expectsCallback && (result === undefined || isWorkUnderWay(result))) {
-    throw new ConfigurationError('Handlers that answer through a callback are not supported. Make it async.');
-  }
-  return result;
-}
-
-/** A timer, stream, request or subscription, which Lambda cannot wait for as for a promise. */
-function isWorkUnderWay(result: unknown): boolean {
-  const has = (method: string): boolean =>
-    typeof (result as Record<string, unknown> | null)?.[method] === 'function';
-  return !has('then') && ['ref', 'on', 'abort', 'unsubscribe'].some(has);
-}
-
-/** Wraps a Lambda handler, or a function that takes one record, so that it gets payloads in place of pointers. */
+/**
+ * Wraps a Lambda handler, or a function that takes one record, so that it gets payloads in place of pointers. The
+ * result is async, so it does not work under Powertools' synchronous processors.
+ */
 export function withSqsLargeMessage<Event = SQSEvent, Result = unknown, Rest extends unknown[] = []>(
   handler: (event: Event, context: Context, ...rest: Rest) => Result,
   options?: SqsLargeMessageOptions,

@@ -1,14 +1,16 @@
 import type { Readable } from 'node:stream';
 import { UnfinishedRecordError } from '../base/errors.js';
-import { type Finding, type Formats, recognise, recogniseInBusEvent } from '../pointer/recognise.js';
+import type { Finding, Formats } from '../pointer/recognise.js';
 import { CHANNELS, type MessageFacts, type Operation, type OperationDetails } from '../telemetry/channels.js';
 import type { MetricsTarget } from '../telemetry/metrics-target.js';
-import { sharedController } from '../time/signals.js';
+import { sharedController } from '../time/deadline.js';
 import { WaitingTime } from '../time/waiting-time.js';
-import { wasForwardedSince } from './forwarded-payloads.js';
+import type { Host } from './host.js';
 import { factsOf } from './message-facts.js';
 import type { Payload } from './payload.js';
+import type { Claim } from './payload-claims.js';
 import type { Content, Metadata, RecordShape } from './record-shapes.js';
+import { pointerInContent } from './record-shapes.js';
 
 /** The receipt handle of a record that `peek` has saved. Its message is still in a queue, and needs the payload. */
 export const SAVED_RECEIPT_HANDLE = 'saved-by-peek';
@@ -26,10 +28,23 @@ export interface ReceiveDetails {
   visibilitySeconds: number;
   /** Of the queue's redrive policy: `Infinity` without one, absent if it is not known. */
   maxReceiveCount?: number | undefined;
-  /** The host runs the handlers too. Otherwise it hands the messages to its caller. */
-  isConsumer?: boolean;
   /** A consumer that does not extend the visibility timeout of a message that has started. */
   hasFixedTimeout?: boolean;
+}
+
+/** An entry point's options that follow the message. */
+export interface MessageSettings {
+  formats: Formats;
+  metrics?: MetricsTarget | undefined;
+  deletePayloads: boolean;
+  deleteSharedPayloads: boolean;
+}
+
+/** The entry point that took a message first. */
+interface Owner {
+  host: Host;
+  settings: MessageSettings;
+  receive: ReceiveDetails | undefined;
 }
 
 /**
@@ -49,12 +64,19 @@ export class ReceivedMessage {
   readonly shape: RecordShape;
   /** The message as it arrived. */
   readonly original: Content;
+  readonly host: Host;
+  /** Those of its owner. */
+  readonly settings: MessageSettings;
   /** Absent in Lambda. */
   readonly receive: ReceiveDetails | undefined;
   /** Time spent waiting for memory, a socket or a lock, which no time limit of the message counts. */
   readonly waiting = new WaitingTime();
   /** Of the first entry point that has the option. */
   metrics: MetricsTarget | undefined;
+  /** Without one, its payload is not its to delete. */
+  claim: Claim | undefined;
+  /** The size of a payload that did not fit in memory, so that a batch which is read in parts asks S3 only once. */
+  refusedBytes = 0;
   readonly #metadata: Metadata;
   #facts: MessageFacts | undefined;
   #settling: Operation<OperationDetails['settle']> | undefined;
@@ -72,7 +94,12 @@ export class ReceivedMessage {
   readonly #streams: PayloadStream[] = [];
   readonly #onEnd: (() => void)[] = [];
 
-  constructor(record: object, shape: RecordShape, receive?: ReceiveDetails, original = shape.read(record)) {
+  constructor(
+    record: object,
+    shape: RecordShape,
+    { host, settings, receive }: Owner,
+    original = shape.read(record),
+  ) {
     const { id, receiptHandle = '', queue = receive?.queueUrl, system } = shape.metadata(record);
     // A group id alone proves nothing: fair queues, which keep no order, have them too.
     const isFifo = queue ? queue.endsWith('.fifo') : system?.SequenceNumber !== undefined;
@@ -85,12 +112,19 @@ export class ReceivedMessage {
     this.receivedAt = receive?.receivedAt ?? performance.now();
     this.shape = shape;
     this.original = original;
+    this.host = host;
+    this.settings = settings;
     this.receive = receive;
     this.#hiddenUntil = this.receivedAt + (receive?.visibilitySeconds ?? Number.POSITIVE_INFINITY) * 1000;
   }
 
   get state(): State {
     return this.#state;
+  }
+
+  /** As `Date.now()` on SQS's clock, or 0 if that is not told. */
+  get sentAt(): number {
+    return Number(this.#metadata.system?.SentTimestamp) || 0;
   }
 
   /** Whether it has been given to the user's code, after its payload was fetched. */
@@ -130,8 +164,7 @@ export class ReceivedMessage {
 
   /** For the telemetry channels. */
   get facts(): MessageFacts {
-    const host = this.receive ? (this.receive.isConsumer ? 'consumer' : 'caller') : 'lambda';
-    this.#facts ??= factsOf(this.#metadata, this.shape, this.original, host);
+    this.#facts ??= factsOf(this.#metadata, this.shape, this.original, this.host.name);
     return this.#facts;
   }
 
@@ -173,17 +206,10 @@ export class ReceivedMessage {
   }
 
   /** Looks in the message as it arrived: a payload that looks like a pointer is the user's text. */
-  findPointer(formats: Formats): Finding {
-    if (this.#findings.has(formats)) return this.#findings.get(formats);
-    const { body, attributes } = this.original;
-    const attribute = (name: string): string | undefined =>
-      attributes[name] && (attributes[name].StringValue ?? '');
-    const finding =
-      this.shape.source === 'eventbridge'
-        ? recogniseInBusEvent({ detail: body }, formats)
-        : recognise(body, attribute, formats, this.shape.source === 'sns');
-    this.#findings.set(formats, finding);
-    return finding;
+  findPointer(formats: Formats = this.settings.formats): Finding {
+    if (!this.#findings.has(formats))
+      this.#findings.set(formats, pointerInContent(this.original, this.shape, formats));
+    return this.#findings.get(formats);
   }
 
   start(): void {
@@ -205,7 +231,7 @@ export class ReceivedMessage {
   /** Its deletion is confirmed. Once a message has been visible, SQS confirms one that it may not carry out. */
   acknowledge(): void {
     if (this.#state !== 'succeeded') this.end('returned');
-    else if (wasForwardedSince(this.#payload?.info, this.receivedAt)) this.end('forwarded');
+    else if (this.claim?.isForwarded) this.end('forwarded');
     else this.#finish(this.hiddenMs > 0 ? 'acknowledged' : 'expired');
   }
 
@@ -248,10 +274,15 @@ export class ReceivedMessage {
     this.#payload = payload;
   }
 
-  /** There is no way back, so where stacked entry points disagree, the one that keeps wins. */
-  keepPayload(when: 'always' | 'if shared' = 'always'): void {
-    if (when === 'always') this.#keep = true;
-    else this.#keepShared = true;
+  /** Takes an entry point's options. Where stacked ones disagree, the one that keeps the payload wins. */
+  follow({ metrics, deletePayloads, deleteSharedPayloads }: MessageSettings): void {
+    this.metrics ??= metrics;
+    this.#keep ||= !deletePayloads;
+    this.#keepShared ||= !deleteSharedPayloads;
+  }
+
+  keepPayload(): void {
+    this.#keep = true;
   }
 
   addStream(stream: PayloadStream): void {
@@ -275,6 +306,8 @@ export class ReceivedMessage {
     if (this.hasEnded) return;
     this.#settle(state);
     this.#settling?.end(undefined, { state });
+    if (this.claim && (state === 'dead-lettered' || (state === 'returned' && this.isOnLastReceive)))
+      this.claim.deadLetteredAt = Date.now();
     for (const listener of this.#onEnd.splice(0)) listener();
   }
 }

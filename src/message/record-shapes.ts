@@ -2,8 +2,10 @@ import type { Message } from '@aws-sdk/client-sqs';
 import type { SNSEventRecord, SQSRecord } from 'aws-lambda';
 import { isObject, isText } from '../base/json.js';
 import { type BusEvent, isBusEvent } from '../pointer/envelopes.js';
+import type { Finding, Formats } from '../pointer/recognise.js';
+import { recognise, recogniseInBusEvent } from '../pointer/recognise.js';
 import { type Attributes, readAttributes, toLambdaAttribute } from './attributes.js';
-import { defineBodyDigest } from './body-digest.js';
+import { defineBodyDigest } from './digests.js';
 
 /** What a sender put in a message. The body is text unless other middleware has parsed it. */
 export interface Content {
@@ -29,6 +31,7 @@ export interface Metadata {
         MessageGroupId?: string;
         SequenceNumber?: string;
         ApproximateReceiveCount?: string;
+        SentTimestamp?: string;
         AWSTraceHeader?: string;
       }
     | undefined;
@@ -119,6 +122,29 @@ export function shapeOfRecord(record: unknown): RecordShape | undefined {
   // An event that was typed by hand may lack the id, and must not hand its pointer over as the body.
   if ((typeof record.messageId === 'string' || record.eventSource) && 'body' in record) return LAMBDA_RECORD;
   return typeof record.MessageId === 'string' && 'Body' in record ? SDK_MESSAGE : undefined;
+}
+
+/** The same for a member of a list of records, where a body is enough: people write test events so. */
+export function shapeOfListed(record: unknown): RecordShape | undefined {
+  const isBare = isObject(record) && !record.eventSource && typeof record.body === 'string';
+  return shapeOfRecord(record) ?? (isBare ? LAMBDA_RECORD : undefined);
+}
+
+/** The pointer in what a record of this shape holds. */
+export function pointerInContent(
+  { body, attributes }: Content,
+  { source }: RecordShape,
+  formats: Formats,
+): Finding {
+  if (source === 'eventbridge') return recogniseInBusEvent({ detail: body }, formats);
+  const attribute = (name: string): string | undefined =>
+    attributes[name] && (attributes[name].StringValue ?? '');
+  return recognise(body, attribute, formats, source === 'sns');
+}
+
+/** A body as text, also when other middleware has parsed it. */
+export function bodyText(body: unknown): string {
+  return typeof body === 'string' ? body : (JSON.stringify(body) ?? '');
 }
 
 function setOrDelete<Target, Name extends keyof Target>(

@@ -7,7 +7,7 @@ import {
   SpanKind,
   trace,
 } from '@opentelemetry/api';
-import { isPostponement } from '../base/postponement.js';
+import { Postponement } from '../base/postponement.js';
 import type { MessageFacts, Operation, Subscriber } from '../telemetry/channels.js';
 import {
   describe,
@@ -159,7 +159,7 @@ export function receivingSubscriber({ tracer, instruments, spans }: Recorder): S
         const { details, error } = operation;
         const processing = processings.get(details.message);
         if (processing?.handling !== operation) return;
-        if (isPostponement(error)) processing.handling = undefined;
+        if (error instanceof Postponement) processing.handling = undefined;
         else endProcessing(details.message, error);
       },
     },

@@ -5,16 +5,18 @@ import type {
   SQSClient,
 } from '@aws-sdk/client-sqs';
 import { describeError } from '../base/errors.js';
-import { carryForwarding } from '../message/forwarded-payloads.js';
-import { PayloadLedger } from '../message/payload-ledger.js';
+import { deletePayloads } from '../message/delete-payloads.js';
+import type { Host } from '../message/host.js';
+import { newHost } from '../message/host.js';
+import { InFlight, messageOf } from '../message/in-flight.js';
 import type { ReceivedMessage } from '../message/received-message.js';
-import { messageOf, takeRecords } from '../message/tracked-records.js';
 import { MARKERS } from '../pointer/formats.js';
 import { Queue } from '../queue/queue.js';
 import { DEFAULT_DOWNLOAD_MS } from '../reading/limits.js';
 import { readBatch } from '../reading/read-batch.js';
 import type { ReadSettings } from '../reading/read-options.js';
 import { DELETE_TIME_LIMIT_MS } from '../store/delete-objects.js';
+import { Deadline } from '../time/deadline.js';
 import { QueueTimeouts } from './queue-timeouts.js';
 import { ReceiptHandles } from './receipt-handles.js';
 
@@ -33,7 +35,7 @@ interface VisibilityRequest {
 export class PluginReceiver {
   readonly #settings: ReadSettings;
   readonly #sqsClient: SQSClient | undefined;
-  readonly #ledger: PayloadLedger;
+  readonly #host: Host = newHost('caller');
   readonly #handles = new ReceiptHandles();
   readonly #timeouts: QueueTimeouts;
 
@@ -41,7 +43,6 @@ export class PluginReceiver {
     this.#timeouts = new QueueTimeouts(sqsClient);
     this.#settings = settings;
     this.#sqsClient = sqsClient;
-    this.#ledger = new PayloadLedger(settings);
   }
 
   async receive(
@@ -58,12 +59,8 @@ export class PluginReceiver {
     if (received.length === 0) return output;
 
     const receive = { queueUrl, receivedAt, visibilitySeconds: Number.POSITIVE_INFINITY };
-    const messages = [...takeRecords(received, this.#settings, receive)];
-    this.#ledger.add(messages);
-    for (const { id } of messages) {
-      const earlier = this.#handles.forgetMessage(id);
-      if (earlier) carryForwarding(earlier.payload?.info, earlier.receivedAt);
-    }
+    const messages = [...InFlight.take(received, this.#host, this.#settings, receive)];
+    for (const { id } of messages) this.#handles.forgetMessage(id);
     const seconds = input.VisibilityTimeout ?? (await this.#askVisibility(queueUrl, messages, signal));
     const hideFor = (total: number): void => {
       for (const message of messages)
@@ -74,16 +71,16 @@ export class PluginReceiver {
     const limitMs = isFifo && seconds ? seconds * 1000 : Number.POSITIVE_INFINITY;
     hideFor(limitMs / 1000);
     // Downloads end just before that, so that a slow one costs only its own group.
-    const invocation = { getRemainingTimeInMillis: (): number => receivedAt + limitMs - performance.now() };
+    const deadline = Deadline.in(receivedAt + limitMs - performance.now());
     const { downloadTimeoutMs = DEFAULT_DOWNLOAD_MS } = this.#settings;
     const { ready, dropped, release } = await readBatch(
       received,
       { ...this.#settings, downloadTimeoutMs },
-      { invocation, signal },
+      { deadline, signal },
     );
     release();
     hideFor(seconds ?? DEFAULT_VISIBILITY_SECONDS);
-    await this.#deleteDropped(queueUrl, [...dropped.keys()].map(messageOf), signal);
+    await this.#deleteDropped(queueUrl, dropped.map(messageOf), signal);
     signal?.throwIfAborted();
 
     for (const record of ready) {
@@ -102,7 +99,7 @@ export class PluginReceiver {
       message.succeed();
       message.acknowledge();
     }
-    await this.#ledger.deletePayloads(messages);
+    await deletePayloads(messages, this.#settings.log);
     for (const { id, state, payload } of this.#settings.deletePayloads ? messages : []) {
       const { bucket, key } = payload?.info ?? {};
       if (state === 'expired') await this.#settings.log('warn', LATE_DELETE, { messageId: id, bucket, key });
@@ -128,9 +125,7 @@ export class PluginReceiver {
     messages: readonly ReceivedMessage[],
     signal: AbortSignal | undefined,
   ): Promise<number | undefined> {
-    const { formats, deletePayloads } = this.#settings;
-    const matters =
-      deletePayloads && messages.some((message) => message.findPointer(formats)?.pointer?.location);
+    const matters = this.#settings.deletePayloads && messages.some(({ claim }) => claim);
     return matters ? this.#timeouts.secondsOf(queueUrl, signal) : undefined;
   }
 

@@ -15,7 +15,7 @@ import { blockedByGroup } from '../sending/results.js';
 import type { OffloadOptions } from '../sending/send-options.js';
 import { isAboutBody, isAboutSize } from '../sending/sizing.js';
 import { sqsTarget } from '../sending/sqs-target.js';
-import { sharedController } from '../time/signals.js';
+import { sharedController } from '../time/deadline.js';
 import { Outgoing, prepareTogether } from './outgoing.js';
 
 type Entry = Outgoing<SendMessageBatchRequestEntry>;

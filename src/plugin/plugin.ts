@@ -13,7 +13,7 @@ import type {
 import { BoundedMap } from '../base/bounded-map.js';
 import { ConfigurationError } from '../base/errors.js';
 import { aBoolean, aClient, checkOptions, type Rules } from '../base/options.js';
-import { noteForwarded } from '../message/forwarded-payloads.js';
+import { InFlight } from '../message/in-flight.js';
 import { recognise } from '../pointer/recognise.js';
 import { bypassesPlugin } from '../queue/plugin-bypass.js';
 import { preloadInLambda } from '../reading/preload.js';
@@ -154,7 +154,7 @@ function untilAborted(deletion: Promise<void>, signal: AbortSignal | undefined):
 function keepIfPointer({ MessageBody, MessageAttributes }: Omit<SendMessageCommandInput, 'QueueUrl'>): void {
   const location = recognise(MessageBody, (name) => MessageAttributes?.[name]?.StringValue)?.pointer
     ?.location;
-  if (location) noteForwarded(location);
+  if (location) InFlight.claims().forward(location);
 }
 
 function successful<Entry extends BatchEntry>(

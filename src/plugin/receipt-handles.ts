@@ -25,8 +25,7 @@ export class ReceiptHandles {
     return message;
   }
 
-  /** Gives the earlier delivery, if one was known. */
-  forgetMessage(id: string): ReceivedMessage | undefined {
-    return this.take(this.#latestHandle.get(id));
+  forgetMessage(id: string): void {
+    this.take(this.#latestHandle.get(id));
   }
 }

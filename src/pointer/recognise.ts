@@ -1,6 +1,7 @@
 import { parseJson } from '../base/json.js';
 import { type FieldSources, sourcesOfFields } from '../base/json-source.js';
 import { type BusEvent, isBusEvent, isSnsEnvelope, type SnsEnvelope } from './envelopes.js';
+import { LEGACY_SIZE_MARKER, SIZE_MARKER } from './formats/aws.js';
 import { fieldsBeside, own } from './formats/own.js';
 import { FORMATS, MARKERS, type PointerFormat } from './formats.js';
 import type { Format, Pointer } from './pointer.js';
@@ -11,6 +12,8 @@ export interface Found {
   pointer: Pointer;
   /** The attributes to remove once it is resolved. */
   markers: readonly string[];
+  /** The payload's size according to a marker, or `NaN`. It need not be exact. */
+  statedBytes: number;
   /** The other fields of the object that holds a pointer of this library's format. */
   beside?: FieldSources;
   sns?: SnsEnvelope;
@@ -76,6 +79,7 @@ export function recognise(
         format: format.name,
         pointer,
         markers,
+        statedBytes: Number(attribute(SIZE_MARKER) ?? attribute(LEGACY_SIZE_MARKER)),
         ...(format === own && { beside: fieldsBeside({ text, json }) }),
       };
   }

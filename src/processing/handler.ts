@@ -24,3 +24,19 @@ export interface RecordMiddleware<Body = string, NextBody = Body> {
 }
 
 export type AnyMiddleware = RecordMiddleware<never, unknown>;
+
+/** What the library's own middleware can ask of a record's run. */
+export interface RunAccess {
+  /** The body as it was before any middleware parsed it. */
+  unparsedBody?: unknown;
+  /** The record, or under `lazy` a copy that has the payload in place of the pointer. */
+  withPayload<Given extends object>(record: Given): Promise<Given>;
+}
+
+/** Under which a context holds its run. It is registered, as the middleware may come from the other build. */
+export const RUN: unique symbol = Symbol.for('sqs-large-message.run');
+
+/** Absent for a context that the user has made. */
+export function runOf(context: RecordContext | undefined): RunAccess | undefined {
+  return (context as { [RUN]?: RunAccess } | undefined)?.[RUN];
+}

@@ -2,8 +2,9 @@ import type { StandardSchemaV1 } from '@standard-schema/spec';
 import { NonRetryableError } from '../base/errors.js';
 import { parseJson as tryJson } from '../base/json.js';
 import { checkValue, type Rule } from '../base/options.js';
-import { copyWithoutHashing } from '../message/body-digest.js';
-import type { RecordMiddleware, TypedRecord } from './handler.js';
+import { copyWithoutHashing } from '../message/digests.js';
+import type { RecordContext, RecordMiddleware, TypedRecord } from './handler.js';
+import { runOf } from './handler.js';
 
 const MAX_FIELDS_NAMED = 5;
 
@@ -20,7 +21,8 @@ export function parseJson<Body = unknown>(
   schema?: StandardSchemaV1<unknown, Body>,
 ): RecordMiddleware<unknown, Body> {
   if (schema !== undefined) checkValue('parseJson: the argument', schema, aSchema);
-  return async (record, next) => {
+  return async (given, next, context) => {
+    const record = await forParser(given, context);
     const json = jsonBodyOf(record);
     const result = schema ? await schema['~standard'].validate(json) : { value: json as Body };
     if (!result.issues) return next(Object.assign(copyWithoutHashing(record), { body: result.value }));
@@ -28,6 +30,14 @@ export function parseJson<Body = unknown>(
     const fields = [...new Set(result.issues.map(pathOf))].slice(0, MAX_FIELDS_NAMED).join(', ');
     throw invalidBody(record, `fails its schema at ${fields}`, result.issues);
   };
+}
+
+/** A parser must never be given a pointer, not even under `lazy`. */
+export function forParser<Given extends object>(
+  record: Given,
+  context: RecordContext,
+): Given | Promise<Given> {
+  return runOf(context)?.withPayload(record) ?? record;
 }
 
 /** The body as JSON. One that other middleware has parsed already is taken as it is. */

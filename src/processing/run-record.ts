@@ -2,18 +2,16 @@ import type { Context, SQSRecord } from 'aws-lambda';
 import { toError, UnfinishedRecordError } from '../base/errors.js';
 import { type Next, runChain } from '../base/middleware-chain.js';
 import { Postponement } from '../base/postponement.js';
-import { processWide } from '../base/process-wide.js';
-import { lendRecords } from '../message/lent-records.js';
+import { copyRecord, messageOf, trackCopy, trackedRecord } from '../message/in-flight.js';
+import type { Outcome } from '../message/outcome.js';
 import type { ReceivedMessage } from '../message/received-message.js';
-import { copyRecord, messageOf, trackCopy } from '../message/tracked-records.js';
 import type { Fetcher } from '../reading/fetcher.js';
-import { timeLeftMs } from '../reading/limits.js';
 import { CHANNELS, observe } from '../telemetry/channels.js';
-import { type Elide, elideBodiesOf } from '../telemetry/elide-bodies.js';
+import { elideBodiesOf } from '../telemetry/elide-bodies.js';
 import { mustPause, waitForTurn } from '../time/blocked-loop.js';
-import { withTimeLimit } from '../time/deadline.js';
-import { countdown } from '../time/waiting-time.js';
-import type { AnyMiddleware, RecordContext, RecordHandler } from './handler.js';
+import { Deadline, withTimeLimit } from '../time/deadline.js';
+import type { AnyMiddleware, RecordContext, RecordHandler, RunAccess } from './handler.js';
+import { RUN } from './handler.js';
 
 /** The options that limit a run. Neither counts time in a buffer, or waits for memory, a socket or a lock. */
 export interface RunLimits {
@@ -32,21 +30,10 @@ export interface Pipeline {
   isPaused(): boolean;
 }
 
-/** How a record's run ended. `record` is the copy that got the payload. */
-export type Run = { record: SQSRecord; durationMs: number } & (
-  | { result: unknown; error?: undefined }
-  | { error: Error; elide: Elide }
-);
+/** How a record's run ended. `record` is the copy that has the payload, if it got that far. */
+export type RunOutcome = Outcome & { record: SQSRecord; durationMs: number };
 
 type Step = (record: SQSRecord, next: Next<SQSRecord, unknown>) => unknown;
-
-/** Shared, as the middleware that asks may come from the other build. */
-const bodies = processWide('bodies.1', () => new WeakMap<RecordContext, unknown>());
-
-/** The body of a run as it was before any middleware parsed it. */
-export function unparsedBody(context: RecordContext): unknown {
-  return bodies.get(context);
-}
 
 /**
  * Fetches a record's payload and runs middleware and handler on it. They get a copy, so that the payload
@@ -56,7 +43,7 @@ export async function runRecord(
   original: SQSRecord,
   { fetcher, middleware, handler, limits, signal, isPaused }: Pipeline,
   hostContext: Partial<Context> | undefined,
-): Promise<Run> {
+): Promise<RunOutcome> {
   const startedAt = performance.now();
   const message = messageOf(original);
   let record = copyRecord(original);
@@ -64,7 +51,23 @@ export async function runRecord(
   // An error may quote any of them, whatever has become of the record by then.
   const bodiesSeen = new Set<unknown>();
 
+  const noteBody = ({ body }: SQSRecord): void => {
+    run.unparsedBody = body;
+    bodiesSeen.add(body);
+  };
+  const run: RunAccess = {
+    async withPayload(given) {
+      if (trackedRecord(given)?.resolved !== false || !message.payload?.open) return given;
+      const apply = await fetcher.fetch(original, false);
+      const copy = copyRecord(given);
+      apply?.(copy);
+      noteBody(copy as SQSRecord);
+      return copy;
+    },
+  };
+
   const work = async (context: RecordContext): Promise<unknown> => {
+    Object.defineProperty(context, RUN, { value: run });
     // Middleware and the fetch take time, and a record that has been given up meanwhile must not go on.
     const mayGoOn = (): void => {
       context.signal.throwIfAborted();
@@ -97,17 +100,14 @@ export async function runRecord(
       message.start();
       record = copyRecord(given);
       apply?.(record);
-      bodies.set(context, record.body);
-      bodiesSeen.add(record.body);
+      noteBody(record);
       const steps = middleware.filter(({ beforeFetch }) => !beforeFetch).map(toStep);
       const handle = (final: SQSRecord): unknown =>
         afterPause([message], () => {
           mayGoOn();
           return handler(final as never, context);
         });
-      return lendRecords([record], () => runChain(steps, record, handle)).finally(() =>
-        bodies.delete(context),
-      );
+      return runChain(steps, record, handle);
     };
     return runChain(middleware.filter(({ beforeFetch }) => beforeFetch).map(toStep), record, fetchAndHandle);
   };
@@ -117,12 +117,21 @@ export async function runRecord(
       CHANNELS.handle.begin(message.metrics, () => ({ message: message.facts })),
       () => runWithinLimits([message], limits, hostContext, work, signal),
     );
-    return { record, result, durationMs: performance.now() - startedAt };
+    return { fate: 'succeeded', record, result, durationMs: performance.now() - startedAt };
   } catch (error) {
     const elide = elideBodiesOf(Array.from(bodiesSeen.add(record.body), (body) => ({ body })));
-    return { record, error: toError(error), elide, durationMs: performance.now() - startedAt };
+    return {
+      fate: 'failed',
+      record,
+      error: toError(error),
+      elide,
+      durationMs: performance.now() - startedAt,
+    };
   } finally {
     isOver = true;
+    // The user's code may keep the context.
+    run.unparsedBody = undefined;
+    bodiesSeen.clear();
     message.closeStreams();
   }
 }
@@ -146,12 +155,12 @@ export function runWithinLimits(
   hostSignal?: AbortSignal,
 ): Promise<unknown> {
   const limitMs = Math.min(handlerTimeoutMs, maxHoldSeconds * 1000);
-  const leftMs = countdown(
+  const own = Deadline.in(
     limitMs,
     messages.map(({ waiting }) => waiting),
   );
-  const getRemainingTimeInMillis = (): number =>
-    Math.max(0, Math.floor(Math.min(timeLeftMs(host), leftMs())));
+  const earliest = own.or(Deadline.of(host));
+  const getRemainingTimeInMillis = (): number => Math.max(0, Math.floor(earliest.leftMs()));
   const reason = (): Error => {
     const option =
       limitMs === handlerTimeoutMs ? `handlerTimeoutMs of ${limitMs}` : `maxHoldSeconds of ${maxHoldSeconds}`;
@@ -159,7 +168,7 @@ export function runWithinLimits(
     return new UnfinishedRecordError('OUT_OF_TIME', `Message ${ids} was not handled within the ${option}.`);
   };
   const signals = messages.flatMap((message) => (message.isHeldByConsumer ? message.signal : []));
-  return withTimeLimit(leftMs, (signal) => work({ ...(host as Context), getRemainingTimeInMillis, signal }), {
+  return withTimeLimit(own, (signal) => work({ ...(host as Context), getRemainingTimeInMillis, signal }), {
     signal: [hostSignal, ...signals],
     reason,
   });

@@ -1,29 +1,23 @@
 import type { Context, SQSRecord } from 'aws-lambda';
 import type { Budget } from '../base/budget.js';
-import { isPostponement } from '../base/postponement.js';
+import { Postponement } from '../base/postponement.js';
 import { groupBlocked } from '../message/fifo-gate.js';
+import { messageOf } from '../message/in-flight.js';
+import type { Failure } from '../message/outcome.js';
 import type { ReceivedMessage } from '../message/received-message.js';
-import { messageOf } from '../message/tracked-records.js';
 import type { QueueAccess } from '../queue/queue-access.js';
 import { Fetcher } from '../reading/fetcher.js';
 import { downloadTimeMs } from '../reading/limits.js';
 import { reportFailure } from '../reading/report-failure.js';
-import type { Elide } from '../telemetry/elide-bodies.js';
-import { sleep } from '../time/deadline.js';
-import { afterFailure, type Failure } from './after-failure.js';
+import { type Deadline, sleep } from '../time/deadline.js';
+import { afterFailure } from './after-failure.js';
 import type { AnyMiddleware, RecordHandler } from './handler.js';
 import type { ProcessingSettings } from './processing-options.js';
-import { type Pipeline, type RunLimits, runRecord } from './run-record.js';
+import { type Pipeline, type RunLimits, type RunOutcome, runRecord } from './run-record.js';
 import { Scheduler } from './scheduler.js';
 
-/** What became of a record. `record` has the payload, if it got that far. */
-export type Outcome = { record: SQSRecord; durationMs: number } & (
-  | { fate: 'succeeded'; result: unknown; error?: undefined }
-  | Failure
-);
-
-/** What differs between Lambda and the consumer. */
-export interface Host {
+/** What a runner needs from Lambda or the consumer. */
+export interface RunnerHost {
   queues: QueueAccess;
   /** Ends requests to the dead-letter queue. */
   requestSignal: AbortSignal;
@@ -31,13 +25,13 @@ export interface Host {
   signal?: AbortSignal;
   memory: { budget: Budget; maxPayloadBytes: number };
   contextOf(record: SQSRecord): Partial<Context> | undefined;
-  timeLeftMs(): number;
+  deadline: Deadline;
   reasonNotToStart?(message: ReceivedMessage): Error | undefined;
   /**
    * Called once for each record that is not withdrawn, and must not throw. A host that keeps the payload
    * returns a promise, until which it counts against the memory budget.
    */
-  onOutcome(record: SQSRecord, outcome: Outcome): Promise<void> | undefined;
+  onOutcome(record: SQSRecord, outcome: RunOutcome): Promise<void> | undefined;
   /** Fewer records are running or waiting than before. */
   onRoom?(): void;
 }
@@ -46,17 +40,17 @@ export interface Host {
 export class Runner {
   readonly scheduler: Scheduler<SQSRecord>;
   readonly #settings: ProcessingSettings;
-  readonly #host: Host;
+  readonly #host: RunnerHost;
   readonly #pipeline: Pipeline;
 
   constructor(
     settings: ProcessingSettings & RunLimits,
     middleware: readonly AnyMiddleware[],
     handler: RecordHandler<never>,
-    host: Host,
+    host: RunnerHost,
   ) {
     const { memory, signal } = host;
-    const timeMs = (): number => downloadTimeMs(settings, host.timeLeftMs());
+    const timeMs = (): number => downloadTimeMs(settings, host.deadline);
     const fetcher = new Fetcher(settings, memory.budget, memory.maxPayloadBytes, timeMs);
     this.#settings = settings;
     this.#host = host;
@@ -96,12 +90,11 @@ export class Runner {
     const reason = message.reasonNotToStart() ?? this.#host.reasonNotToStart?.(message);
     if (reason) return this.#fail(record, { record, durationMs: 0, fate: 'failed', error: reason });
     const run = await runRecord(record, this.#pipeline, this.#host.contextOf(record));
-    if (!run.error) return this.#end(record, { ...run, fate: 'succeeded' });
-    if (isPostponement(run.error)) return { until: this.#postpone(record, run.error.delayMs) };
+    if (run.fate === 'succeeded') return this.#end(record, run);
+    if (run.error instanceof Postponement) return { until: this.#postpone(record, run.error.delayMs) };
     const { queues, requestSignal } = this.#host;
-    const { elide, ...failed } = run;
-    const failure = await afterFailure(record, run.error, this.#settings, queues, requestSignal, elide);
-    return this.#fail(record, { ...failed, ...failure }, elide);
+    const failure = await afterFailure(record, run, this.#settings, queues, requestSignal);
+    return this.#fail(record, { ...run, ...failure });
   }
 
   async #postpone(record: SQSRecord, delayMs: number): Promise<void> {
@@ -113,7 +106,7 @@ export class Runner {
   }
 
   /** The rest of a FIFO group comes back with the record that failed, and not before it. */
-  async #fail(record: SQSRecord, outcome: Outcome & Failure, elide?: Elide): Promise<undefined> {
+  async #fail(record: SQSRecord, outcome: RunOutcome & Failure): Promise<undefined> {
     const { group, hiddenMs, receivedAt } = messageOf(record);
     // Once the record has been visible, a later receive brings its group afresh, and in order.
     const follows = (other: SQSRecord): boolean => hiddenMs > 0 || messageOf(other).receivedAt === receivedAt;
@@ -124,18 +117,17 @@ export class Runner {
         record: follower,
         durationMs: 0,
         error: groupBlocked(follower.messageId),
+        elide: undefined,
       });
     }
-    const leftMs = this.#host.timeLeftMs();
+    const { deadline } = this.#host;
     await Promise.all(
-      [...failures].map(([failed, { fate, error }]) =>
-        reportFailure(fate, error, failed, this.#settings, leftMs, failed === record ? elide : undefined),
-      ),
+      [...failures].map(([failed, failure]) => reportFailure(failed, failure, this.#settings, deadline)),
     );
     for (const [failed, itsOutcome] of failures) this.#end(failed, itsOutcome);
   }
 
-  #end(record: SQSRecord, outcome: Outcome): undefined {
+  #end(record: SQSRecord, outcome: RunOutcome): undefined {
     const { fetcher } = this.#pipeline;
     const kept = this.#host.onOutcome(record, outcome);
     if (kept) void kept.then(() => fetcher.release(record));

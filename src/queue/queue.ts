@@ -19,7 +19,7 @@ import { QueueError } from '../base/errors.js';
 import { omit } from '../base/json.js';
 import { FAILURE_ATTRIBUTE } from '../pointer/failure-attribute.js';
 import { MAX_ENTRIES } from '../time/batcher.js';
-import { sleep, withTimeLimit } from '../time/deadline.js';
+import { Deadline, sleep, withTimeLimit } from '../time/deadline.js';
 import { arnOfQueue } from './address.js';
 import { bypassingPlugin } from './plugin-bypass.js';
 import { withPollSocket } from './poll-sockets.js';
@@ -117,7 +117,9 @@ export class Queue {
       },
       { step: 'deserialize' },
     );
-    const output = await withTimeLimit(() => sentAt + limitMs - performance.now(), send, { signal });
+    const output = await withTimeLimit(new Deadline(() => sentAt + limitMs - performance.now()), send, {
+      signal,
+    });
     return output?.Messages ?? [];
   }
 

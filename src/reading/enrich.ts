@@ -1,8 +1,9 @@
 import { mapValues, omit, parseJson } from '../base/json.js';
 import { fromSnsAttribute } from '../message/attributes.js';
 import { md5OfAttributes } from '../message/digests.js';
+import { type TrackedRecord, trackedRecord } from '../message/in-flight.js';
 import type { Content } from '../message/record-shapes.js';
-import { type TrackedRecord, trackedRecord } from '../message/tracked-records.js';
+import { bodyText } from '../message/record-shapes.js';
 import {
   isSnsEnvelope,
   refillBusEvent,
@@ -22,7 +23,7 @@ export function enrich(
   unwrapSns: boolean,
 ): void {
   const tracked = trackedRecord(record) as TrackedRecord;
-  const { shape } = tracked.message;
+  const { shape } = tracked;
   let content = shape.read(record);
   // Middleware such as @middy/event-normalizer has been here first, and the handler expects its work.
   const parsed = typeof content.body !== 'string';
@@ -54,15 +55,11 @@ export function enrich(
     payload && !found?.busEvent && Boolean(found?.sns) === (unwrapped || tracked.unwrapped);
   shape.write(record, {
     ...content,
-    bodyText: shape.source === 'sqs' ? textOf(isPayloadItself ? text : content.body) : '',
+    bodyText: shape.source === 'sqs' ? bodyText(isPayloadItself ? text : content.body) : '',
     md5OfAttributes: md5OfAttributes(content.attributes),
   });
   tracked.resolved ||= payload !== undefined;
   tracked.unwrapped ||= unwrapped;
-}
-
-function textOf(body: unknown): string {
-  return typeof body === 'string' ? body : JSON.stringify(body);
 }
 
 function snsEnvelopeIn(body: unknown): SnsEnvelope | undefined {

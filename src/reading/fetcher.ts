@@ -1,5 +1,5 @@
 import type { Budget, Lease } from '../base/budget.js';
-import { messageOf } from '../message/tracked-records.js';
+import { messageOf } from '../message/in-flight.js';
 import { type Apply, load } from './load.js';
 import { isOverBudget, isUnavailable, payloadError } from './payload-error.js';
 import { loadClientFor } from './preload.js';
@@ -9,6 +9,7 @@ interface Download {
   outcome: Promise<Apply | Error>;
   lease: Lease;
   controller: AbortController;
+  lazy: boolean;
   /** S3 failed to answer before the record's turn, and may have recovered by then. */
   failedEarly?: boolean;
 }
@@ -35,7 +36,7 @@ export class Fetcher {
     const { formats, lazy } = this.#settings;
     if (lazy || this.#budget.isShort || this.#downloads.has(record)) return;
     if (!messageOf(record).findPointer(formats)?.pointer) return;
-    const download = this.#start(record, this.#budget.lease());
+    const download = this.#start(record, this.#budget.lease(), lazy);
     void download.outcome.then((result) => {
       download.failedEarly = isUnavailable(result);
     });
@@ -44,12 +45,13 @@ export class Fetcher {
   }
 
   /** The payload of a record whose turn has come. It waits for memory where a prefetch gives up. */
-  async fetch(record: object): Promise<Apply | undefined> {
+  async fetch(record: object, lazy: boolean = this.#settings.lazy): Promise<Apply | undefined> {
     const message = messageOf(record);
     if (!needsReading(message, this.#settings)) return undefined;
     this.#leaveAhead(record);
-    if (this.#downloads.get(record)?.failedEarly) this.release(record);
-    let download = this.#downloads.get(record) ?? this.#start(record, this.#budget.lease());
+    const earlier = this.#downloads.get(record);
+    if (earlier && (earlier.failedEarly || earlier.lazy !== lazy)) this.release(record);
+    let download = this.#downloads.get(record) ?? this.#start(record, this.#budget.lease(), lazy);
     for (;;) {
       const { outcome, lease } = download;
       const { signal } = download.controller;
@@ -59,7 +61,7 @@ export class Fetcher {
       if (!isOverBudget(result)) throw result;
       await message.waiting.during(lease.waitFor(lease.wanted, signal));
       signal.throwIfAborted();
-      download = this.#start(record, lease);
+      download = this.#start(record, lease, lazy);
     }
   }
 
@@ -88,13 +90,14 @@ export class Fetcher {
     if (this.#ahead.delete(record) && this.#ahead.size === 0) this.#budget.onShortage.delete(this.#giveWay);
   }
 
-  #start(record: object, lease: Lease): Download {
+  #start(record: object, lease: Lease, lazy: boolean): Download {
+    const settings = lazy === this.#settings.lazy ? this.#settings : { ...this.#settings, lazy };
     const controller = new AbortController();
     const limits = { maxPayloadBytes: this.#maxPayloadBytes, lease, signal: controller.signal };
-    const outcome = loadClientFor([record], this.#settings)
-      .then(() => load(record, this.#settings, { ...limits, timeMs: this.#timeMs() }))
-      .catch((error: unknown) => payloadError(messageOf(record), this.#settings, error));
-    const download = { outcome, lease, controller };
+    const outcome = loadClientFor([record], settings)
+      .then(() => load(record, settings, { ...limits, timeMs: this.#timeMs() }))
+      .catch((error: unknown) => payloadError(messageOf(record), settings, error));
+    const download = { outcome, lease, controller, lazy };
     this.#downloads.set(record, download);
     return download;
   }

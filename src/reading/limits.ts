@@ -1,6 +1,7 @@
 import type { Budget } from '../base/budget.js';
 import type { ReceivedMessage } from '../message/received-message.js';
-import type { ReadSettings } from './read-options.js';
+import { Deadline } from '../time/deadline.js';
+import { busyTime } from '../time/waiting-time.js';
 import { enclosingContext, invocationBudget, threadCount } from './shared-memory.js';
 
 const MIB = 1024 * 1024;
@@ -8,23 +9,29 @@ const MIB = 1024 * 1024;
 export const DEFAULT_DOWNLOAD_MS = 120_000;
 /** What Node and the SDK take before any payload is read. */
 const RUNTIME_BYTES = 64 * MIB;
+/** The share of an invocation's time that reading may grow to while the processor, and not S3, holds it up. */
+const BUSY_SHARE = 0.8;
 /** The longest string that V8 can make. */
 const MAX_STRING_BYTES = 2 ** 29 - 24;
 
-/** The parts of a Lambda context that set limits. Outside Lambda there may be none. */
+/** What is read from a handler's context. Outside Lambda there may be none. */
 export interface Invocation {
-  memoryLimitInMB?: string;
-  getRemainingTimeInMillis?(): number;
+  /** Lambda's own. */
+  context: { memoryLimitInMB?: string } | undefined;
+  deadline: Deadline;
+  /** Set in a durable function. It differs from run to run. */
+  durableRun: object | undefined;
 }
 
 type MemoryOptions = { maxPayloadBytes?: number | undefined; maxBatchBytes?: number | undefined };
+type SpeedOptions = { downloadTimeoutMs: number | undefined };
 
 /** A payload is held as bytes and as text of up to twice that size, hence the third. */
 export function sizeLimits(
   options: MemoryOptions,
-  invocation?: Invocation,
+  context?: Invocation['context'],
 ): { payloadBytes: number; batchBytes: number } {
-  const memoryMb = Number(invocation?.memoryLimitInMB || process.env.AWS_LAMBDA_FUNCTION_MEMORY_SIZE);
+  const memoryMb = Number(context?.memoryLimitInMB || process.env.AWS_LAMBDA_FUNCTION_MEMORY_SIZE);
   const spare = (memoryMb * MIB - RUNTIME_BYTES) / threadCount();
   const [payloadDefault, batchDefault] = spare > 0 ? [spare / 4, spare / 3] : [256 * MIB, 512 * MIB];
   const payloadBytes = Math.floor(options.maxPayloadBytes ?? payloadDefault);
@@ -34,41 +41,38 @@ export function sizeLimits(
 
 /** Outside Lambda many batches are read at once, and share a budget. So do invocations on Managed Instances. */
 export function memoryFor(
-  settings: ReadSettings,
-  invocation: Invocation | undefined,
+  settings: MemoryOptions & { sharedBudget: Budget },
+  context: Invocation['context'],
   message: ReceivedMessage | undefined,
 ): { budget: Budget; maxPayloadBytes: number } {
-  const { payloadBytes, batchBytes } = sizeLimits(settings, invocation);
+  const { payloadBytes, batchBytes } = sizeLimits(settings, context);
   const budget =
-    message && !message.isHeldByConsumer ? invocationBudget(batchBytes, invocation) : settings.sharedBudget;
+    message && !message.isHeldByConsumer ? invocationBudget(batchBytes, context) : settings.sharedBudget;
   return { budget, maxPayloadBytes: Math.min(payloadBytes, budget.total) };
 }
 
-/** The invocation that a context stands for. On Managed Instances a reader without a deadline takes that of the one around it. */
-export function invocationFor(context: unknown): Invocation | undefined {
+/** On Managed Instances a reader without a deadline takes that of the one around it. */
+export function invocationFor(given: unknown): Invocation {
   // A durable function's context holds Lambda's.
-  const given = context as (Invocation & { lambdaContext?: Invocation }) | undefined;
-  const own = given?.lambdaContext ?? given;
-  if (Number.isFinite(timeLeftMs(own))) return own;
-  const outer = enclosingContext(own) as Invocation | undefined;
-  const leftMs = timeLeftMs(outer);
+  const durableRun = (given as { lambdaContext?: object } | undefined)?.lambdaContext;
+  const own = durableRun ?? given;
+  const outer = Number.isFinite(Deadline.of(own).leftMs()) ? undefined : enclosingContext(own);
+  const leftMs = Deadline.of(outer).leftMs();
   // Work that an invocation left running in the background outlives its deadline.
-  return Number.isFinite(leftMs) && leftMs > 0 ? outer : own;
-}
-
-/** Milliseconds until the invocation is cut off; `Infinity` if it never is. */
-export function timeLeftMs(invocation: Invocation | undefined): number {
-  const ms = invocation?.getRemainingTimeInMillis?.();
-  return typeof ms === 'number' && !Number.isNaN(ms) ? ms : Number.POSITIVE_INFINITY;
+  const context = (Number.isFinite(leftMs) && leftMs > 0 ? outer : own) as Invocation['context'];
+  return { context, deadline: Deadline.of(context), durableRun };
 }
 
 /** By default downloads leave half of the time to the handler, so that one that hangs costs only its record. */
-export function downloadTimeMs({ downloadTimeoutMs }: ReadSettings, leftMs: number): number {
+export function downloadTimeMs({ downloadTimeoutMs }: SpeedOptions, deadline: Deadline): number {
+  const leftMs = deadline.leftMs();
   if (downloadTimeoutMs !== undefined) return Math.min(downloadTimeoutMs, leftMs * 0.9);
   return Number.isFinite(leftMs) ? leftMs / 2 : DEFAULT_DOWNLOAD_MS;
 }
 
-/** How long a batch may take to be read, with its waits for memory and sockets. Only a deadline limits that. */
-export function waitingTimeMs({ downloadTimeoutMs }: ReadSettings, leftMs: number): number {
-  return leftMs * (downloadTimeoutMs === undefined ? 0.5 : 0.9);
+/** When a batch must have been read, with its waits for memory and sockets. Only a deadline limits that. */
+export function readingDeadline({ downloadTimeoutMs }: SpeedOptions, deadline: Deadline): Deadline {
+  const leftMs = deadline.leftMs();
+  const limitMs = leftMs * (downloadTimeoutMs === undefined ? 0.5 : 0.9);
+  return Deadline.in(limitMs, [busyTime]).or(Deadline.in(Math.max(limitMs, leftMs * BUSY_SHARE)));
 }

@@ -1,11 +1,11 @@
 import { Budget, type Lease } from '../base/budget.js';
-import { inGroupsOf, mapConcurrently } from '../base/concurrent.js';
+import { mapConcurrently } from '../base/concurrent.js';
 import { toError } from '../base/errors.js';
 import { FifoGate } from '../message/fifo-gate.js';
-import { messageOf } from '../message/tracked-records.js';
-import { busyTime } from '../time/busy-time.js';
-import { withTimeLimit } from '../time/deadline.js';
-import { countdown } from '../time/waiting-time.js';
+import { messageOf } from '../message/in-flight.js';
+import { Deadline, withTimeLimit } from '../time/deadline.js';
+import { inGroupsOf } from '../time/real-timers.js';
+import { busyTime } from '../time/waiting-time.js';
 import { type Apply, load } from './load.js';
 import { isOverBudget, overBudget, payloadError } from './payload-error.js';
 import type { ReadSettings } from './read-options.js';
@@ -24,13 +24,10 @@ export interface BatchLimits {
   concurrency: number;
   /** For all downloads together, without their waiting. */
   timeMs: number;
-  /** The time until waiting, too, ends. */
-  leftMs(): number;
+  /** When waiting, too, ends. */
+  deadline: Deadline;
   signal: AbortSignal | undefined;
 }
-
-/** By message, so that a batch which is read in parts asks S3 for each size only once. */
-const refusedSizes = new WeakMap<object, number>();
 
 interface Download {
   record: object;
@@ -49,18 +46,18 @@ export async function loadBatch(
   settings: ReadSettings,
   limits: BatchLimits,
 ): Promise<{ outcomes: Map<object, Apply | Error | undefined>; release(): void }> {
-  const { budget, maxPayloadBytes, concurrency, leftMs, signal } = limits;
+  const { budget, maxPayloadBytes, concurrency, deadline, signal } = limits;
   const downloads = records.map((record): Download => ({ record, lease: budget.lease(), bytes: 0 }));
   const reserved = budget.lease();
   const leases = [reserved, ...downloads.map(({ lease }) => lease)];
 
   const loadAll = (some: readonly Download[], from?: Budget): Promise<unknown> => {
-    const timeMs = countdown(limits.timeMs, [busyTime]);
+    const ofAll = Deadline.in(limits.timeMs, [busyTime]);
     const withOthers = inGroupsOf(Math.ceil(concurrency * GROUP_SHARE), GROUP_WAIT_MS);
     return mapConcurrently(some, concurrency, async (download, index) => {
       if (index >= concurrency) await withOthers();
       const lease = from?.lease() ?? download.lease;
-      const own = { maxPayloadBytes, lease, timeMs: timeMs(), leftMs, signal };
+      const own = { maxPayloadBytes, lease, timeMs: ofAll.leftMs(), deadline, signal };
       download.outcome = await load(download.record, settings, own).catch(toError);
       download.bytes = typeof download.outcome === 'function' || isRefused(download) ? lease.wanted : 0;
     });
@@ -72,7 +69,7 @@ export async function loadBatch(
   };
 
   for (const download of downloads) {
-    download.bytes = refusedSizes.get(messageOf(download.record)) ?? 0;
+    download.bytes = messageOf(download.record).refusedBytes;
     refuse(download);
   }
   await loadAll(downloads.filter((download) => !isRefused(download)));
@@ -86,13 +83,13 @@ export async function loadBatch(
     const wait = (limit: AbortSignal): Promise<void> => reserved.waitFor(bytes, limit);
     const hasRoom =
       reserved.grow(bytes) ||
-      (await withTimeLimit(leftMs, wait, { signal }).then(
+      (await withTimeLimit(deadline, wait, { signal }).then(
         () => true,
         () => false,
       ));
     if (hasRoom) await loadAll(missing(), new Budget(bytes));
   }
-  for (const { record, bytes } of downloads.filter(isRefused)) refusedSizes.set(messageOf(record), bytes);
+  for (const { record, bytes } of downloads.filter(isRefused)) messageOf(record).refusedBytes = bytes;
   return {
     outcomes: new Map(downloads.map(({ record, outcome }) => [record, outcome])),
     release: releaser(leases),

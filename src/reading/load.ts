@@ -1,19 +1,16 @@
 import type { Lease } from '../base/budget.js';
-import { rememberLazyPointer } from '../message/lazy-pointers.js';
+import { InFlight, messageOf, trackedRecord } from '../message/in-flight.js';
 import type { PayloadInfo } from '../message/payload.js';
 import type { ReceivedMessage } from '../message/received-message.js';
-import { messageOf, trackedRecord } from '../message/tracked-records.js';
-import type { S3Location } from '../pointer/pointer.js';
 import type { Found } from '../pointer/recognise.js';
 import { PayloadFault } from '../store/payload-fault.js';
 import { type Admit, downloadText, type PayloadText, unpackText } from '../store/read-text.js';
-import { busyTime } from '../time/busy-time.js';
-import { TimeLimitError, withTimeLimit } from '../time/deadline.js';
-import { countdown } from '../time/waiting-time.js';
+import { Deadline, TimeLimitError, withTimeLimit } from '../time/deadline.js';
+import { busyTime } from '../time/waiting-time.js';
 import { enrich } from './enrich.js';
-import { beginFetch, observeStream } from './observe-fetch.js';
+import { beginFetch } from './observe-fetch.js';
 import { openLazily } from './open-lazily.js';
-import { isOverBudget, overBudget, payloadError } from './payload-error.js';
+import { admitted, checkNotEmptied, isOverBudget, overBudget, payloadError } from './payload-error.js';
 import type { ReadSettings } from './read-options.js';
 
 /** What one record may use. */
@@ -22,8 +19,8 @@ interface DownloadLimits {
   lease: Lease;
   /** Without any wait for a socket or the processor. */
   timeMs: number;
-  /** The time until those waits, too, end. */
-  leftMs?(): number;
+  /** When those waits, too, end. */
+  deadline?: Deadline;
   signal: AbortSignal | undefined;
 }
 
@@ -38,9 +35,10 @@ export async function load(record: object, settings: ReadSettings, limits: Downl
   const operation = isFetched ? beginFetch(message, found.pointer?.location) : undefined;
   let payload: PayloadText | undefined;
   try {
-    if (found && !found.pointer) throw new PayloadFault('POINTER_INVALID', `${found.problem}.`);
     const work =
-      found && ((): Promise<PayloadText | undefined> => fetchPayload(record, found, settings, limits));
+      found &&
+      ((): Promise<PayloadText | undefined> =>
+        fetchPayload(record, admitted(found, settings), settings, limits));
     payload = work && (await (operation?.enter(work) ?? work()));
     operation?.end(undefined, { sizeBytes: payload?.sizeBytes });
   } catch (thrown) {
@@ -52,7 +50,7 @@ export async function load(record: object, settings: ReadSettings, limits: Downl
   }
   return (target) => {
     try {
-      enrich(target, found, payload, settings.unwrapSns);
+      enrich(target, found as Found | undefined, payload, settings.unwrapSns);
     } catch (error) {
       const reason = `cannot be put into its record (${(error as Error).name}). Check the envelope and the size.`;
       throw payloadError(message, settings, new PayloadFault('PAYLOAD_UNDECODABLE', reason, error));
@@ -68,7 +66,6 @@ async function fetchPayload(
 ): Promise<PayloadText | undefined> {
   const message = messageOf(record);
   const { location, inline, encoding } = found.pointer;
-  if (location) checkLocation(location, settings.allowedBuckets);
   if (trackedRecord(record)?.resolved) return undefined;
 
   const fannedOut = message.shape.source !== 'sqs' || found.sns || found.busEvent || found.pointer.shared;
@@ -78,22 +75,11 @@ async function fetchPayload(
   const { waiting } = message;
 
   if (settings.lazy) {
-    rememberLazyPointer(found.pointer);
-    const open = openLazily(message, found.pointer, info, settings);
+    InFlight.noteLazy(found.pointer);
+    const { probe, open } = openLazily(message, found, info, settings);
     // Only a download can tell a missing key from a missing bucket.
-    if (settings.dropMissing) await inTime(message, limits, async (signal) => (await open(signal)).destroy());
-    message.setPayload({
-      info,
-      s3,
-      async open() {
-        // Counted from now: if it cannot be opened and the handler carries on, the payload was never seen.
-        const opening = new AbortController();
-        message.addStream({ readableEnded: false, destroy: () => opening.abort() });
-        const stream = await observeStream(beginFetch(message, location), () => open(opening.signal), info);
-        message.addStream(stream);
-        return stream;
-      },
-    });
+    if (settings.dropMissing) await inTime(message, limits, probe);
+    message.setPayload({ info, s3, open });
     return undefined;
   }
 
@@ -105,18 +91,18 @@ async function fetchPayload(
     const download = { encoding, admit, signal, stallTimeoutMs, hedgeAfterMs, waiting };
     return downloadText(await s3.connect(), location, download);
   });
+  checkNotEmptied(found, payload.sizeBytes);
   message.setPayload({ info: { shared: payload.shared, ...info, sizeBytes: payload.sizeBytes }, s3 });
   return payload;
 }
 
 function inTime<Result>(
   message: ReceivedMessage,
-  { timeMs, leftMs, signal }: DownloadLimits,
+  { timeMs, deadline = Deadline.NONE, signal }: DownloadLimits,
   work: (signal: AbortSignal) => Promise<Result>,
 ): Promise<Result> {
-  const ownMs = countdown(timeMs, [message.waiting, busyTime]);
   const [startedAt, busyBeforeMs] = [performance.now(), busyTime.ms];
-  return withTimeLimit(() => Math.min(ownMs(), leftMs?.() ?? Number.POSITIVE_INFINITY), work, {
+  return withTimeLimit(Deadline.in(timeMs, [message.waiting, busyTime]).or(deadline), work, {
     signal: [signal, message.isHeldByConsumer ? message.signal : undefined],
     reason: () => tooSlow(performance.now() - startedAt, busyTime.ms - busyBeforeMs),
   });
@@ -128,27 +114,6 @@ function tooSlow(tookMs: number, busyMs: number): TimeLimitError {
       ? ", mostly spent waiting for the processor and not for S3. Raise the function's memory or its timeout"
       : '';
   return new TimeLimitError(`no result within ${Math.round(tookMs)} ms${cause}`);
-}
-
-function checkLocation({ bucket, key }: S3Location, allowedBuckets: readonly string[] | undefined): void {
-  // The SDK picks the host from an ARN, and in any other name a slash would blur bucket and key.
-  if (!/^([\w.-]+$|arn:)/.test(bucket)) {
-    throw new PayloadFault(
-      allowedBuckets ? 'BUCKET_NOT_ALLOWED' : 'POINTER_INVALID',
-      'does not name a valid bucket. Check the sender.',
-    );
-  }
-  if (!allowedBuckets) return;
-  // S3 takes ".." literally, but a proxy on the way may not.
-  const climbs = key.split('/').includes('..');
-  const admits = (entry: string): boolean =>
-    !climbs && (entry === bucket || (entry.startsWith(`${bucket}/`) && `${bucket}/${key}`.startsWith(entry)));
-  if (!allowedBuckets.some(admits)) {
-    throw new PayloadFault(
-      'BUCKET_NOT_ALLOWED',
-      'is outside allowedBuckets. Add it there if you trust the sender.',
-    );
-  }
 }
 
 function admission({ maxPayloadBytes, lease }: DownloadLimits, signal: AbortSignal): Admit {

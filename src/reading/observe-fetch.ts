@@ -1,5 +1,5 @@
 import type { Readable } from 'node:stream';
-import { isError, toError } from '../base/errors.js';
+import { FailedProcessingLargePayloadError, toError } from '../base/errors.js';
 import type { PayloadInfo } from '../message/payload.js';
 import type { ReceivedMessage } from '../message/received-message.js';
 import type { S3Location } from '../pointer/pointer.js';
@@ -26,7 +26,7 @@ export async function observeStream(
   });
   const end = (): void => {
     const { errored, readableEnded } = stream;
-    const hasFailed = isError(errored, 'FailedProcessingLargePayloadError');
+    const hasFailed = errored instanceof FailedProcessingLargePayloadError;
     operation.end(hasFailed ? errored : undefined, {
       sizeBytes: info.sizeBytes,
       isAbandoned: !readableEnded && !hasFailed,

@@ -1,20 +1,28 @@
 import type { Readable } from 'node:stream';
 import type { PayloadInfo } from '../message/payload.js';
 import type { ReceivedMessage } from '../message/received-message.js';
-import type { Pointer } from '../pointer/pointer.js';
+import type { Found } from '../pointer/recognise.js';
 import { nodeStream } from '../runtime/builtins.js';
 import { type Chunks, decompress } from '../store/decompress.js';
 import { openChunks, type PayloadChunks } from '../store/read-stream.js';
-import { payloadError } from './payload-error.js';
+import { beginFetch, observeStream } from './observe-fetch.js';
+import { checkNotEmptied, payloadError } from './payload-error.js';
 import type { ReadSettings } from './read-options.js';
 
-/** Makes the function that streams a payload. It fills in `info` as the facts arrive. */
+interface LazyPayload {
+  /** Fails as `open` would, and reads nothing. */
+  probe(signal: AbortSignal): Promise<unknown>;
+  open(): Promise<Readable>;
+}
+
+/** The way to stream a payload. It fills in `info` as the facts arrive. */
 export function openLazily(
   message: ReceivedMessage,
-  { location, inline, encoding }: Pointer,
+  found: Found,
   info: PayloadInfo,
   settings: ReadSettings,
-): (signal: AbortSignal) => Promise<Readable> {
+): LazyPayload {
+  const { location, inline, encoding } = found.pointer;
   const { stallTimeoutMs, hedgeAfterMs } = settings;
   const timeouts = { stallTimeoutMs, hedgeAfterMs, waiting: message.waiting };
 
@@ -31,7 +39,7 @@ export function openLazily(
     info.sizeBytes = sizeBytes;
   }
 
-  return async (signal) => {
+  const stream = async (signal: AbortSignal): Promise<Readable> => {
     const download = new AbortController();
     signal.addEventListener('abort', () => download.abort());
     let opened: PayloadChunks;
@@ -39,7 +47,9 @@ export function openLazily(
       opened = location
         ? await openChunks(await settings.s3.connect(), location, encoding, timeouts, download.signal)
         : { chunks: decompress([Buffer.from(inline)], encoding), sizeBytes: undefined, shared: false };
+      checkNotEmptied(found, opened.sizeBytes);
     } catch (error) {
+      download.abort();
       throw payloadError(message, settings, error);
     }
     info.shared ||= opened.shared;
@@ -60,5 +70,17 @@ export function openLazily(
         done(error);
       },
     });
+  };
+
+  return {
+    probe: async (signal) => (await stream(signal)).destroy(),
+    async open() {
+      // Counted from now: if it cannot be opened and the handler carries on, the payload was never seen.
+      const opening = new AbortController();
+      message.addStream({ readableEnded: false, destroy: () => opening.abort() });
+      const opened = await observeStream(beginFetch(message, location), () => stream(opening.signal), info);
+      message.addStream(opened);
+      return opened;
+    },
   };
 }

@@ -1,4 +1,4 @@
-import { messageOf } from '../message/tracked-records.js';
+import { messageOf } from '../message/in-flight.js';
 import { shouldPreload } from '../runtime/lambda-init.js';
 import { preloadDefaultLogger } from '../telemetry/logging.js';
 import type { ReadSettings } from './read-options.js';
@@ -8,11 +8,11 @@ import { warmUpReading } from './warm-up.js';
  * In Lambda's init phase, loads the SDK and makes the S3 client, unless `preload` is `false`. Call it where a handler
  * is made. It never throws: a function that cannot load the client logs that, and still handles small messages.
  */
-export function preloadInLambda({ s3, log }: ReadSettings, preload: boolean | undefined): void {
+export function preloadInLambda(settings: ReadSettings, preload: boolean | undefined): void {
   if (!shouldPreload(preload)) return;
-  s3.preload(log);
-  preloadDefaultLogger(log);
-  warmUpReading();
+  settings.s3.preload(settings.log);
+  preloadDefaultLogger(settings.log);
+  warmUpReading(settings);
 }
 
 /** Loads the S3 client if these records need it, so that no time limit of theirs counts that. Never rejects. */

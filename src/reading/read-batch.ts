@@ -1,9 +1,9 @@
 import { toError } from '../base/errors.js';
 import { FifoGate, groupBlocked } from '../message/fifo-gate.js';
-import { messageOf } from '../message/tracked-records.js';
-import { busyTime } from '../time/busy-time.js';
-import { countdown } from '../time/waiting-time.js';
-import { downloadTimeMs, type Invocation, memoryFor, timeLeftMs, waitingTimeMs } from './limits.js';
+import { messageOf } from '../message/in-flight.js';
+import type { Failure } from '../message/outcome.js';
+import { Deadline } from '../time/deadline.js';
+import { downloadTimeMs, type Invocation, memoryFor, readingDeadline } from './limits.js';
 import type { Apply } from './load.js';
 import { loadBatch } from './load-batch.js';
 import { isDropped, isOverBudget } from './payload-error.js';
@@ -14,13 +14,12 @@ import { reportFailure } from './report-failure.js';
 /** The SDK's own socket limit, so that downloads do not queue inside a client that the user made. */
 export const DEFAULT_DOWNLOADS = 50;
 
-/** The share of an invocation's time that reading may grow to while the processor, and not S3, holds it up. */
-const BUSY_SHARE = 0.8;
-
 /** How a host reads a batch. */
-interface BatchOptions {
+export interface BatchOptions {
   concurrency?: number;
-  invocation?: Invocation | undefined;
+  /** Lambda's, for its memory size. */
+  context?: Invocation['context'];
+  deadline?: Deadline;
   signal?: AbortSignal | undefined;
   /** The host keeps the records that do not fit in memory for another round, so that they cost no attempt. */
   postpones?: boolean;
@@ -32,10 +31,10 @@ interface BatchOptions {
 export interface ReadRecords<Shaped> {
   /** For the handler. */
   ready: Shaped[];
-  /** To be delivered again, each with its reason. */
-  withheld: Map<Shaped, Error>;
+  /** Those that are withheld, to be delivered again, and those that are dropped. */
+  failures: Map<Shaped, Failure>;
   /** To be acknowledged. */
-  dropped: Map<Shaped, Error>;
+  dropped: Shaped[];
   postponed: Shaped[];
   /** Gives the payloads' memory back to the budget. */
   release(): void;
@@ -47,7 +46,8 @@ export async function readBatch<Shaped extends object>(
   settings: ReadSettings,
   {
     concurrency = DEFAULT_DOWNLOADS,
-    invocation,
+    context,
+    deadline = Deadline.NONE,
     signal,
     postpones,
     gate: failed = new FifoGate(),
@@ -60,10 +60,10 @@ export async function readBatch<Shaped extends object>(
   const { outcomes, release = (): void => {} } = wanted[0]
     ? await loadClientFor(wanted, settings).then(() =>
         loadBatch(wanted, settings, {
-          ...memoryFor(settings, invocation, messageOf(wanted[0] as Shaped)),
+          ...memoryFor(settings, context, messageOf(wanted[0] as Shaped)),
           concurrency,
-          timeMs: downloadTimeMs(settings, timeLeftMs(invocation)),
-          leftMs: batchCountdown(settings, timeLeftMs(invocation)),
+          timeMs: downloadTimeMs(settings, deadline),
+          deadline: readingDeadline(settings, deadline),
           signal,
         }),
       )
@@ -74,8 +74,8 @@ export async function readBatch<Shaped extends object>(
 
   const read: ReadRecords<Shaped> = {
     ready: [],
-    withheld: new Map(),
-    dropped: new Map(),
+    failures: new Map(),
+    dropped: [],
     postponed: [],
     release,
   };
@@ -96,21 +96,14 @@ export async function readBatch<Shaped extends object>(
       read.ready.push(record);
       continue;
     }
-    const fate = isDropped(error, message, settings) ? 'dropped' : 'withheld';
-    read[fate].set(record, error);
-    if (fate === 'withheld') failed.fail(group);
-    reports.push(reportFailure(fate, error, record, settings, timeLeftMs(invocation)));
+    const drops = isDropped(error, message, settings);
+    read.failures.set(record, { fate: drops ? 'dropped' : 'failed', error });
+    if (drops) read.dropped.push(record);
+    else failed.fail(group);
+    reports.push(reportFailure(record, { fate: drops ? 'dropped' : 'withheld', error }, settings, deadline));
   }
   await Promise.all(reports);
   return read;
-}
-
-/** Returns the function that reads how long the batch may still take, with its waits. */
-function batchCountdown(settings: ReadSettings, leftMs: number): () => number {
-  const limitMs = waitingTimeMs(settings, leftMs);
-  const whileIdle = countdown(limitMs, [busyTime]);
-  const inAnyCase = countdown(Math.max(limitMs, leftMs * BUSY_SHARE), []);
-  return () => Math.min(whileIdle(), inAnyCase());
 }
 
 function apply(record: object, outcome: Apply | Error | undefined): Error | undefined {

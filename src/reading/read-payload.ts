@@ -2,10 +2,10 @@ import { Budget } from '../base/budget.js';
 import { ConfigurationError } from '../base/errors.js';
 import { omit } from '../base/json.js';
 import { checkOptions } from '../base/options.js';
-import { shapeOfRecord } from '../message/record-shapes.js';
-import { takeRecords, trackedRecord } from '../message/tracked-records.js';
+import { InFlight, trackedRecord } from '../message/in-flight.js';
+import { bodyText, shapeOfRecord } from '../message/record-shapes.js';
+import { Deadline } from '../time/deadline.js';
 import { downloadTimeMs, sizeLimits } from './limits.js';
-import { bodyText } from './payload-access.js';
 import { READ_RULES, type ReadOptions, readSettings } from './read-options.js';
 
 const NOT_OPTIONS = [
@@ -39,10 +39,10 @@ export async function readPayload(message: object, options: ReadPayloadOptions =
   // Enrichment replaces fields of the record, or of its Sns, and changes nothing deeper.
   const copy: { Sns?: object } = { ...message };
   copy.Sns &&= { ...copy.Sns };
-  takeRecords([copy], settings);
+  InFlight.inspect(copy, settings).follow(settings);
   const { payloadBytes } = sizeLimits(settings);
   const { Fetcher } = await import('./fetcher.js');
-  const timeMs = (): number => downloadTimeMs(settings, Number.POSITIVE_INFINITY);
+  const timeMs = (): number => downloadTimeMs(settings, Deadline.NONE);
   const apply = await new Fetcher(settings, new Budget(payloadBytes), payloadBytes, timeMs).fetch(copy);
   apply?.(copy);
   return bodyText(shape.read(copy).body);

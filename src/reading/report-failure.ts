@@ -1,8 +1,9 @@
-import { isError } from '../base/errors.js';
-import { messageOf } from '../message/tracked-records.js';
-import { type Elide, elideBodiesOf } from '../telemetry/elide-bodies.js';
+import { classifyError } from '../base/classify-error.js';
+import { messageOf } from '../message/in-flight.js';
+import type { Failure } from '../message/outcome.js';
+import { elideBodiesOf } from '../telemetry/elide-bodies.js';
 import { errorFields } from '../telemetry/error-fields.js';
-import { withTimeLimit } from '../time/deadline.js';
+import { type Deadline, withTimeLimit } from '../time/deadline.js';
 import type { ReadSettings } from './read-options.js';
 
 const ON_ERROR_TIME_LIMIT_MS = 1000;
@@ -14,39 +15,36 @@ const HEADLINES = {
   'dead-lettered': 'A record was sent to the dead-letter queue.',
 } as const;
 
+type Reported = Omit<Failure, 'fate'> & { fate: keyof typeof HEADLINES };
+
 /** Logs why a record did not succeed, and tells `onError`. Never rejects. */
 export async function reportFailure(
-  fate: keyof typeof HEADLINES,
-  error: Error,
   record: object,
+  failure: Reported,
   settings: ReadSettings,
-  timeLeftMs: number,
-  /** For the bodies that the failed code saw. Default: this record's. */
-  elide: Elide = elideBodiesOf([record]),
+  deadline: Deadline,
 ): Promise<void> {
-  const { log, formats, logErrorMessages } = settings;
+  const { fate, error, elide = elideBodiesOf([record]) } = failure;
   const message = messageOf(record);
-  const subject = { messageId: message.id, ...message.findPointer(formats)?.pointer?.location };
-  const isRoutine =
-    fate === 'dropped' || isError(error, 'UnfinishedRecordError') || isError(error, 'RetryLaterError');
-  await log(isRoutine ? 'warn' : 'error', HEADLINES[fate], {
-    ...subject,
-    ...errorFields(error, logErrorMessages, elide),
+  const isRoutine = fate === 'dropped' || classifyError(error).next === 'routine retry';
+  await settings.log(isRoutine ? 'warn' : 'error', HEADLINES[fate], {
+    messageId: message.id,
+    ...message.findPointer(settings.formats)?.pointer?.location,
+    ...errorFields(error, settings.logErrorMessages, elide),
   });
-  await tellOnError(error, record, settings, timeLeftMs, elide);
+  await tellOnError(record, { ...failure, elide }, settings, deadline);
 }
 
 /** Never rejects. */
 export async function tellOnError(
-  error: Error,
   record: object,
+  { error, elide }: Reported,
   { log, onError, logErrorMessages }: ReadSettings,
-  timeLeftMs: number,
-  elide: Elide,
+  deadline: Deadline,
 ): Promise<void> {
   if (!onError) return;
   try {
-    const ms = Math.max(1, Math.min(ON_ERROR_TIME_LIMIT_MS, timeLeftMs / 4));
+    const ms = Math.max(1, Math.min(ON_ERROR_TIME_LIMIT_MS, deadline.leftMs() / 4));
     await withTimeLimit(ms, async () => onError(error, record as never));
   } catch (thrown) {
     await log('warn', 'onError threw or took too long.', {

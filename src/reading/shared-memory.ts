@@ -1,6 +1,8 @@
 // On Lambda Managed Instances many invocations run at once, spread over the worker threads of one process.
+
 import { Budget } from '../base/budget.js';
 import { processWide } from '../base/process-wide.js';
+import type { Deadline } from '../time/deadline.js';
 
 /** What Lambda's Node.js runtime starts unless `AWS_LAMBDA_NODEJS_WORKER_COUNT` is set. */
 const THREADS_PER_CPU = 8;
@@ -80,8 +82,9 @@ export function enclosingContext(context: unknown): unknown {
 }
 
 /** Returns `release`, and calls it at the deadline at the latest: code that has timed out may never end. */
-export function releasedWithin(leftMs: number, release: () => void): () => void {
+export function releasedWithin(deadline: Deadline, release: () => void): () => void {
   if (!sharedMemory()) return release;
+  const leftMs = deadline.leftMs();
   const heldMs = Number.isFinite(leftMs) ? Math.min(leftMs, LONGEST_INVOCATION_MS) : HELD_WITHOUT_DEADLINE_MS;
   const timer = setTimeout(release, Math.max(0, heldMs)).unref();
   return () => {

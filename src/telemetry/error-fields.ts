@@ -1,4 +1,5 @@
-import { isError, LargeMessageError, ThrownValueError, toError, tryReading } from '../base/errors.js';
+import { classifyError } from '../base/classify-error.js';
+import { LargeMessageError, ThrownValueError, toError, tryReading } from '../base/errors.js';
 import { nodeUtil } from '../runtime/builtins.js';
 import type { Elide } from './elide-bodies.js';
 
@@ -20,8 +21,7 @@ export function errorFields(thrown: unknown, withMessages: boolean, elide?: Elid
 
 function fieldsOf(error: Error, withMessages: boolean, elideBodies?: Elide): Record<string, unknown> {
   // Their words are ours, and may name what the pointer in the body does.
-  const isOurs =
-    isError(error, 'FailedProcessingLargePayloadError') || isError(error, 'UnfinishedRecordError');
+  const isOurs = ['payload', 'host', 'group'].includes(classifyError(error).cause);
   const elide = isOurs ? undefined : elideBodies;
   const safe = (text: string): string => safeText(text, elide);
   if (withMessages && error instanceof ThrownValueError) return { errorValue: safe(describe(error.cause)) };
@@ -66,10 +66,7 @@ function causesOf(error: Error): string[] {
 
 /** The causes of these come from a schema or a decoder that this library ran on the body. */
 function mayQuoteBody(error: unknown): boolean {
-  return (
-    isError(error, 'FailedProcessingLargePayloadError') ||
-    (isError(error, 'NonRetryableError') && error.code === 'BODY_INVALID')
-  );
+  return ['payload', 'body'].includes(classifyError(error).cause);
 }
 
 function describe(value: unknown): string {

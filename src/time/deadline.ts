@@ -1,6 +1,54 @@
+import { setMaxListeners } from 'node:events';
+import type { WaitingTime } from './waiting-time.js';
+
+const LONGEST_TIMER_MS = 2 ** 31 - 1;
+
 /** An operation took longer than it was allowed. */
 export class TimeLimitError extends Error {
   override readonly name = 'TimeLimitError';
+}
+
+/** How long is left, and the signal for it. The time is asked for each time, as waits can move a deadline. */
+export class Deadline {
+  static readonly NONE: Deadline = new Deadline(() => Number.POSITIVE_INFINITY);
+  readonly leftMs: () => number;
+
+  constructor(leftMs: () => number) {
+    this.leftMs = leftMs;
+  }
+
+  /** So long from now. It stands still during `waits`. */
+  static in(ms: number, waits: readonly Pick<WaitingTime, 'ms'>[] = []): Deadline {
+    const end = performance.now() + ms;
+    const before = waits.map((wait) => wait.ms);
+    const waitedMs = (): number => Math.max(0, ...waits.map((wait, index) => wait.ms - (before[index] ?? 0)));
+    return new Deadline(() => end - performance.now() + waitedMs());
+  }
+
+  /** That of a Lambda context. Anything else has none. */
+  static of(context: unknown): Deadline {
+    return new Deadline(() => {
+      const ms = (context as { getRemainingTimeInMillis?(): number } | null)?.getRemainingTimeInMillis?.();
+      return typeof ms === 'number' && !Number.isNaN(ms) ? ms : Number.POSITIVE_INFINITY;
+    });
+  }
+
+  /** Whichever of the two comes first. */
+  or(other: Deadline): Deadline {
+    return new Deadline(() => Math.min(this.leftMs(), other.leftMs()));
+  }
+
+  /** Calls back when no time is left, which may be at once. Returns the function that cancels that. */
+  onEnd(listener: () => void): () => void {
+    let timer: NodeJS.Timeout | undefined;
+    const check = (): void => {
+      const ms = this.leftMs();
+      if (ms <= 0) listener();
+      else if (Number.isFinite(ms)) timer = setTimeout(check, Math.min(ms, LONGEST_TIMER_MS));
+    };
+    check();
+    return () => clearTimeout(timer);
+  }
 }
 
 interface TimeLimitOptions {
@@ -10,30 +58,21 @@ interface TimeLimitOptions {
   reason?: () => Error;
 }
 
-const LONGEST_TIMER_MS = 2 ** 31 - 1;
-
-/**
- * Runs `work` and aborts it after a time, or when a function says that no time is left. Rejects on time even
- * if the work ignores its signal.
- */
+/** Runs `work` and aborts it after a time, or at a deadline. Rejects on time even if the work ignores its signal. */
 export function withTimeLimit<Result>(
-  limit: number | (() => number),
+  limit: number | Deadline,
   work: (signal: AbortSignal) => Promise<Result>,
   { signal, reason }: TimeLimitOptions = {},
 ): Promise<Result> {
   return new Promise<Result>((resolve, reject) => {
-    const ms = typeof limit === 'number' ? limit : limit();
+    const deadline = typeof limit === 'number' ? oneTimer(limit) : limit;
+    const ms = typeof limit === 'number' ? limit : limit.leftMs();
     const signals = Array.isArray(signal) ? signal : [signal];
     const controller = new AbortController();
-    let timer: NodeJS.Timeout | undefined;
-    const countDown = (leftMs: number): void => {
-      if (leftMs <= 0) end(reason?.() ?? new TimeLimitError(`no result within ${Math.round(ms)} ms`));
-      else timer = setTimeout(recount, Math.min(leftMs, LONGEST_TIMER_MS));
-    };
-    const recount = (): void => countDown(typeof limit === 'number' ? 0 : limit());
+    let cancelTimer: (() => void) | undefined;
     const cancel = (): void => end(signals.find((each) => each?.aborted)?.reason);
     const cleanUp = (): void => {
-      clearTimeout(timer);
+      cancelTimer?.();
       for (const each of signals) each?.removeEventListener('abort', cancel);
     };
     const end = (error: unknown): void => {
@@ -42,14 +81,29 @@ export function withTimeLimit<Result>(
       controller.abort(error);
     };
     if (signals.some((each) => each?.aborted)) return cancel();
-    countDown(ms);
-    if (ms <= 0) return;
+    cancelTimer = deadline.onEnd(() =>
+      end(reason?.() ?? new TimeLimitError(`no result within ${Math.round(ms)} ms`)),
+    );
+    if (controller.signal.aborted) return;
     for (const each of signals) each?.addEventListener('abort', cancel);
     (async () => work(controller.signal))().then(resolve, reject).finally(cleanUp);
   });
 }
 
+/** Ends when its first timer does, also under fake timers that leave the clock alone. */
+function oneTimer(ms: number): Deadline {
+  const readings = [ms];
+  return new Deadline(() => readings.pop() ?? 0);
+}
+
 /** Resolves after `ms`, or as soon as the signal aborts. */
 export function sleep(ms: number, signal?: AbortSignal): Promise<void> {
   return withTimeLimit(ms, () => new Promise<void>(() => {}), { signal }).catch(() => {});
+}
+
+/** A controller whose signal many pieces of work listen to. Node would warn at the eleventh. */
+export function sharedController(): AbortController {
+  const controller = new AbortController();
+  setMaxListeners(0, controller.signal);
+  return controller;
 }

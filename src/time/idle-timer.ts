@@ -1,4 +1,4 @@
-import { busyTime } from './busy-time.js';
+import { busyTime } from './waiting-time.js';
 
 const idleMs = (): number => performance.now() - busyTime.ms;
 

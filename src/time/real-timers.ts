@@ -13,3 +13,18 @@ export const realTimers: Pick<typeof timers, 'clearTimeout' | 'setImmediate' | '
 export function nextTurn(): Promise<void> {
   return new Promise<void>((resolve) => realTimers.setImmediate(resolve));
 }
+
+/** Returns a function whose callers go on together: when `count` of them wait, or the first has waited `maxWaitMs`. */
+export function inGroupsOf(count: number, maxWaitMs: number): () => Promise<void> {
+  const waiting: (() => void)[] = [];
+  let timer: NodeJS.Timeout | undefined;
+  const letGo = (): void => {
+    realTimers.clearTimeout(timer);
+    for (const resolve of waiting.splice(0)) resolve();
+  };
+  return () =>
+    new Promise<void>((resolve) => {
+      if (waiting.push(resolve) >= count) letGo();
+      else if (waiting.length === 1) timer = realTimers.setTimeout(letGo, maxWaitMs);
+    });
+}

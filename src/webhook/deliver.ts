@@ -1,8 +1,8 @@
 import { unescape as percentDecode } from 'node:querystring';
 import type { SQSRecord } from 'aws-lambda';
-import { isError, NonRetryableError, RetryLaterError, toError } from '../base/errors.js';
+import { NonRetryableError, RetryLaterError, toError } from '../base/errors.js';
 import { checkValue } from '../base/options.js';
-import { messageOf } from '../message/tracked-records.js';
+import { messageOf } from '../message/in-flight.js';
 import type { Backoff } from '../processing/backoff.js';
 import type { RecordHandler } from '../processing/handler.js';
 import { readWebhook, type Webhook } from './message.js';
@@ -30,7 +30,7 @@ export function deliverer(options: WebhookHandlerOptions, backoff: Backoff): Rec
       reply = await post({ url, headers, body, timeoutMs: requestTimeoutMs, allowPrivateAddresses, signal });
       if (reply.status >= 200 && reply.status < (successStatuses === '2xx' ? 300 : 400)) return;
     } catch (error) {
-      if (signal.aborted || isError(error, 'NonRetryableError')) throw error;
+      if (signal.aborted || error instanceof NonRetryableError) throw error;
       cause = toError(error);
     }
 

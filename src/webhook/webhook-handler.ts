@@ -1,9 +1,9 @@
 import type { Context, SQSBatchResponse, SQSEvent } from 'aws-lambda';
 import { ConfigurationError } from '../base/errors.js';
 import { checkOptions } from '../base/options.js';
-import { recordsOf } from '../lambda/event-shape.js';
+import { toBatchResponse } from '../lambda/answer.js';
+import { recordsOf } from '../lambda/classify-event.js';
 import { asLambdaRecords, recordBatchSettings, runRecords } from '../lambda/record-batch.js';
-import { toBatchResponse } from '../lambda/response.js';
 import { backoff as backoffs } from '../processing/backoff.js';
 import { deliverer } from './deliver.js';
 import { WEBHOOK_RULES, type WebhookHandlerOptions } from './webhook-options.js';

@@ -1,6 +1,6 @@
 import type { Message } from '@aws-sdk/client-sqs';
 import { limiter } from '../../base/concurrent.js';
-import { isError, toError } from '../../base/errors.js';
+import { FailedProcessingLargePayloadError, toError } from '../../base/errors.js';
 import { Account, type AccountOptions } from '../account.js';
 import type { Context } from '../context.js';
 import { CANNOT_RUN, CommandError, DONE, FAILED } from '../failure.js';
@@ -122,7 +122,7 @@ async function writePayload(payload: MessagePayload, terminal: Terminal): Promis
     }
     return true;
   } catch (error) {
-    if (isError(error, 'FailedProcessingLargePayloadError')) terminal.error(error.message);
+    if (error instanceof FailedProcessingLargePayloadError) terminal.error(error.message);
     return false;
   }
 }

@@ -2,7 +2,7 @@ import { createHash, randomUUID } from 'node:crypto';
 import { mkdir, rename, rm, writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import { limiter } from '../../base/concurrent.js';
-import { isError } from '../../base/errors.js';
+import { FailedProcessingLargePayloadError } from '../../base/errors.js';
 import { SAVED_RECEIPT_HANDLE } from '../../message/received-message.js';
 import { CommandError } from '../failure.js';
 import type { MessagePayload } from '../scan/message-payload.js';
@@ -40,7 +40,7 @@ export class EventFolder {
       try {
         if (isReadable) await payload.enrich();
       } catch (error) {
-        const code = isError(error, 'FailedProcessingLargePayloadError') ? error.code : '';
+        const code = error instanceof FailedProcessingLargePayloadError ? error.code : '';
         if (!['PAYLOAD_UNDECODABLE', 'PAYLOAD_TOO_LARGE'].includes(code)) throw error;
         saved.payload = `${base}.payload`;
         await this.#write(saved.payload, payload.chunks());

@@ -1,12 +1,16 @@
 import type { Message } from '@aws-sdk/client-sqs';
 import type { QueueError } from '../../base/errors.js';
 import { VisibilityExtender } from '../../consumer/visibility-extender.js';
+import { newHost } from '../../message/host.js';
+import type { MessageSettings } from '../../message/received-message.js';
 import { ReceivedMessage } from '../../message/received-message.js';
 import { SDK_MESSAGE } from '../../message/record-shapes.js';
 import type { Queue } from '../../queue/queue.js';
 
 /** Whatever the queue's own timeout, so that the messages of a killed command are back this soon. */
 export const HOLD_SECONDS = 30;
+
+const LOOKING: MessageSettings = { formats: [], deletePayloads: false, deleteSharedPayloads: false };
 
 /** The messages that a command keeps hidden, so that SQS gives it the others. */
 export class HeldMessages {
@@ -26,7 +30,12 @@ export class HeldMessages {
   /** Holds a delivery, in place of an earlier one of the same message. Its content is not kept. */
   add(raw: Message, receivedAt: number): ReceivedMessage {
     const receive = { queueUrl: this.#queue.url, receivedAt, visibilitySeconds: HOLD_SECONDS };
-    const message = new ReceivedMessage(raw, SDK_MESSAGE, receive, { body: '', attributes: {} });
+    const message = new ReceivedMessage(
+      raw,
+      SDK_MESSAGE,
+      { host: newHost('reader'), settings: LOOKING, receive },
+      { body: '', attributes: {} },
+    );
     const earlier = this.#byId.get(message.id);
     if (earlier) void this.#extender.remove(earlier);
     this.#byId.set(message.id, message);

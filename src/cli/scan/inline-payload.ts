@@ -1,7 +1,7 @@
 import { parseJson } from '../../base/json.js';
 import { sourcesOfFields } from '../../base/json-source.js';
+import { bodyText } from '../../message/record-shapes.js';
 import { isBusEvent, isSnsEnvelope } from '../../pointer/envelopes.js';
-import { bodyText } from '../../reading/payload-access.js';
 
 /** What would be in S3 if this message were large: its body, without an SNS envelope or an event around it. */
 export function inlinePayloadOf(body: string): string {

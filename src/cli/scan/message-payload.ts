@@ -1,9 +1,9 @@
 import type { Message } from '@aws-sdk/client-sqs';
 import type { SQSRecord } from 'aws-lambda';
 import { Budget } from '../../base/budget.js';
-import { isError, toError } from '../../base/errors.js';
+import { FailedProcessingLargePayloadError, toError } from '../../base/errors.js';
+import { InFlight, messageOf } from '../../message/in-flight.js';
 import { toLambdaRecord } from '../../message/lambda-record.js';
-import { messageOf, takeRecords } from '../../message/tracked-records.js';
 import type { S3Location } from '../../pointer/pointer.js';
 import { load } from '../../reading/load.js';
 import { getPayloadInfo, openPayload } from '../../reading/payload-access.js';
@@ -22,7 +22,7 @@ export type PayloadState = 'inline' | 'present' | 'missing' | 'denied' | 'invali
 
 /** What an error from a `MessagePayload` says of the payload. */
 export function stateAfter(error: unknown): PayloadState {
-  if (!isError(error, 'FailedProcessingLargePayloadError')) throw error;
+  if (!(error instanceof FailedProcessingLargePayloadError)) throw error;
   if (error.code === 'PAYLOAD_MISSING' || toError(error.cause).name === 'NoSuchBucket') return 'missing';
   if (error.code === 'PAYLOAD_ACCESS_DENIED') return 'denied';
   return error.code === 'PAYLOAD_UNAVAILABLE' ? 'unknown' : 'invalid';
@@ -50,8 +50,7 @@ export class MessagePayload {
     this.record = toLambdaRecord(raw, queueArn);
     this.#settings = settings;
     this.#signal = signal;
-    takeRecords([this.record], settings);
-    const finding = messageOf(this.record).findPointer(settings.formats);
+    const finding = InFlight.inspect(this.record, settings).findPointer();
     this.location = finding?.pointer?.location;
     this.#inline = finding ? undefined : inlinePayloadOf(this.record.body);
   }

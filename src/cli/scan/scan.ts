@@ -5,7 +5,7 @@ import { retry } from '../../aws/retry.js';
 import type { ReceivedMessage } from '../../message/received-message.js';
 import { Queue } from '../../queue/queue.js';
 import { MAX_ENTRIES } from '../../time/batcher.js';
-import { sharedController } from '../../time/signals.js';
+import { sharedController } from '../../time/deadline.js';
 import type { DescribedQueue } from '../account.js';
 import { needing } from '../failure.js';
 import { HeldMessages, HOLD_SECONDS } from './held-messages.js';

@@ -67,6 +67,11 @@ describe.each(['real', 'fake'])('with %s timers', (timers) => {
     expect(store.deleted).toEqual([first, compressed]);
   });
 
+  test('a batch of more pointers than are downloaded at once is read', async () => {
+    await run(store.sqsEvent(Array(51).fill({ body: order })));
+    expect(seen).toHaveLength(51);
+  });
+
   test('a FIFO event holds back the rest of a failed group', async () => {
     const event = store.sqsEvent([
       { body: 'a1', groupId: 'a', messageId: 'a1', payload: 'missing' },

@@ -1,10 +1,11 @@
 import type { Message } from '@aws-sdk/client-sqs';
 import type { SQSRecord } from 'aws-lambda';
 import type { QueueError } from '../base/errors.js';
+import type { Host } from '../message/host.js';
+import { newHost } from '../message/host.js';
+import { InFlight, messageOf } from '../message/in-flight.js';
 import { toLambdaRecord } from '../message/lambda-record.js';
-import { PayloadLedger } from '../message/payload-ledger.js';
 import type { ReceivedMessage } from '../message/received-message.js';
-import { messageOf, takeRecords } from '../message/tracked-records.js';
 import type { VisibilityChange } from '../queue/queue.js';
 import { toVisibilitySeconds } from '../queue/visibility.js';
 import { Batcher } from '../time/batcher.js';
@@ -18,7 +19,7 @@ const PACKING = { concurrency: 40, lingerMs: 5 };
 type OnError = (error: QueueError, record: SQSRecord | undefined) => void;
 
 /** Keeps a consumer's messages hidden, until each is acknowledged or returned to the queue. */
-export class InFlightMessages {
+export class UnsettledMessages {
   /** Each with its record as it arrived. */
   readonly records = new Map<ReceivedMessage, SQSRecord>();
   readonly source: SourceQueue;
@@ -29,7 +30,7 @@ export class InFlightMessages {
   readonly #settings: ConsumerSettings;
   readonly #onError: OnError;
   readonly #extender: VisibilityExtender;
-  readonly #ledger: PayloadLedger;
+  readonly #host: Host = newHost('consumer');
   readonly #deletions: Batcher<ReceivedMessage, QueueError | undefined>;
   readonly #returns: Batcher<VisibilityChange, QueueError | undefined>;
 
@@ -44,11 +45,10 @@ export class InFlightMessages {
       isWanted: (message) => settings.extendVisibility || isOwedTime(message, source),
       onError: (error, message) => onError(error, this.records.get(message)),
     });
-    this.#ledger = new PayloadLedger(settings);
     this.#returns = new Batcher({ ...PACKING, send: (changes) => queue.changeVisibility(changes, effort) });
     this.#deletions = new Batcher({
       ...PACKING,
-      send: (messages) => deleteMessages(queue, messages, this.#ledger, effort.timeLimitMs),
+      send: (messages) => deleteMessages(queue, messages, settings.log, effort.timeLimitMs),
     });
   }
 
@@ -61,10 +61,9 @@ export class InFlightMessages {
       receivedAt,
       visibilitySeconds,
       maxReceiveCount,
-      isConsumer: true,
       hasFixedTimeout: !this.#settings.extendVisibility,
     };
-    this.#ledger.add(takeRecords(records, this.#settings, receive));
+    InFlight.take(records, this.#host, this.#settings, receive);
     for (const record of records) {
       const message = messageOf(record);
       this.records.set(message, record);

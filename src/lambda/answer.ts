@@ -1,0 +1,65 @@
+import type { SQSBatchResponse } from 'aws-lambda';
+import { isObject } from '../base/json.js';
+import type { Host } from '../message/host.js';
+import { type HandlerResponse, type Settled, toJson } from './read-response.js';
+
+/** Lambda fails an invocation whose response is larger, with `Function.ResponseSizeTooLarge`. */
+const MAX_RESPONSE_BYTES = 6_291_556;
+
+/** The records that a handler did not get. */
+export interface Hidden {
+  /** The ids of the whole batch. */
+  all: readonly string[];
+  withheld: ReadonlyMap<string, Error>;
+  /** Whether any were withheld or dropped. */
+  isNarrowed: boolean;
+}
+
+/** What Lambda is told: the handler's result, with every failure in it. Throws a failure that the host cannot report. */
+export function answerFor(response: HandlerResponse, hidden: Hidden, host: Host): unknown {
+  const { kind, value, read, failed, error } = response;
+  const { all, withheld, isNarrowed } = hidden;
+  if (kind === 'thrown') throw value;
+  if (!host.reportsRecords || host.result !== 'response') {
+    const [failure = host.result === 'response' ? error : undefined] = withheld.values();
+    if (failure) throw failure;
+    return value;
+  }
+  const report = (): SQSBatchResponse =>
+    toBatchResponse(new Set(all.filter((id) => failed.has(id) || withheld.has(id))));
+  if (kind !== 'settled') {
+    if (withheld.size === 0) return value;
+    return isObject(read) && kind !== 'unserialisable' ? { ...read, ...report() } : report();
+  }
+  if (isNarrowed && host.withholds) return serialisedAs(report(), listForAll(response, hidden));
+  // The values in a list are not meant for Lambda, so they must not fail the invocation.
+  return error || reasonToRefuse(value) ? serialisedAs(report(), [...(value as Settled[])]) : value;
+}
+
+export function toBatchResponse(ids: Iterable<string>): SQSBatchResponse {
+  return { batchItemFailures: Array.from(ids, (itemIdentifier) => ({ itemIdentifier })) };
+}
+
+/** Why Lambda will fail the invocation that gives this answer, if it will. */
+export function reasonToRefuse(answer: unknown): string | undefined {
+  const json = toJson(answer);
+  if (json === undefined) return 'The response cannot be turned into JSON.';
+  const bytes = Buffer.byteLength(json);
+  return bytes > MAX_RESPONSE_BYTES
+    ? `The response is ${bytes} bytes, over Lambda's limit of ${MAX_RESPONSE_BYTES}. Return less, and not the records.`
+    : undefined;
+}
+
+/** @middy/sqs-partial-batch-failure may come next, and pairs the list with the whole batch by index. */
+function listForAll({ failed, settled }: HandlerResponse, { all, withheld }: Hidden): Settled[] {
+  return all.map((id): Settled => {
+    const own = settled?.get(id);
+    if (!failed.has(id) && !withheld.has(id)) return own ?? { status: 'fulfilled', value: undefined };
+    return own?.status === 'rejected' ? own : { status: 'rejected', reason: withheld.get(id) };
+  });
+}
+
+/** The list stays one for code that reads it, and turns into the report when it is serialised as a whole response. */
+function serialisedAs(report: SQSBatchResponse, list: Settled[]): Settled[] {
+  return Object.defineProperty(list, 'toJSON', { value: (key?: string) => (key ? [...list] : report) });
+}

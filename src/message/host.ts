@@ -1,0 +1,74 @@
+/** What delivers a message and ends it, and what it can do. One object for each invocation, consumer, plugin or ladder. */
+export interface Host {
+  /** As telemetry tells it. A `'caller'` gets the messages from a receive of its own, and deletes them itself. */
+  name: 'lambda' | 'consumer' | 'caller';
+  /** Whether a success is known to end the message, so that its payload may go. */
+  acknowledges: boolean;
+  /** Whether a response can send some records back. Otherwise only a throw does, and sends all. */
+  reportsRecords: boolean;
+  /** Whether the handler may run without a record that is unreadable. */
+  withholds: boolean;
+  /** What a handler's result is: the host's response, a value for the code that called it, or data that goes on unread. */
+  result: 'response' | 'value' | 'data';
+  /** Whether nobody else can log the rejections in a list from `Promise.allSettled`. */
+  logsRejections: boolean;
+  /** The result in place of a handler that has no record left. Absent: a report. */
+  emptyResult?: readonly [] | null;
+  /** The host that it turns out to be if the handler returns data. */
+  ifData?: Host;
+  /** Given once, if it keeps payloads that the user may expect to go. */
+  warning?: string;
+  /** Why an unreadable record fails the whole invocation, where that is a mistake in the set-up. */
+  refusal?: string;
+  /** Set where the handler is run again from a checkpoint. It differs from run to run. */
+  durableRun?: object;
+}
+
+const queue: Host = {
+  name: 'lambda',
+  acknowledges: true,
+  reportsRecords: true,
+  withholds: true,
+  result: 'response',
+  logsRejections: true,
+};
+const queueWithoutReports: Host = { ...queue, reportsRecords: false, withholds: false };
+// A pipe runs an enrichment again if its target fails, and would hand the target a report as data.
+const enrichment: Host = { ...queueWithoutReports, acknowledges: false, result: 'data', emptyResult: [] };
+const presumedEnrichment: Host = {
+  ...enrichment,
+  warning:
+    "Payloads were kept because the handler got a bare array and returned data, as a pipe's enrichment does. To have them deleted, pass the whole event or set pipe: 'target'. In an enrichment, set pipe: 'enrichment'.",
+};
+
+const HOSTS = {
+  queue,
+  queueWithoutReports,
+  enrichment,
+  /** Its target or its enrichment, which look alike until the handler returns. */
+  pipe: { ...queue, ifData: presumedEnrichment },
+  pipeWithoutReports: { ...queueWithoutReports, emptyResult: [], ifData: presumedEnrichment },
+  /** SNS and EventBridge. */
+  subscription: { ...queueWithoutReports, emptyResult: null },
+  recordMethod: { ...queueWithoutReports, result: 'value', emptyResult: null },
+  stream: {
+    ...queueWithoutReports,
+    acknowledges: false,
+    result: 'data',
+    warning:
+      'Payloads were kept because a response that is streamed cannot be read. Remove streamifyResponse from a handler of messages.',
+    refusal:
+      'A record is unreadable, and cannot be reported in a response that is streamed. Remove streamifyResponse from a handler of messages.',
+  },
+  consumer: { ...queue, name: 'consumer' },
+  /** The plugin, and a ladder's `receive`. */
+  caller: { ...queue, name: 'caller' },
+  /** `readPayload` and the command line, which only look. */
+  reader: { ...queueWithoutReports, acknowledges: false, result: 'value' },
+} satisfies Record<string, Host>;
+
+export type HostKind = keyof typeof HOSTS;
+
+export function newHost(kind: HostKind, differences?: Partial<Host>): Host {
+  return { ...HOSTS[kind], ...differences };
+}

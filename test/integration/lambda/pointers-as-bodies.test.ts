@@ -1,0 +1,120 @@
+import { text } from 'node:stream/consumers';
+import { parser } from '@aws-lambda-powertools/batch/parser';
+import { describe, expect, test } from '@jest/globals';
+import { openPayload, withSqsLargeMessage } from 'sqs-large-message';
+import { LargeMessageProcessor, parseJson } from 'sqs-large-message/batch';
+import { z } from 'zod';
+import { useAws } from '../../support/aws.js';
+import { faces } from '../../support/faces.js';
+import { read } from '../../support/reading.js';
+import { attribute, awsPointer, failures, lambdaContext, MIB, sqsRecord } from '../../support/records.js';
+
+const aws = useAws({ simulatedClock: true });
+
+describe.each([
+  ['parseJson', (options) => new LargeMessageProcessor(options).use(parseJson())],
+  [
+    'parseJson inside other middleware',
+    (options) => new LargeMessageProcessor(options).use((...args) => parseJson()(...args)),
+  ],
+  [
+    "Powertools' parser",
+    (options) => new LargeMessageProcessor({ ...options, parser, innerSchema: z.any(), transformer: 'json' }),
+  ],
+])('with lazy, %s', (_, make) => {
+  test('gets the payload, within maxPayloadBytes', async () => {
+    const seen = [];
+    const handler = make(aws.processing({ lazy: true, maxPayloadBytes: 10 })).createHandler(({ body }) =>
+      seen.push(body),
+    );
+    const Records = [await aws.largeRecord('a', '{"n":1}'), await aws.largeRecord('big', '{"n":123456789}')];
+    expect({ response: await handler({ Records }, lambdaContext()), seen, keys: await aws.keys() }).toEqual({
+      response: failures('big'),
+      seen: [{ n: 1 }],
+      keys: ['big'],
+    });
+  });
+});
+
+describe('openPayload in onError', () => {
+  const streaming = (seen) => async (_, record) => {
+    seen[record.messageId] = await openPayload(record).then(text, ({ code }) => code);
+  };
+
+  test("streams the payload of a processor's failed record", async () => {
+    const seen = {};
+    const processor = new LargeMessageProcessor(aws.processing({ onError: streaming(seen) }));
+    const Records = [await aws.largeRecord('a'), sqsRecord('small')];
+    await processor.createHandler(({ body }) => expect(body).toBe('small'))({ Records }, lambdaContext());
+    expect(seen).toEqual({ a: 'payload of a' });
+  });
+
+  test('streams the payload of a withheld record, or says why it cannot', async () => {
+    const seen = {};
+    const Records = [
+      await aws.largeRecord('big'),
+      aws.pointerRecord('big-gone'),
+      await aws.largeRecord('other'),
+      { ...aws.pointerRecord('invalid'), body: 'text' },
+    ];
+    const allowedBuckets = [`${aws.bucket}/big`];
+    await read(aws, Records, { maxPayloadBytes: 1, allowedBuckets, onError: streaming(seen) });
+    expect(seen).toEqual({
+      big: 'payload of big',
+      'big-gone': 'PAYLOAD_MISSING',
+      other: 'BUCKET_NOT_ALLOWED',
+      invalid: 'POINTER_INVALID',
+    });
+  });
+});
+
+describe.each(Object.entries(faces))('the %s', (_, face) => {
+  test.each([
+    ['an event', (Records) => ({ Records })],
+    ['a bare array', (records) => records],
+  ])('reads a record that has only a body, in %s', async (_, eventOf) => {
+    const body = awsPointer(aws.bucket, await aws.put('text'));
+    const handler = face(async (event) => (event.Records ?? event)[0].body, aws.reading());
+    expect(await handler(eventOf([{ body }]), lambdaContext())).toBe('text');
+  });
+});
+
+describe.each([[false], [true]])('an empty object (lazy: %s)', (lazy) => {
+  const run = async (size) => {
+    const messageAttributes = { ExtendedPayloadSize: attribute(size, 'Number') };
+    const handler = withSqsLargeMessage(
+      async ({ Records }) => text(await openPayload(Records[0])),
+      aws.reading({ lazy }),
+    );
+    return handler({ Records: [await aws.largeRecord('a', '', { messageAttributes })] }, lambdaContext());
+  };
+
+  test('is refused, and kept, under a marker that names a size', async () => {
+    await expect(run(2 * MIB)).rejects.toMatchObject({
+      code: 'PAYLOAD_UNDECODABLE',
+      message: expect.stringContaining('2097152'),
+    });
+    expect(await aws.keys()).toEqual(['a']);
+  });
+
+  test.each([[0], [1], ['true']])('is read under the marker %j', async (size) => {
+    expect(await run(size)).toBe('');
+  });
+});
+
+test('a copy of a record whose payload looks like a pointer is not resolved again', async () => {
+  const payload = awsPointer(aws.bucket, await aws.put('other', { key: 'other' }));
+  const inner = withSqsLargeMessage(async ({ body }) => body, aws.reading());
+  const respond = ({ Records }) => inner({ ...Records[0] });
+  const { response } = await read(aws, [await aws.largeRecord('a', payload)], {}, { respond });
+  expect({ response, keys: await aws.keys() }).toEqual({ response: payload, keys: ['other'] });
+});
+
+test('a copy that was given the message inside an SNS envelope is read, and its payload stays', async () => {
+  const Message = awsPointer(aws.bucket, await aws.put('text', { key: 'a' }));
+  const record = sqsRecord(JSON.stringify({ Type: 'Notification', TopicArn: 'arn', Message }));
+  const inner = withSqsLargeMessage(async ({ Records }) => Records[0].body, aws.reading());
+  const respond = ({ Records }) => inner({ Records: [{ ...Records[0], body: Message }] });
+  const { response } = await read(aws, [record], { lazy: true }, { respond });
+  expect({ response, keys: await aws.keys() }).toEqual({ response: 'text', keys: ['a'] });
+});
