@@ -1,9 +1,5 @@
 import type { Agent } from 'node:http';
-
-/** The part of an SDK client that leads to its sockets. A mock may have none of it. */
-export interface PooledClient {
-  config?: { requestHandler?: object };
-}
+import { agentInUse, type PooledClient, requestsQueuedIn } from '../runtime/internals.js';
 
 /** The SDK's default. */
 const DEFAULT_SOCKETS = 50;
@@ -11,15 +7,6 @@ const DEFAULT_SOCKETS = 50;
 const FRESH_MS = 20;
 
 const lastReadings = new WeakMap<Agent, { at: number; paths: Set<string> }>();
-
-/** Known only once the client has made a request. */
-function agentInUse({ config }: PooledClient): Agent | undefined {
-  const handler = config?.requestHandler as { httpHandlerConfigs?(): Record<string, Agent> } | undefined;
-  const { httpAgent, httpsAgent } = handler?.httpHandlerConfigs?.() ?? {};
-  const hasSockets = (agent: Agent | undefined): boolean =>
-    Object.keys({ ...agent?.sockets, ...agent?.freeSockets }).length > 0;
-  return [httpAgent, httpsAgent].find(hasSockets);
-}
 
 /** How many requests a client can have under way to one host. */
 export function socketLimitOf(client: PooledClient): number {
@@ -32,8 +19,7 @@ export function queuedPaths(client: PooledClient): ReadonlySet<string> {
   const agent = agentInUse(client);
   const last = agent && lastReadings.get(agent);
   if (last && performance.now() - last.at < FRESH_MS) return last.paths;
-  const requests = Object.values(agent?.requests ?? {}).flat() as { path?: string }[];
-  const paths = new Set(requests.map(({ path = '' }) => decodePath(path)));
+  const paths = new Set(requestsQueuedIn(agent).map(({ path = '' }) => decodePath(path)));
   if (agent) lastReadings.set(agent, { at: performance.now(), paths });
   return paths;
 }

@@ -7,6 +7,7 @@ import {
   TraceFlags,
   trace,
 } from '@opentelemetry/api';
+import { invokeStore } from '../runtime/internals.js';
 import type { MessageFacts, OperationDetails } from '../telemetry/channels.js';
 
 /** What a message must carry for its reader to continue this context. */
@@ -47,8 +48,5 @@ function fromXRay(header = ''): SpanContext | undefined {
 }
 
 function invocationHeader(): string | undefined {
-  const { awslambda } = globalThis as {
-    awslambda?: { InvokeStore?: { getXRayTraceId?(): string | undefined } };
-  };
-  return awslambda?.InvokeStore?.getXRayTraceId?.() ?? process.env._X_AMZN_TRACE_ID;
+  return invokeStore()?.getXRayTraceId?.() ?? process.env._X_AMZN_TRACE_ID;
 }

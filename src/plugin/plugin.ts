@@ -18,6 +18,7 @@ import { recognise } from '../pointer/recognise.js';
 import { bypassesPlugin } from '../queue/plugin-bypass.js';
 import { preloadInLambda } from '../reading/preload.js';
 import { READ_RULES, type ReadOptions, readSettings } from '../reading/read-options.js';
+import { abortSignalOf } from '../runtime/internals.js';
 import { checkCombination, OFFLOAD_RULES, type OffloadOptions } from '../sending/send-options.js';
 import { withTimeLimit } from '../time/deadline.js';
 import { PluginReceiver } from './plugin-receiver.js';
@@ -162,11 +163,4 @@ function successful<Entry extends BatchEntry>(
   { Successful }: { Successful: BatchEntry[] | undefined },
 ): Entry[] {
   return entries?.filter(({ Id }) => Successful?.some((result) => result.Id === Id)) ?? [];
-}
-
-/** The caller's signal. Older releases of the SDK do not show it to middleware. */
-function abortSignalOf(context: object): AbortSignal | undefined {
-  const signal = (context as { __smithy_context?: { abortSignal?: AbortSignal } }).__smithy_context
-    ?.abortSignal;
-  return typeof signal?.throwIfAborted === 'function' ? signal : undefined;
 }

@@ -1,4 +1,5 @@
 import type { SQSClient } from '@aws-sdk/client-sqs';
+import { configuredEndpointOf } from '../runtime/internals.js';
 
 /** The partitions other than `aws`, by how their regions' names begin. The SDK does not export its own list. */
 const PARTITIONS: Readonly<Record<string, string>> = {
@@ -35,14 +36,13 @@ export function isSameQueue(url: string, arn: string | undefined): boolean {
   return url.endsWith(`/${account}/${name}`) && (regionOfQueue(url) ?? region) === region;
 }
 
-async function originOf({ config }: SQSClient, queueRegion: string): Promise<string> {
+async function originOf(client: SQSClient, queueRegion: string): Promise<string> {
+  const { config } = client;
   const own = await config?.endpoint?.();
   if (own) return `${own.protocol}//${own.hostname}${own.port ? `:${own.port}` : ''}`;
   // A stand-in for a client resolves nothing, and sends nothing.
   if (!config?.endpointProvider) return `https://sqs.${queueRegion}.amazonaws.com`;
-  const configured = config.ignoreConfiguredEndpointUrls
-    ? undefined
-    : await config.serviceConfiguredEndpoint?.();
+  const configured = await configuredEndpointOf(client);
   if (configured) return new URL(configured).origin;
   return config.endpointProvider({
     Region: await config.region().catch(() => queueRegion),

@@ -1,5 +1,6 @@
 import { SQSClient } from '@aws-sdk/client-sqs';
 import { endpointFromEnvironment, widePool } from '../aws/client-defaults.js';
+import { skipMd5IfUnavailable } from '../runtime/internals.js';
 
 /** A default client. */
 export function createSqsClient(region: string | undefined): SQSClient {
@@ -10,7 +11,7 @@ export function createSqsClient(region: string | undefined): SQSClient {
     useQueueUrlAsEndpoint: false,
     requestHandler: widePool(),
   });
-  if (!canCheckMd5(client)) client.config.md5 = false;
+  skipMd5IfUnavailable(client);
   client.middlewareStack?.add(
     (next) => async (args) => {
       const url = await ownHostOf((args.input as { QueueUrl?: string }).QueueUrl, client);
@@ -23,16 +24,6 @@ export function createSqsClient(region: string | undefined): SQSClient {
     { name: 'queueUrlHost', step: 'build', priority: 'high' },
   );
   return client;
-}
-
-/** On a FIPS host, the check of older releases of the SDK would throw after each message was queued. */
-function canCheckMd5({ config }: SQSClient): boolean {
-  try {
-    if (config?.md5) new config.md5();
-    return true;
-  } catch {
-    return false;
-  }
 }
 
 /** A queue URL that names a host of its own, such as a VPC endpoint or an emulator, where no endpoint is configured. */

@@ -1,6 +1,8 @@
 // On Lambda Managed Instances many invocations run at once, spread over the worker threads of one process.
+
 import { Budget } from '../base/budget.js';
 import { processWide } from '../base/process-wide.js';
+import { invokeStore } from '../runtime/internals.js';
 
 /** What Lambda's Node.js runtime starts unless `AWS_LAMBDA_NODEJS_WORKER_COUNT` is set. */
 const THREADS_PER_CPU = 8;
@@ -103,6 +105,5 @@ function innermost({ nesting, marks }: SharedMemory, context: unknown): Nesting 
 
 /** The runtime knows which invocation is running, also where no context was passed on. */
 function invocationOf(context: unknown): unknown {
-  const { awslambda } = globalThis as { awslambda?: { InvokeStore?: { getRequestId?(): string } } };
-  return awslambda?.InvokeStore?.getRequestId?.() ?? context;
+  return invokeStore()?.getRequestId?.() ?? context;
 }

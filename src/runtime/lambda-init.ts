@@ -1,21 +1,14 @@
 import { dirname, join, sep } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { ConfigurationError, describeError } from '../base/errors.js';
-
-/** What Lambda's runtime client adds to the global object. */
-interface RuntimeGlobals {
-  awslambda?: { InvokeStore?: { getRequestId?(): string | undefined } };
-}
+import { runtimeRequestId } from './internals.js';
 
 /**
  * Whether to load clients ahead of need: in Lambda's init phase, after which a function has only its share of a core.
  * Inside an invocation there is nothing to gain.
  */
 export function shouldPreload(preload: boolean | undefined): boolean {
-  if (preload === false || !isInLambda()) return false;
-  // Outside an invocation the store gives nothing, or a dash.
-  const requestId = (globalThis as RuntimeGlobals).awslambda?.InvokeStore?.getRequestId?.() ?? '-';
-  return requestId === '-';
+  return preload !== false && isInLambda() && runtimeRequestId() === undefined;
 }
 
 function isInLambda(): boolean {

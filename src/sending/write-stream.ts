@@ -2,6 +2,7 @@ import { AsyncResource } from 'node:async_hooks';
 import { Writable } from 'node:stream';
 import { isDeepStrictEqual } from 'node:util';
 import { SendError, toError } from '../base/errors.js';
+import { bufferedChunksOf } from '../runtime/internals.js';
 import { CHANNELS } from '../telemetry/channels.js';
 import type { Log } from '../telemetry/logging.js';
 import { bodyOf, withOwnBytes } from './body.js';
@@ -119,8 +120,9 @@ export class MessageStream<Row, Message> extends Writable {
   #fail(failure: SendFailure<Row>): void {
     if (this.#failures.push(failure) > 1) return;
     void this.#drain().then(() => {
-      const buffered = (this as unknown as { writableBuffer: { chunk: Row }[] }).writableBuffer;
-      const untried = buffered.map(({ chunk }) => sendFailure(this.#count++, chunk, notAttempted()));
+      const untried = bufferedChunksOf<Row>(this).map((row) =>
+        sendFailure(this.#count++, row, notAttempted()),
+      );
       for (const failure of this.#failures) {
         const copy = this.#copies.get(failure.index) ?? failure.input;
         if (!isDeepStrictEqual(failure.input, copy)) failure.input = copy;

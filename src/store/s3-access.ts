@@ -1,9 +1,9 @@
 import type { S3Client } from '@aws-sdk/client-s3';
 import { endpointFromEnvironment, widePool } from '../aws/client-defaults.js';
+import { warmUpClient } from '../runtime/internals.js';
 import { loadPackage } from '../runtime/lambda-init.js';
 import type { Log } from '../telemetry/logging.js';
 import { defaultS3 } from './default-s3.js';
-import { warmUpClient } from './warm-up.js';
 
 /** A client and the commands to send with it. */
 export interface S3Connection {
@@ -48,7 +48,7 @@ export class S3Access {
     if (this.#connection) return;
     this.connect().then(
       // The user's client may have middleware that takes note of what it is asked.
-      (connection) => this.#made && warmUpClient(connection),
+      ({ client, api }) => this.#made && warmUpClient(client, api.GetObjectCommand),
       (error: Error) => log('error', 'Every message that needs S3 will fail.', { reason: error.message }),
     );
   }

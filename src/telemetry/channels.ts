@@ -1,5 +1,6 @@
 import { type Channel, channel } from 'node:diagnostics_channel';
 import { toError, tryReading } from '../base/errors.js';
+import { subscribersOf } from '../runtime/internals.js';
 import type { MetricsTarget } from './metrics-target.js';
 
 /** A received message. It is one object for all operations on one delivery. */
@@ -169,10 +170,9 @@ export function subscribe(subscriber: Subscriber): () => void {
  * message in flight. So subscribers are called from here, wherever Node lets them be seen.
  */
 function publish(on: Channel, operation: object): void {
-  const subscribers = (on as { _subscribers?: ((operation: object, name: unknown) => unknown)[] })
-    ._subscribers;
-  if (!Array.isArray(subscribers)) on.publish(operation);
-  else for (const subscriber of [...subscribers]) ignoreFailure(() => subscriber(operation, on.name));
+  const subscribers = subscribersOf(on);
+  if (!subscribers) on.publish(operation);
+  else for (const subscriber of subscribers) ignoreFailure(() => subscriber(operation, on.name));
 }
 
 let hasWarned = false;

@@ -1,4 +1,5 @@
 import { type Rule, withMethods } from '../base/options.js';
+import { runtimeRequestId } from '../runtime/internals.js';
 import { loadPackage } from '../runtime/lambda-init.js';
 
 /** The part of Powertools Logger that this library calls. */
@@ -79,11 +80,4 @@ export function forInvocation<Settings extends { log: Log }>(settings: Settings,
 /** Under the name that Powertools Logger gives it. */
 function requestIdField(id: string | undefined): Record<string, unknown> {
   return id ? { function_request_id: id } : {};
-}
-
-/** For code that is given no context, such as a producer. Lambda's runtime client gives `-` outside an invocation. */
-function runtimeRequestId(): string | undefined {
-  const { awslambda } = globalThis as { awslambda?: { InvokeStore?: { getRequestId?(): string } } };
-  const id = awslambda?.InvokeStore?.getRequestId?.();
-  return id === '-' ? undefined : id;
 }

@@ -1,4 +1,5 @@
 import { processWide } from '../base/process-wide.js';
+import { invokeStore } from '../runtime/internals.js';
 import { type Operation, subscribe } from './channels.js';
 import type { MetricsTarget } from './metrics-target.js';
 
@@ -55,12 +56,6 @@ export function feedMetrics(target: MetricsTarget | undefined): MetricsTarget | 
   return target;
 }
 
-/** Where invocations share a process, Powertools keeps their metrics apart, so each must add its own sums. */
-function currentInvocation(): object {
-  const { awslambda } = globalThis as { awslambda?: { InvokeStore?: { getContext?(): object | undefined } } };
-  return awslambda?.InvokeStore?.getContext?.() ?? globalThis;
-}
-
 /** Jest gives each test file globals of its own, and so a subscription of its own, but the channels are shared. */
 function isOwnRealm(operation: object): boolean {
   return operation instanceof Object;
@@ -69,7 +64,8 @@ function isOwnRealm(operation: object): boolean {
 function subscribeMetrics(): () => void {
   const byInvocation = new WeakMap<object, WeakMap<MetricsTarget, Sums>>();
   const sumsFor = (target: MetricsTarget): Sums => {
-    const invocation = currentInvocation();
+    // Where invocations share a process, Powertools keeps their metrics apart, so each must add its own sums.
+    const invocation = invokeStore()?.getContext?.() ?? globalThis;
     const byTarget = byInvocation.get(invocation) ?? new WeakMap<MetricsTarget, Sums>();
     const sums = byTarget.get(target) ?? new Sums(target);
     byInvocation.set(invocation, byTarget.set(target, sums));

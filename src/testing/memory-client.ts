@@ -3,6 +3,7 @@ import { Readable } from 'node:stream';
 import { buffer } from 'node:stream/consumers';
 import type { S3Client } from '@aws-sdk/client-s3';
 import type { S3Location } from '../pointer/pointer.js';
+import { commandNameOf } from '../runtime/internals.js';
 import type { MemoryObject, MemoryObjects, ObjectHeaders } from './memory-objects.js';
 
 const CHUNK_BYTES = 64 * 1024;
@@ -21,7 +22,6 @@ interface Input extends ObjectHeaders {
 
 interface Command {
   input: Input;
-  schema?: unknown;
 }
 
 interface Upload {
@@ -38,19 +38,13 @@ export function memoryClient(objects: MemoryObjects): S3Client {
   return {
     async send(command: Command, options?: { abortSignal?: AbortSignal }): Promise<object> {
       options?.abortSignal?.throwIfAborted();
-      const name = nameOf(command);
+      const name = commandNameOf(command);
       const handler = handlers[name];
       if (!handler) throw notServed(`${name}, only ${Object.keys(handlers).join(', ')}`);
       return { $metadata: { httpStatusCode: 200 }, ...(await handler(command.input)) };
     },
     destroy(): void {},
   } as unknown as S3Client;
-}
-
-/** A command may come from another copy of the SDK. Minifying renames its class, but newer SDKs also name it in its schema. */
-function nameOf(command: Command): string {
-  const operation: unknown = Array.isArray(command.schema) ? command.schema[2] : undefined;
-  return typeof operation === 'string' ? `${operation}Command` : command.constructor.name;
 }
 
 function commandHandlers(objects: MemoryObjects): Record<string, (input: Input) => Promise<object> | object> {

@@ -1,0 +1,101 @@
+// Every use of what the SDK, Node and Lambda's runtime do not document. test/unit/internals.test.ts notices when
+// an upgrade moves one. The root entry loads this file, so it imports only types.
+import type { Channel } from 'node:diagnostics_channel';
+import type { Agent } from 'node:http';
+import type { Writable } from 'node:stream';
+import type { GetObjectCommand, S3Client } from '@aws-sdk/client-s3';
+import type { SQSClient } from '@aws-sdk/client-sqs';
+
+/** The part of an SDK client that leads to its sockets. A mock may have none of it. */
+export interface PooledClient {
+  config?: { requestHandler?: object };
+}
+
+/** Known only once the client has made a request. */
+export function agentInUse({ config }: PooledClient): Agent | undefined {
+  const handler = config?.requestHandler as { httpHandlerConfigs?(): Record<string, Agent> } | undefined;
+  const { httpAgent, httpsAgent } = handler?.httpHandlerConfigs?.() ?? {};
+  return [httpAgent, httpsAgent].find(
+    (agent) => Object.keys({ ...agent?.sockets, ...agent?.freeSockets }).length > 0,
+  );
+}
+
+/** The requests that wait for a free socket. Node's types call them responses. */
+export function requestsQueuedIn(agent: Agent | undefined): { path?: string }[] {
+  return Object.values(agent?.requests ?? {}).flat() as { path?: string }[];
+}
+
+/** The caller's signal, from a middleware's context. Older releases of the SDK do not show it. */
+export function abortSignalOf(context: object): AbortSignal | undefined {
+  const signal = (context as { __smithy_context?: { abortSignal?: AbortSignal } }).__smithy_context
+    ?.abortSignal;
+  return typeof signal?.throwIfAborted === 'function' ? signal : undefined;
+}
+
+/** A command may come from another copy of the SDK. Minifying renames its class, but newer SDKs also name it in its schema. */
+export function commandNameOf(command: object): string {
+  const { schema } = command as { schema?: unknown };
+  const operation: unknown = Array.isArray(schema) ? schema[2] : undefined;
+  return typeof operation === 'string' ? `${operation}Command` : command.constructor.name;
+}
+
+/** The endpoint that the environment or the shared configuration file sets for a client. */
+export async function configuredEndpointOf({ config }: SQSClient): Promise<string | undefined> {
+  return config.ignoreConfiguredEndpointUrls ? undefined : config.serviceConfiguredEndpoint?.();
+}
+
+/** On a FIPS host, the check of older releases of the SDK would throw after each message was queued. */
+export function skipMd5IfUnavailable({ config }: SQSClient): void {
+  try {
+    if (config?.md5) new config.md5();
+  } catch {
+    config.md5 = false;
+  }
+}
+
+/**
+ * Runs the parts of a request that need no credentials and no network, so that Node has compiled them before the
+ * first real one. It sends nothing. A whole trial request would not do, as the init phase does not wait for a promise.
+ */
+export function warmUpClient({ config, middlewareStack }: S3Client, Command: typeof GetObjectCommand): void {
+  const input = { Bucket: 'warm-up', Key: 'warm-up' };
+  try {
+    new Command(input).resolveMiddleware(middlewareStack, config, {});
+    config.endpointProvider({ ...input, Region: 'us-east-1', UseFIPS: false, UseDualStack: false });
+    new config.sha256(input.Key).update(Buffer.from(input.Key));
+    // This starts the search for configuration files.
+    void Promise.allSettled([config.useFipsEndpoint(), config.useDualstackEndpoint()]);
+  } catch {
+    // A mock has none of this, and the first request does not depend on it.
+  }
+}
+
+/** A copy of a channel's subscribers, wherever Node lets them be seen. */
+export function subscribersOf(channel: Channel): ((message: object, name: unknown) => unknown)[] | undefined {
+  const { _subscribers } = channel as { _subscribers?: unknown };
+  return Array.isArray(_subscribers) ? [..._subscribers] : undefined;
+}
+
+/** What has been written to a stream and has not reached its `_write` yet. */
+export function bufferedChunksOf<Chunk>(stream: Writable): Chunk[] {
+  return (stream as unknown as { writableBuffer: { chunk: Chunk }[] }).writableBuffer.map(
+    ({ chunk }) => chunk,
+  );
+}
+
+interface InvokeStore {
+  getRequestId?(): string | undefined;
+  getXRayTraceId?(): string | undefined;
+  getContext?(): object | undefined;
+}
+
+/** What Lambda's runtime client knows of the running invocation. */
+export function invokeStore(): InvokeStore | undefined {
+  return (globalThis as { awslambda?: { InvokeStore?: InvokeStore } }).awslambda?.InvokeStore;
+}
+
+/** For code that is given no context, such as a producer. The store gives `-` outside an invocation. */
+export function runtimeRequestId(): string | undefined {
+  const id = invokeStore()?.getRequestId?.();
+  return id === '-' ? undefined : id;
+}
