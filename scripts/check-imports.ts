@@ -1,4 +1,5 @@
-// Checks that imports between the folders of src point down LAYERS. Takes another source folder as its argument.
+// Checks that imports between the folders of src point down LAYERS, and that no files import each other in a circle.
+// Takes another source folder as its argument.
 import { readdirSync, readFileSync } from 'node:fs';
 import { dirname, join, sep } from 'node:path';
 import { type ESTree, parseSync } from 'rolldown/utils';
@@ -86,25 +87,53 @@ function faultOfImport(file: string, { specifier, typeOnly }: Import): string | 
   return typeOnly || owner === from ? undefined : `may be loaded only in ${owner}: use "import type"`;
 }
 
-function faultsOfFile(root: string, file: string): string[] {
+function checkFile(root: string, file: string): { faults: string[]; imports: Import[] } {
   const path = join(root, file);
-  if (!file.includes(sep)) return [`${path}: belongs in a folder`];
-  if (layerOf(folderOf(file)) === -1) return [`${path}: the folder ${folderOf(file)} is not in LAYERS`];
+  const refused = (fault: string) => ({ faults: [`${path}: ${fault}`], imports: [] });
+  if (!file.includes(sep)) return refused('belongs in a folder');
+  if (layerOf(folderOf(file)) === -1) return refused(`the folder ${folderOf(file)} is not in LAYERS`);
   const text = readFileSync(path, 'utf8');
   const { program, errors } = parseSync(path, text);
-  if (errors[0]) return [`${path}: ${errors[0].message}`];
-  return importsIn(program).flatMap((found) => {
+  if (errors[0]) return refused(errors[0].message);
+  const imports = importsIn(program);
+  const faults = imports.flatMap((found) => {
     const fault = faultOfImport(file, found);
     const line = text.slice(0, found.offset).split('\n').length;
     return fault ? `${path}:${line}: ${found.specifier ?? 'a computed name'} ${fault}` : [];
   });
+  return { faults, imports };
+}
+
+/** The source files that a file imports, types included. A specifier names the compiled file. */
+function sourcesOf(file: string, imports: Import[]): string[] {
+  return imports.flatMap(({ specifier }) =>
+    specifier?.startsWith('.') ? join(dirname(file), specifier).replace(/\.([cm]?)js$/, '.$1ts') : [],
+  );
+}
+
+/** One circle for each import that leads back to a file on the way to it. Without those imports there is none. */
+function circlesIn(graph: ReadonlyMap<string, string[]>): string[][] {
+  const finished = new Set<string>();
+  const visit = (file: string, way: string[]): string[][] => {
+    if (way.includes(file)) return [[...way.slice(way.indexOf(file)), file]];
+    if (finished.has(file)) return [];
+    const circles = [...new Set(graph.get(file))].flatMap((next) => visit(next, [...way, file]));
+    finished.add(file);
+    return circles;
+  };
+  return [...graph.keys()].flatMap((file) => visit(file, []));
 }
 
 const root: string = process.argv[2] ?? 'src';
 const files: string[] = readdirSync(root, { recursive: true, encoding: 'utf8' })
   .filter((file) => /\.[cm]?[jt]s$/.test(file))
   .sort();
-const faults: string[] = files.flatMap((file) => faultsOfFile(root, file));
+const checked = files.map((file) => ({ file, ...checkFile(root, file) }));
+const graph = new Map<string, string[]>(checked.map(({ file, imports }) => [file, sourcesOf(file, imports)]));
+const faults: string[] = [
+  ...checked.flatMap((result) => result.faults),
+  ...circlesIn(graph).map((circle) => `${root}: a circle of imports: ${circle.join(' -> ')}`),
+];
 for (const fault of faults) console.error(fault);
 if (faults.length > 0 || files.length === 0) process.exitCode = 1;
 else console.log(`The imports of ${files.length} files point down the layers.`);

@@ -1,13 +1,19 @@
 import { nameIn } from '../arn.js';
 import { CommandError, explain } from '../failure.js';
-import type { Deployment } from './deployment.js';
-import { coversAction } from './role-policies.js';
+import type { Mapping } from './mappings.js';
+import { coversAction, type Statement } from './role-policies.js';
+
+/** The queue's functions and their roles. */
+interface Functions {
+  mappings(): Promise<Mapping[]>;
+  statementsOf(roleArn: string): Promise<Statement[]>;
+}
 
 /** Bucket names, each with where it was found. */
 type Candidates = Map<string, string>;
 
 /** The payload bucket, if the queue's functions name exactly one: in their variables, or else in their roles. */
-export async function findBucket(deployment: Deployment): Promise<{ name: string; foundIn: string }> {
+export async function findBucket(deployment: Functions): Promise<{ name: string; foundIn: string }> {
   let candidates: Candidates;
   try {
     candidates = await candidatesOf(deployment);
@@ -20,7 +26,7 @@ export async function findBucket(deployment: Deployment): Promise<{ name: string
   throw new CommandError(`The payload bucket is not known${choice}. Pass --bucket.`);
 }
 
-async function candidatesOf({ mappings, statementsOf }: Deployment): Promise<Candidates> {
+async function candidatesOf({ mappings, statementsOf }: Functions): Promise<Candidates> {
   const functions = await Promise.all((await mappings()).map((mapping) => mapping.readFunction()));
   for (const pattern of [/(PAYLOAD|MESSAGE).*BUCKET/i, /BUCKET/i]) {
     const named = functions.flatMap(({ FunctionName, Environment }) =>

@@ -56,3 +56,40 @@ describe('refuses', () => {
     ]);
   });
 });
+
+describe('circles', () => {
+  test.each([
+    ['values', "import { a } from './a.js';"],
+    ['types', "import type { A } from './a.js';"],
+    ['an inline type', "type A = import('./a.js').A;"],
+    ['a re-export', "export * from './a.js';"],
+    ['a dynamic import', "const load = () => import('./a.js');"],
+  ])('refuses two files that import each other through %s', async (_kind, text) => {
+    expect(await check({ 'base/a.ts': "import './b.js';", 'base/b.ts': text })).toMatchObject({
+      code: 1,
+      output: expect.stringContaining('a circle of imports: base/a.ts -> base/b.ts -> base/a.ts\n'),
+    });
+  });
+
+  test('names a longer circle once, without the files that only lead to it', async () => {
+    const { output } = await check({
+      'pointer/a.ts': "import './b.js'; import './c.js';",
+      'pointer/b.ts': "import './c.js';",
+      'pointer/c.ts': "import './formats/d.js';",
+      'pointer/formats/d.ts': "import '../b.js'; import type { B } from '../b.js';",
+    });
+    expect(output.match(/(?<=a circle of imports: ).*/g)).toEqual([
+      'pointer/b.ts -> pointer/c.ts -> pointer/formats/d.ts -> pointer/b.ts',
+    ]);
+  });
+
+  test('accepts two ways to one file', async () => {
+    const result = await check({
+      'base/a.ts': "import './b.js'; import './c.js';",
+      'base/b.ts': "import './d.js';",
+      'base/c.ts': "import './d.js';",
+      'base/d.ts': '',
+    });
+    expect(result.code).toBe(0);
+  });
+});
