@@ -22,10 +22,11 @@ const SETUP_REMEDIES: readonly (readonly [pattern: RegExp, remedy: string])[] = 
   [/^EndpointError/, "Check the client's endpoint, useFipsEndpoint and useDualstackEndpoint."],
 ];
 
-/** The errors of requests that never left, and whether that was for want of a connection. */
-const unsent = new WeakMap<object, boolean>();
-/** The errors of requests that did leave. Requests that wait for the same credentials fail with the same error. */
-const left = new WeakSet<object>();
+/**
+ * What became of the requests that failed with an error: whether any left, and whether one lacked a connection.
+ * Requests that wait for the same credentials fail with the same error, which is not ours to write on.
+ */
+const fates = new WeakMap<object, { left?: boolean; unconnected?: boolean }>();
 
 /**
  * Runs `send` and notes for `neverLeft` if it fails without any attempt having reached the network. The error
@@ -61,8 +62,8 @@ export async function watchRequest<Output>(
   );
   const note = (thrown: unknown): Error => {
     const error = toError(thrown);
-    if (watched && attempts === failedConnections) unsent.set(error, attempts > 0);
-    else if (watched) left.add(error);
+    const fate = attempts === failedConnections ? { unconnected: attempts > 0 } : { left: true };
+    if (watched) fates.set(error, { ...fates.get(error), ...fate });
     return error;
   };
   const onAbort = (): void => void note(signal.reason);
@@ -78,10 +79,11 @@ export async function watchRequest<Output>(
 
 /** Whether it is certain that no part of the request reached the service. */
 export function neverLeft(error: unknown): boolean {
-  if (left.has(error as object)) return false;
+  const fate = fates.get(error as object);
+  if (fate) return !fate.left;
   // The SDK asks for credentials again to sign each attempt, and by then an earlier one may have arrived.
   const { $metadata } = toError(error) as { $metadata?: { attempts?: number } };
-  return unsent.has(error as object) || (isSetupError(error) && $metadata?.attempts === undefined);
+  return isSetupError(error) && $metadata?.attempts === undefined;
 }
 
 /** Whether the client lacks something that every request needs. */
@@ -96,7 +98,7 @@ export function remedyFor(error: unknown): string | undefined {
 
 /** Whether an attempt failed before there was a connection to write to. */
 export function couldNotConnect(error: unknown): boolean {
-  if (unsent.get(error as object)) return true;
+  if (fates.get(error as object)?.unconnected) return true;
   const { code = '', syscall, errors } = toError(error) as NodeJS.ErrnoException & { errors?: unknown };
   // Node tries each address of a name, and reports them together.
   if (Array.isArray(errors) && errors.length > 0) return errors.every(couldNotConnect);

@@ -6,7 +6,8 @@ import { type ReadSettings, readSettings } from '../reading/read-options.js';
 import {
   Clients,
   CONSUMER_RULES,
-  memberships,
+  MEMBERSHIP,
+  type Membership,
   type SqsConsumerOptions,
   type StopOptions,
   stopTimeoutMs,
@@ -39,17 +40,15 @@ export class ConsumerGroup extends EventEmitter<ConsumerEvents<{ name: string }>
     checkOptions(`ConsumerGroup.add('${name}')`, options, CONSUMER_RULES);
     if (this.#members.has(name))
       throw new ConfigurationError(`ConsumerGroup: it has a consumer "${name}" already.`);
-    const merged = {
-      ...this.#defaults,
-      ...pickOptions<SqsConsumerOptions<Handled>>(options, CONSUMER_RULES),
-    };
-    memberships.set(merged, {
+    const membership: Membership = {
       clients: options.s3Client || options.sqsClient ? undefined : this.#clients,
       budget: options.maxBatchBytes || options.maxPayloadBytes ? undefined : this.#settings.sharedBudget,
       group: this as EventEmitter,
       repeat: (event, details) =>
         emitSafely(this as EventEmitter, event, { ...details, name }, this.#settings),
-    });
+    };
+    const own = pickOptions<SqsConsumerOptions<Handled>>(options, CONSUMER_RULES);
+    const merged = { ...this.#defaults, ...own, [MEMBERSHIP]: membership };
     const consumer = new SqsConsumer<Handled>(merged);
     this.#members.set(name, consumer as SqsConsumer<never, never>);
     return consumer;

@@ -99,8 +99,8 @@ export interface Membership {
   repeat(event: EventName, details: object): void;
 }
 
-/** By the member's options object, so that there is no option that users would see. */
-export const memberships = new WeakMap<object, Membership>();
+/** The key of a `Membership` in a member's options. As a symbol it is no option that users would see. */
+export const MEMBERSHIP: unique symbol = Symbol('membership');
 
 export interface ConsumerSettings extends ProcessingSettings {
   queueUrl: string;
@@ -113,6 +113,7 @@ export interface ConsumerSettings extends ProcessingSettings {
   maxHoldSeconds: number;
   requestTimeoutMs: number;
   clients: Clients;
+  membership: Membership | undefined;
 }
 
 export function consumerSettings(options: SqsConsumerOptions<never>): ConsumerSettings {
@@ -126,7 +127,7 @@ export function consumerSettings(options: SqsConsumerOptions<never>): ConsumerSe
   if (options.deadLetterQueueUrl === queueUrl) {
     throw new ConfigurationError('SqsConsumer: option "deadLetterQueueUrl" must not be the queue itself.');
   }
-  const membership = memberships.get(options);
+  const membership = (options as { [MEMBERSHIP]?: Membership })[MEMBERSHIP];
   const clients = membership?.clients ?? new Clients(options);
   const processing = processingSettings(options, clients.s3);
   return {
@@ -142,6 +143,7 @@ export function consumerSettings(options: SqsConsumerOptions<never>): ConsumerSe
     maxHoldSeconds: options.maxHoldSeconds ?? 3600,
     requestTimeoutMs: options.requestTimeoutMs ?? 10_000,
     clients,
+    membership,
   };
 }
 

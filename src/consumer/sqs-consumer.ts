@@ -5,8 +5,6 @@ import type { AnyMiddleware, RecordMiddleware } from '../processing/handler.js';
 import {
   type ConsumerSettings,
   consumerSettings,
-  type Membership,
-  memberships,
   type SqsConsumerOptions,
   type StopOptions,
   stopTimeoutMs,
@@ -29,7 +27,6 @@ const COUNTER_OF_FATE = { failed: 'failed', dropped: 'dropped', 'dead-lettered':
  */
 export class SqsConsumer<Handled = string, Body = string> extends EventEmitter<ConsumerEvents> {
   readonly #settings: ConsumerSettings;
-  readonly #membership: Membership | undefined;
   readonly #middleware: AnyMiddleware[] = [];
   readonly #totals = { received: 0, processed: 0, failed: 0, deadLettered: 0, dropped: 0 };
   #status: 'stopped' | 'running' | 'paused' | 'stopping' = 'stopped';
@@ -39,7 +36,6 @@ export class SqsConsumer<Handled = string, Body = string> extends EventEmitter<C
   constructor(options: SqsConsumerOptions<Handled>) {
     super();
     this.#settings = consumerSettings(options);
-    this.#membership = memberships.get(options);
   }
 
   /** Where it is between `start` and the end of `stop`. */
@@ -75,7 +71,7 @@ export class SqsConsumer<Handled = string, Body = string> extends EventEmitter<C
     this.#run = new ConsumerRun(this.#settings, this.#middleware, {
       emit: (name, details) => this.#announce(name, details),
       hasListener: (name) =>
-        this.listenerCount(name) + (this.#membership?.group.listenerCount(name) ?? 0) > 0,
+        this.listenerCount(name) + (this.#settings.membership?.group.listenerCount(name) ?? 0) > 0,
     });
     this.#status = 'running';
     this.#run.resume();
@@ -117,6 +113,6 @@ export class SqsConsumer<Handled = string, Body = string> extends EventEmitter<C
     if (name === 'messageFailed')
       this.#totals[COUNTER_OF_FATE[(details as ConsumerEventDetails[typeof name]).fate]]++;
     emitSafely(this as EventEmitter, name, details, this.#settings);
-    this.#membership?.repeat(name, details);
+    this.#settings.membership?.repeat(name, details);
   }
 }

@@ -27,7 +27,8 @@ export interface Malformed {
 }
 
 export type Finding = Found | Malformed | undefined;
-export type Formats = readonly Format<PointerFormat>[];
+/** The enabled formats. `recognise` notes their signs on the list when it first meets it. */
+export type Formats = readonly Format<PointerFormat>[] & { signs?: Signs };
 type AttributeLookup = (name: string) => string | undefined;
 
 const OWN_ONLY: Formats = [own];
@@ -39,20 +40,11 @@ interface Signs {
   hints: RegExp;
 }
 
-const signs = new WeakMap<Formats, Signs>();
-
 function signsOf(formats: Formats): Signs {
-  let known = signs.get(formats);
-  if (!known) {
-    const markers = [...new Set([...MARKERS, ...formats.flatMap((format) => format.markers)])];
-    // Markers count as hints because an SNS envelope carries them in the body.
-    known = {
-      markers,
-      hints: new RegExp([...formats.flatMap((format) => format.hint ?? []), ...markers].join('|')),
-    };
-    signs.set(formats, known);
-  }
-  return known;
+  const markers = [...new Set([...MARKERS, ...formats.flatMap((format) => format.markers)])];
+  // Markers count as hints because an SNS envelope carries them in the body.
+  const hints = [...formats.flatMap((format) => format.hint ?? []), ...markers];
+  return { markers, hints: new RegExp(hints.join('|')) };
 }
 
 /** Finds the pointer in a message. `body` is text, or JSON that other middleware has parsed. */
@@ -64,7 +56,8 @@ export function recognise(
 ): Finding {
   const isMarker = (name: string): boolean => attribute(name) !== undefined;
   const text = typeof body === 'string' ? body : undefined;
-  const { markers, hints } = signsOf(formats);
+  formats.signs ??= signsOf(formats);
+  const { markers, hints } = formats.signs;
   if (text !== undefined && !markers.some(isMarker) && !hints.test(text)) return undefined;
   const json = text === undefined ? body : parseJson(text);
 

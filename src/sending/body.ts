@@ -1,14 +1,15 @@
 import { isUtf8 } from 'node:buffer';
 import { types } from 'node:util';
+import type { Finding } from '../pointer/recognise.js';
 import { toJson } from './json-body.js';
 import { invalidMessage } from './results.js';
 import { MAX_MESSAGE_BYTES } from './sizing.js';
 import { claimStream, isStream } from './stream-body.js';
 
-/** A body in one of the three forms that can be sent. */
+/** A body in one of the three forms that can be sent. `pointerIn` and `jsonObjectIn` note on it what they found. */
 export type Body =
-  | { kind: 'text'; text: string; sizeBytes: number; wasJson: boolean }
-  | { kind: 'bytes'; bytes: Buffer; sizeBytes: number }
+  | { kind: 'text'; text: string; sizeBytes: number; wasJson: boolean; json?: unknown; finding?: Finding }
+  | { kind: 'bytes'; bytes: Buffer; sizeBytes: number; json?: unknown }
   | { kind: 'stream'; stream: AsyncIterable<unknown>; sizeBytes: 0 };
 
 const EMPTY = 'The body is empty, which AWS does not allow. Send at least one character.';

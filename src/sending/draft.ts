@@ -41,14 +41,12 @@ export function draftOf(message: unknown, fieldNames: readonly string[]): Draft 
   return draft;
 }
 
-const findings = new WeakMap<Body, Finding>();
-
 /** What a reader would take the body for if it were sent as it is. It is searched only once. */
 export function pointerIn(body: Body): Finding {
   // No message is longer.
   if (body.kind !== 'text' || body.sizeBytes > MAX_MESSAGE_BYTES) return undefined;
-  if (!findings.has(body)) findings.set(body, recognise(body.text));
-  return findings.get(body);
+  if (!('finding' in body)) body.finding = recognise(body.text);
+  return body.finding;
 }
 
 /** Whether the body is that of a message which this process received and did not resolve. */

@@ -37,10 +37,11 @@ export interface SendFailure<Input = unknown> {
   overtakenBy?: number[];
 }
 
-const overtakers = new WeakMap<Error, number[]>();
+/** Where an error carries `overtakenBy` to its failure, out of the sight of users and their loggers. */
+const OVERTAKEN_BY = Symbol('overtakenBy');
 
 export function sendFailure<Input>(index: number, input: Input, error: Error): SendFailure<Input> {
-  const overtakenBy = overtakers.get(error);
+  const overtakenBy = (error as { [OVERTAKEN_BY]?: number[] })[OVERTAKEN_BY];
   const failure = { ok: false as const, index, input, error, ...(overtakenBy && { overtakenBy }) };
   return Object.defineProperty(failure, 'input', { enumerable: false });
 }
@@ -98,8 +99,7 @@ export function notSent(
   if (overtakenBy.length === 0) return new SendError(code, reason, options);
   const overtaken = `It was not sent again, because later messages of its FIFO group overtook it (index ${overtakenBy.join(', ')}).`;
   const error = new SendError(code, `${reason} ${overtaken}`, options);
-  overtakers.set(error, overtakenBy);
-  return error;
+  return Object.defineProperty(error, OVERTAKEN_BY, { value: overtakenBy });
 }
 
 function verdictOn(

@@ -83,15 +83,12 @@ function textOf(body: Body): string {
   return body.kind === 'text' ? body.text : body.kind === 'bytes' ? body.bytes.toString() : '';
 }
 
-const parsed = new WeakMap<Body, Record<string, unknown> | undefined>();
-
 /** The body, if it is a JSON object. It is parsed only once. */
 export function jsonObjectIn(body: Body): Record<string, unknown> | undefined {
   if (body.kind === 'stream') return undefined;
-  if (!parsed.has(body)) {
+  if (!('json' in body)) {
     const start = body.kind === 'text' ? body.text : body.bytes.toString('latin1', 0, 1024);
-    const json = /^\s*\{/.test(start) && parseJson(textOf(body));
-    parsed.set(body, isObject(json) ? json : undefined);
+    body.json = /^\s*\{/.test(start) && parseJson(textOf(body));
   }
-  return parsed.get(body);
+  return isObject(body.json) ? body.json : undefined;
 }

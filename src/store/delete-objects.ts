@@ -11,7 +11,7 @@ const KEYS_PER_REQUEST = 1000;
 const CONCURRENCY = 32;
 const LEFT_BEHIND = "A payload was not deleted. The bucket's lifecycle rule will remove it.";
 
-/** Clients whose store refused DeleteObjects and then took DeleteObject. */
+/** Clients whose store refused DeleteObjects and then took DeleteObject. Entry points that share one learn it once. */
 const withoutBulkDelete = new WeakSet<object>();
 
 /** An object to delete. */

@@ -11,14 +11,13 @@ export interface LargeMessageLogger {
 export const aLogger: Rule = withMethods('a logger with warn and error methods', 'warn', 'error');
 
 /** Writes one line. It never rejects. Await it, or Lambda may freeze before the default logger has loaded. */
-export type Log = (
-  level: 'warn' | 'error',
-  message: string,
-  fields?: Record<string, unknown>,
-) => Promise<void>;
+export interface Log {
+  (level: 'warn' | 'error', message: string, fields?: Record<string, unknown>): Promise<void>;
+  /** It writes to the default logger, and not to the user's. */
+  isDefault?: boolean;
+}
 
 let defaultLogger: Promise<LargeMessageLogger> | undefined;
-const defaultLogs = new WeakSet<Log>();
 
 function loadDefaultLogger(): Promise<LargeMessageLogger> {
   defaultLogger ??= loadPackage(
@@ -32,7 +31,7 @@ function loadDefaultLogger(): Promise<LargeMessageLogger> {
 
 /** Starts loading the default logger, unless this log writes to the user's. If that fails, lines go to the console. */
 export function preloadDefaultLogger(log?: Log): void {
-  if (!log || defaultLogs.has(log)) loadDefaultLogger().catch(() => {});
+  if (!log || log.isDefault) loadDefaultLogger().catch(() => {});
 }
 
 export function createLog(logger: LargeMessageLogger | undefined): Log {
@@ -47,8 +46,7 @@ export function createLog(logger: LargeMessageLogger | undefined): Log {
       toConsole();
     }
   };
-  if (!logger) defaultLogs.add(log);
-  return log;
+  return Object.assign(log, { isDefault: !logger });
 }
 
 /** Logs a warning, unless it has been given before. */
@@ -70,7 +68,7 @@ export function warnOnceFor(owner: object, log: Log): WarnOnce {
 export function forInvocation<Settings extends { log: Log }>(settings: Settings, context: unknown): Settings {
   const { log } = settings;
   const id = (context as { awsRequestId?: string } | undefined)?.awsRequestId;
-  if (!id || !defaultLogs.has(log)) return settings;
+  if (!id || !log.isDefault) return settings;
   return {
     ...settings,
     log: (level, message, fields) => log(level, message, { ...requestIdField(id), ...fields }),
