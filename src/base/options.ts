@@ -24,6 +24,9 @@ export const aQueueUrl: Rule = matching(
   'a queue URL, such as https://sqs.eu-west-1.amazonaws.com/111122223333/orders',
 );
 
+/** A bucket's name, or an access point's ARN. */
+export const BUCKET_NAME: RegExp = /^([\w.-]+|arn:\S+)$/;
+
 export function anInteger(min: number, max: number): Rule {
   return {
     expected: `a whole number ${max === Number.MAX_SAFE_INTEGER ? `of ${min} or more` : `from ${min} to ${max}`}`,

@@ -1,7 +1,7 @@
 import type { SQSClient } from '@aws-sdk/client-sqs';
 import type { SQSRecord } from 'aws-lambda';
-import { isSetupError, remedyFor } from '../aws/unsent-request.js';
-import { describeError, SendError } from '../base/errors.js';
+import { failedAttemptOf } from '../aws/batch-request.js';
+import { isSetupError } from '../aws/unsent-request.js';
 import { omit } from '../base/json.js';
 import { aFunction, anInteger, checkOptions, checkValue, listOf, pickOptions } from '../base/options.js';
 import { ConsumerGroup } from '../consumer/consumer-group.js';
@@ -10,7 +10,7 @@ import type { AnyMiddleware } from '../processing/handler.js';
 import { Queue } from '../queue/queue.js';
 import { createSqsClient } from '../queue/sqs-client.js';
 import { READ_RULES, type ReadOptions, readSettings } from '../reading/read-options.js';
-import type { SendResult } from '../sending/results.js';
+import { notSent, type SendResult } from '../sending/results.js';
 import { checkCombination, PRODUCER_RULES, type ProducerOptions } from '../sending/send-options.js';
 import { type SqsMessage, SqsProducer } from '../sending/sqs-producer.js';
 import { guardStream } from '../sending/stream-body.js';
@@ -127,10 +127,8 @@ export class RetryLadder {
 
   async #firstLevel(): Promise<SqsProducer> {
     const queueUrl = await this.#queues.urlOf(0).catch((error: Error) => {
-      const { cause } = error;
-      if (!isSetupError(cause)) throw error;
-      const message = `The request to SQS was never sent (${describeError(cause)}). ${remedyFor(cause)}`;
-      throw new SendError('NOT_ATTEMPTED', message, { cause });
+      if (!isSetupError(error.cause)) throw error;
+      throw notSent('SQS', { ...failedAttemptOf(error.cause), unsent: true }, false);
     });
     const sending = pickOptions<ProducerOptions>(this.#options, PRODUCER_RULES);
     this.#producer ??= new SqsProducer({ ...sending, queueUrl, sqsClient: this.#client });

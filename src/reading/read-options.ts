@@ -9,6 +9,7 @@ import {
   aCount,
   aDurationMs,
   aFunction,
+  BUCKET_NAME,
   listOf,
   matching,
   oneOf,
@@ -65,7 +66,7 @@ export interface ReadOptions<Source = SQSRecord> {
   onError?(error: Error, record: Source): unknown;
 }
 
-const aBucket: Rule = matching(/^([\w.-]+|arn:\S+)$/, "a bucket's name");
+const aBucket: Rule = matching(BUCKET_NAME, "a bucket's name");
 const someStores: Rule = {
   expected: "an object with a bucket's name for each of one or more stores, such as { s3: 'my-payloads' }",
   accepts: (value) => isObject(value) && listOf(aBucket).accepts(Object.values(value)),

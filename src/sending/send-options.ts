@@ -8,6 +8,7 @@ import {
   aDurationMs,
   anInteger,
   aString,
+  BUCKET_NAME,
   listOf,
   matching,
   oneOf,
@@ -65,7 +66,7 @@ export interface ProducerOptions extends OffloadOptions {
 }
 
 export const OFFLOAD_RULES: Rules<OffloadOptions> = {
-  bucket: matching(/^([\w.-]+|arn:\S+)$/, 'a bucket name, without s3:// or a prefix'),
+  bucket: matching(BUCKET_NAME, 'a bucket name, without s3:// or a prefix'),
   keyPrefix: {
     // S3 allows a key 1,024 bytes, and the XML of a bulk delete cannot hold control characters.
     expected: 'a string of up to 900 bytes, without control characters',
