@@ -1,3 +1,4 @@
+import { toError } from '../base/errors.js';
 import { isSetupError } from './unsent-request.js';
 
 interface SdkError {
@@ -25,6 +26,20 @@ export function wasRepeated(outcome: unknown): boolean {
 /** Whether an error name or entry code asks the caller to slow down. */
 export function isThrottling(code: string | undefined): boolean {
   return /Throttl|SlowDown|TooManyRequests|RequestLimitExceeded/i.test(code ?? '');
+}
+
+/** Whether SQS knows no such queue. The SDK's releases and protocols name that in two ways. */
+export function isMissingQueue(error: unknown): boolean {
+  return /QueueDoesNotExist|NonExistentQueue/.test(toError(error).name);
+}
+
+export function isMissingBucket(error: unknown): boolean {
+  return toError(error).name === 'NoSuchBucket';
+}
+
+/** Whether a policy refused the request, be it the service's or that of its KMS key. */
+export function isAccessDenied(error: unknown): boolean {
+  return /AccessDenied/.test(toError(error).name);
 }
 
 /** Whether OpenSSL refused to make a digest, as it does with MD5 on a FIPS host. */

@@ -1,6 +1,6 @@
 import type { LifecycleRule } from '@aws-sdk/client-s3';
 import type { SQSClient } from '@aws-sdk/client-sqs';
-import { toError } from '../base/errors.js';
+import { isMissingQueue } from '../aws/failure.js';
 import { regionOfQueue, urlOfQueue } from '../queue/address.js';
 import {
   askQueueSettings,
@@ -129,7 +129,7 @@ async function ofExistingQueue<Result>(
   try {
     return await call;
   } catch (error) {
-    if (!/QueueDoesNotExist|NonExistentQueue/.test(toError(error).name)) throw error;
+    if (!isMissingQueue(error)) throw error;
     throw new NoSuchQueueError(
       `The queue ${queue} does not exist in ${await client.config.region()}. Check its name, the region and the account.`,
     );

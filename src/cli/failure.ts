@@ -1,4 +1,4 @@
-import { statusOf } from '../aws/failure.js';
+import { isAccessDenied, statusOf } from '../aws/failure.js';
 import { describeError, LargeMessageError, toError } from '../base/errors.js';
 
 /** The exit status of a command that did all that it was asked. */
@@ -16,9 +16,8 @@ export class CommandError extends Error {
 /** Whether AWS knew the caller, and refused it. */
 export function isDenied(error: unknown): boolean {
   const { name } = toError(error);
-  return (
-    /AccessDenied|AuthorizationError/.test(name) || (statusOf(error) === 403 && !isAboutCredentials(name))
-  );
+  if (isAccessDenied(error) || /AuthorizationError/.test(name)) return true;
+  return statusOf(error) === 403 && !isAboutCredentials(name);
 }
 
 function isAboutCredentials(name: string): boolean {

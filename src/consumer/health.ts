@@ -1,27 +1,28 @@
+import { isAccessDenied, isMissingQueue } from '../aws/failure.js';
 import { isSetupError, remedyFor } from '../aws/unsent-request.js';
 import { describeError, QueueError, toError } from '../base/errors.js';
 
 /** How long receives may fail, for a cause that can pass, before the consumer counts as unhealthy. */
 const MAX_FAILING_MS = 60_000;
 
+const BAD_CREDENTIALS =
+  /InvalidClientTokenId|UnrecognizedClient|SignatureDoesNotMatch|InvalidSignature|ExpiredToken|InvalidSecurity/;
+
 /** Faults that SQS names, and that no retry mends. */
-const REMEDIES: readonly (readonly [name: RegExp, remedy: string])[] = [
+const REMEDIES: readonly (readonly [applies: (error: Error) => boolean, remedy: string])[] = [
   [
-    /QueueDoesNotExist|NonExistentQueue|InvalidAddress/,
+    (error) => isMissingQueue(error) || /InvalidAddress/.test(error.name),
     'Create the queue, or check queueUrl and the region.',
   ],
   [
-    /^Kms(?!Throttled)|^KMS\.(?!Throttl)/,
+    ({ name }) => /^Kms(?!Throttled)|^KMS\.(?!Throttl)/.test(name),
     "Check that the queue's KMS key is enabled, and allow the role kms:Decrypt on it.",
   ],
   [
-    /AccessDenied/,
+    isAccessDenied,
     'Allow the role sqs:ReceiveMessage, sqs:DeleteMessage, sqs:ChangeMessageVisibility and sqs:GetQueueAttributes on the queue.',
   ],
-  [
-    /InvalidClientTokenId|UnrecognizedClient|SignatureDoesNotMatch|InvalidSignature|ExpiredToken|InvalidSecurity/,
-    "Check the process's AWS credentials and its clock.",
-  ],
+  [({ name }) => BAD_CREDENTIALS.test(name), "Check the process's AWS credentials and its clock."],
 ];
 
 /** What a liveness probe reads. */
@@ -55,7 +56,7 @@ export class ReceiveHealth {
 
   /** Gives the error to report. */
   failed(queueUrl: string, cause: unknown): QueueError {
-    const named = REMEDIES.find(([name]) => name.test(toError(cause).name))?.[1];
+    const named = REMEDIES.find(([applies]) => applies(toError(cause)))?.[1];
     const remedy = named ?? remedyFor(cause);
     const message = `Could not receive from ${queueUrl} (${describeError(cause)}).${remedy ? ` ${remedy}` : ''}`;
     const error = new QueueError(message, { cause });

@@ -1,4 +1,4 @@
-import { isTransient } from '../aws/failure.js';
+import { isAccessDenied, isMissingQueue, isTransient } from '../aws/failure.js';
 import { describeError } from '../base/errors.js';
 import type { ReceivedMessage } from '../message/received-message.js';
 import type { Queue } from '../queue/queue.js';
@@ -31,11 +31,8 @@ export async function openSourceQueue(
   const queue = await clients.queues.open(queueUrl, requestSignal);
   const rules = await queue.receiveRules(requestTimeoutMs, signal).catch(async (error: Error) => {
     // The role may lack sqs:GetQueueAttributes. A queue that does not exist yet is asked again.
-    if (
-      !/AccessDenied/.test(error.name) &&
-      (isTransient(error) || !visibilityTimeoutSeconds || /DoesNotExist|NonExistent/.test(error.name))
-    )
-      throw error;
+    const mustAskAgain = isTransient(error) || !visibilityTimeoutSeconds || isMissingQueue(error);
+    if (mustAskAgain && !isAccessDenied(error)) throw error;
     await log('warn', UNKNOWN_POLICY, { queueUrl, reason: describeError(error) });
   });
   const seconds = visibilityTimeoutSeconds ?? rules?.visibilitySeconds ?? FALLBACK_VISIBILITY_SECONDS;

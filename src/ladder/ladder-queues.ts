@@ -1,5 +1,6 @@
 import type { SQSClient } from '@aws-sdk/client-sqs';
-import { isMissingQueue, QueueAdmin } from '../queue/queue-admin.js';
+import { isMissingQueue } from '../aws/failure.js';
+import { QueueAdmin } from '../queue/queue-admin.js';
 import { type Level, type LevelDefinition, MAX_RECEIVES, receiveCountLimits } from './ladder-options.js';
 
 /** The queues of one ladder. */
@@ -61,7 +62,7 @@ export class LadderQueues {
     const levels: Level[] = [];
     for (let level = 0; ; level++) {
       const queueUrl = await this.urlOf(level).catch((error: unknown) => {
-        if (level === 0 || !isMissingQueue(error)) throw error;
+        if (level === 0 || !isMissingQueue((error as Error).cause)) throw error;
       });
       if (!queueUrl) return levels;
       levels.push({ level, name: this.#nameOf(level), queueUrl });

@@ -7,7 +7,8 @@ import {
   SetQueueAttributesCommand,
   type SQSClient,
 } from '@aws-sdk/client-sqs';
-import { describeError, QueueError } from '../base/errors.js';
+import { isMissingQueue } from '../aws/failure.js';
+import { describeError, QueueError, toError } from '../base/errors.js';
 import { omit } from '../base/json.js';
 import { withTimeLimit } from '../time/deadline.js';
 import { REQUEST_TIME_LIMIT_MS } from './queue.js';
@@ -51,8 +52,8 @@ export class QueueAdmin {
   ): Promise<{ url: string; arn: string; redrivePolicy: string | undefined }> {
     const created = await ask(`create ${QueueName}`, (options) =>
       this.#client.send(new CreateQueueCommand({ QueueName, Attributes }), options),
-    ).catch((error: unknown) => {
-      if (!/QueueNameExists|QueueAlreadyExists/.test(causeName(error))) throw error;
+    ).catch((error: Error) => {
+      if (!/QueueNameExists|QueueAlreadyExists/.test(toError(error.cause).name)) throw error;
     });
     const QueueUrl = created?.QueueUrl ?? (await this.urlOf(QueueName));
     const read = new GetQueueAttributesCommand({ QueueUrl, AttributeNames: ['All'] });
@@ -81,14 +82,10 @@ export class QueueAdmin {
   async delete(QueueUrl: string): Promise<void> {
     await ask(`delete ${QueueUrl}`, (options) =>
       this.#client.send(new DeleteQueueCommand({ QueueUrl }), options),
-    ).catch((error: unknown) => {
-      if (!isMissingQueue(error)) throw error;
+    ).catch((error: Error) => {
+      if (!isMissingQueue(error.cause)) throw error;
     });
   }
-}
-
-export function isMissingQueue(error: unknown): boolean {
-  return /QueueDoesNotExist|NonExistentQueue/.test(causeName(error));
 }
 
 async function ask<Output>(
@@ -100,8 +97,4 @@ async function ask<Output>(
   } catch (cause) {
     throw new QueueError(`Could not ${action} (${describeError(cause)}).`, { cause });
   }
-}
-
-function causeName(error: unknown): string {
-  return ((error as Error).cause as Error | undefined)?.name ?? '';
 }

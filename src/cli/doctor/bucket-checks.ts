@@ -1,5 +1,5 @@
 import type { LifecycleRule } from '@aws-sdk/client-s3';
-import { toError } from '../../base/errors.js';
+import { isMissingBucket } from '../../aws/failure.js';
 import { NoSuchQueueError } from '../account.js';
 import { daysReadable, scopeOf } from '../lifecycle.js';
 import { counted, DAY_SECONDS, formatSeconds } from '../terminal/text.js';
@@ -65,7 +65,7 @@ export async function checkLifecycleRule(deployment: Deployment): Promise<Findin
     });
     return { ...finding, detail: finding.detail + source };
   } catch (error) {
-    if (toError(error).name !== 'NoSuchBucket') throw error;
+    if (!isMissingBucket(error)) throw error;
     return fail(`The bucket ${name} does not exist.${source}`, `aws s3 mb s3://${name}`);
   }
 }

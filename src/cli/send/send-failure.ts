@@ -1,3 +1,4 @@
+import { isMissingBucket, isMissingQueue } from '../../aws/failure.js';
 import { SendError, toError } from '../../base/errors.js';
 import { CANNOT_RUN, explain, FAILED, isDenied } from '../failure.js';
 
@@ -5,15 +6,14 @@ import { CANNOT_RUN, explain, FAILED, isDenied } from '../failure.js';
 function obstacleIn(error: unknown, queueName: string): string | undefined {
   if (!(error instanceof SendError)) return undefined;
   const { code, cause, message } = error;
-  const { name } = toError(cause);
   if (message.includes('option "bucket"')) {
     return 'The message must go through S3, because of its size or its content. Pass --bucket.';
   }
-  if (/QueueDoesNotExist|NonExistentQueue/.test(name)) {
+  if (isMissingQueue(cause)) {
     return `The queue ${queueName} does not exist. Check its name, the region and the account.`;
   }
-  if (name === 'CredentialsProviderError') return explain(cause);
-  if (name === 'NoSuchBucket') return `${message} Check --bucket.`;
+  if (toError(cause).name === 'CredentialsProviderError') return explain(cause);
+  if (isMissingBucket(cause)) return `${message} Check --bucket.`;
   if (!isDenied(cause)) return undefined;
   return `${message} Allow ${code === 'UPLOAD_FAILED' ? 's3:PutObject on the bucket' : `sqs:SendMessage on ${queueName}`}.`;
 }
