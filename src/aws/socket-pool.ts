@@ -1,4 +1,5 @@
 import type { Agent } from 'node:http';
+import { tryReading } from '../base/errors.js';
 import { agentInUse, type PooledClient, requestsQueuedIn } from '../runtime/internals.js';
 
 /** The SDK's default. */
@@ -25,9 +26,5 @@ export function queuedPaths(client: PooledClient): ReadonlySet<string> {
 }
 
 function decodePath(path: string): string {
-  try {
-    return decodeURIComponent(path.replace(/\?.*/, ''));
-  } catch {
-    return path;
-  }
+  return tryReading(() => decodeURIComponent(path.replace(/\?.*/, ''))) ?? path;
 }

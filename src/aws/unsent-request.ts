@@ -2,10 +2,6 @@ import { toError } from '../base/errors.js';
 
 type Middleware = <Args, Output>(next: (args: Args) => Promise<Output>) => (args: Args) => Promise<Output>;
 
-interface Command {
-  middlewareStack?: object;
-}
-
 interface MiddlewareStack {
   add(middleware: Middleware, options: { step: string; priority: string }): void;
 }
@@ -34,7 +30,7 @@ const fates = new WeakMap<object, { left?: boolean; unconnected?: boolean }>();
  * The reason of `signal`, which `send` must pass to the SDK, counts as such a failure.
  */
 export async function watchRequest<Output>(
-  command: Command,
+  command: { middlewareStack?: object },
   signal: AbortSignal,
   send: () => Promise<Output>,
 ): Promise<Output> {

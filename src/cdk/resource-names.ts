@@ -41,5 +41,5 @@ function sameBy<Resource extends IConstruct>(
   };
 }
 
-export const standForOneQueue: (one: IQueue, other: IQueue) => boolean = sameBy(arnsOf);
-export const standForOneBucket: (one: IBucket, other: IBucket) => boolean = sameBy(bucketNamesOf);
+export const areOneQueue: (one: IQueue, other: IQueue) => boolean = sameBy(arnsOf);
+export const areOneBucket: (one: IBucket, other: IBucket) => boolean = sameBy(bucketNamesOf);

@@ -2,7 +2,7 @@ import { Token } from 'aws-cdk-lib';
 import type { IBucket } from 'aws-cdk-lib/aws-s3';
 import { fanOutOf } from './fan-out.js';
 import { type Queues, reachableQueues } from './queues.js';
-import { arnsOf, standForOneBucket, standForOneQueue } from './resource-names.js';
+import { areOneBucket, areOneQueue, arnsOf } from './resource-names.js';
 import { resourceOf } from './template.js';
 
 /** A construct's queues, and where their payloads are. */
@@ -14,13 +14,13 @@ export interface QueuesAndBucket extends Queues {
 
 /** Whether one construct's grants cover the other's payloads. */
 const canRead = (reader: QueuesAndBucket, owner: QueuesAndBucket): boolean =>
-  standForOneBucket(reader.bucket, owner.bucket) && owner.keyPrefix.startsWith(reader.keyPrefix);
+  areOneBucket(reader.bucket, owner.bucket) && owner.keyPrefix.startsWith(reader.keyPrefix);
 
 /** An imported bucket could be one whose name is only known at deployment. */
 function canCompare(one: IBucket, other: IBucket): boolean {
   const both = [one, other];
   return (
-    standForOneBucket(one, other) ||
+    areOneBucket(one, other) ||
     both.every(resourceOf) ||
     !both.some(({ bucketName }) => Token.isUnresolved(bucketName))
   );
@@ -36,7 +36,7 @@ export function sharingFaults(own: QueuesAndBucket, all: QueuesAndBucket[]): str
         `${other.path} ${relation} another bucket or "keyPrefix", so it could not read the payloads. Give it the same ones.`;
       if (deadLetterQueues.includes(other.queue)) return fault('takes over its messages, but has');
       const isCertain = !canRead(own, other) && canCompare(own.bucket, other.bucket);
-      return isCertain && standForOneQueue(own.queue, other.queue) ? fault('has the same queue, but') : [];
+      return isCertain && areOneQueue(own.queue, other.queue) ? fault('has the same queue, but') : [];
     });
 }
 
@@ -51,8 +51,7 @@ export function sharingWarnings(own: QueuesAndBucket, all: QueuesAndBucket[]): M
         `It shares a ${shared} with ${other.path}, but has another bucket or "keyPrefix", so it could not read the payloads stored there. Give both the same ones.`,
       );
     };
-    if (reachableQueues(other).some((queue) => standForOneQueue(own.queue, queue)))
-      warn('sharedQueue', 'queue');
+    if (reachableQueues(other).some((queue) => areOneQueue(own.queue, queue))) warn('sharedQueue', 'queue');
     const arns = arnsOf(other.queue);
     for (const { kind } of subscribers.filter(({ targetArn }) => arns.includes(targetArn)))
       warn(kind === 'topic' ? 'sharedTopic' : 'sharedRule', kind);

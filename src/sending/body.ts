@@ -1,5 +1,6 @@
 import { isUtf8 } from 'node:buffer';
 import { types } from 'node:util';
+import { tryReading } from '../base/errors.js';
 import type { Finding } from '../pointer/recognise.js';
 import { toJson } from './json-body.js';
 import { invalidMessage } from './results.js';
@@ -27,11 +28,7 @@ export function toBody(value: unknown): Body {
 
 /** The body of what should be a message. Checking the message is left to the send, which can report it. */
 export function bodyOf(message: unknown): unknown {
-  try {
-    return (message as { body?: unknown } | undefined)?.body;
-  } catch {
-    return undefined;
-  }
+  return tryReading(() => (message as { body?: unknown } | undefined)?.body);
 }
 
 /** The message, with its own copy of a body of bytes, for a caller who goes on to refill them. */
@@ -44,12 +41,8 @@ export function withOwnBytes<Message>(message: Message): Message {
 export function estimatedBytes(value: unknown): number {
   if (typeof value === 'string') return value.length;
   if (isStream(value)) return 0;
-  try {
-    return toBytes(value)?.length ?? JSON.stringify(value).length;
-  } catch {
-    // Middleware may yet turn it into something that can be sent.
-    return 0;
-  }
+  // Middleware may yet turn what has no size into something that can be sent.
+  return tryReading(() => toBytes(value)?.length ?? JSON.stringify(value).length) ?? 0;
 }
 
 function toBytes(value: unknown): Buffer | undefined {

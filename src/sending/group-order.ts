@@ -1,15 +1,12 @@
 import { deferred } from '../base/deferred.js';
+import { tryReading } from '../base/errors.js';
 import { FifoGate } from '../message/fifo-gate.js';
 import type { Fields } from './destination.js';
 
 /** The FIFO group of what should be a message. */
 export function groupOf(message: unknown): string {
-  try {
-    return (message as Fields | undefined)?.MessageGroupId ?? '';
-  } catch {
-    // The send meets the same getter, and reports it.
-    return '';
-  }
+  // If a getter throws, the send meets it too, and reports it.
+  return tryReading(() => (message as Fields | undefined)?.MessageGroupId) ?? '';
 }
 
 /** A message's place in line. */

@@ -120,9 +120,8 @@ export class MessageStream<Row, Message> extends Writable {
   #fail(failure: SendFailure<Row>): void {
     if (this.#failures.push(failure) > 1) return;
     void this.#drain().then(() => {
-      const untried = bufferedChunksOf<Row>(this).map((row) =>
-        sendFailure(this.#count++, row, notAttempted()),
-      );
+      const buffered = bufferedChunksOf<Row>(this);
+      const untried = buffered.map((row) => sendFailure(this.#count++, row, notAttempted()));
       for (const failure of this.#failures) {
         const copy = this.#copies.get(failure.index) ?? failure.input;
         if (!isDeepStrictEqual(failure.input, copy)) failure.input = copy;

@@ -20,10 +20,6 @@ interface Input extends ObjectHeaders {
   Delete: { Objects: { Key: string }[]; Quiet?: boolean };
 }
 
-interface Command {
-  input: Input;
-}
-
 interface Upload {
   headers: ObjectHeaders;
   parts: Map<number, Buffer>;
@@ -36,7 +32,7 @@ interface Upload {
 export function memoryClient(objects: MemoryObjects): S3Client {
   const handlers = commandHandlers(objects);
   return {
-    async send(command: Command, options?: { abortSignal?: AbortSignal }): Promise<object> {
+    async send(command: { input: Input }, options?: { abortSignal?: AbortSignal }): Promise<object> {
       options?.abortSignal?.throwIfAborted();
       const name = commandNameOf(command);
       const handler = handlers[name];

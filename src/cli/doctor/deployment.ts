@@ -3,9 +3,9 @@ import type { QueueSettings } from '../../queue/queue-settings.js';
 import type { Account, DescribedQueue, QueueAddress } from '../account.js';
 import { CommandError } from '../failure.js';
 import { once } from '../once.js';
-import { findBucket } from './find-bucket.js';
-import { findMappings, type Mapping } from './mappings.js';
-import { readStatements, type Statement } from './role-policies.js';
+import { type Functions, findBucket } from './find-bucket.js';
+import { findMappings } from './mappings.js';
+import { readStatements } from './role-policies.js';
 import { findSubscriptions, type Subscription } from './subscriptions.js';
 
 /** What the user has said about the senders. */
@@ -16,14 +16,11 @@ export interface SenderOptions {
 }
 
 /** A queue and what surrounds it. Each part is looked up once, and throws if it cannot be found. */
-export interface Deployment {
+export interface Deployment extends Functions {
   account: Account;
   queue: QueueAddress;
   settings: QueueSettings;
   senders: SenderOptions;
-  /** Never empty. */
-  mappings(): Promise<Mapping[]>;
-  statementsOf(roleArn: string): Promise<Statement[]>;
   deadLetterQueue(arn: string): Promise<DescribedQueue>;
   bucket(): Promise<{ name: string; foundIn?: string }>;
   lifecycleRules(bucket: string): Promise<LifecycleRule[]>;

@@ -4,7 +4,8 @@ import type { Mapping } from './mappings.js';
 import { coversAction, type Statement } from './role-policies.js';
 
 /** The queue's functions and their roles. */
-interface Functions {
+export interface Functions {
+  /** Never empty. */
   mappings(): Promise<Mapping[]>;
   statementsOf(roleArn: string): Promise<Statement[]>;
 }
