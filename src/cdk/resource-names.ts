@@ -32,14 +32,10 @@ export function bucketNamesOf(bucket: IBucket): string[] {
 }
 
 /** Whether two constructs stand for one resource, as one that the app defines and an import of it do. */
-function sameBy<Resource extends IConstruct>(
-  namesOf: (resource: Resource) => string[],
-): (one: Resource, other: Resource) => boolean {
-  return (one, other) => {
-    if (resourceOf(one) && resourceOf(other)) return resourceOf(one) === resourceOf(other);
-    return namesOf(one).some((name) => namesOf(other).includes(name));
-  };
+function areOne<Kind extends IConstruct>(one: Kind, other: Kind, namesOf: (of: Kind) => string[]): boolean {
+  if (resourceOf(one) && resourceOf(other)) return resourceOf(one) === resourceOf(other);
+  return namesOf(one).some((name) => namesOf(other).includes(name));
 }
 
-export const areOneQueue: (one: IQueue, other: IQueue) => boolean = sameBy(arnsOf);
-export const areOneBucket: (one: IBucket, other: IBucket) => boolean = sameBy(bucketNamesOf);
+export const areOneQueue = (one: IQueue, other: IQueue): boolean => areOne(one, other, arnsOf);
+export const areOneBucket = (one: IBucket, other: IBucket): boolean => areOne(one, other, bucketNamesOf);

@@ -36,13 +36,12 @@ export function isSameQueue(url: string, arn: string | undefined): boolean {
   return url.endsWith(`/${account}/${name}`) && (regionOfQueue(url) ?? region) === region;
 }
 
-async function originOf(client: SQSClient, queueRegion: string): Promise<string> {
-  const { config } = client;
+async function originOf({ config }: SQSClient, queueRegion: string): Promise<string> {
   const own = await config?.endpoint?.();
   if (own) return `${own.protocol}//${own.hostname}${own.port ? `:${own.port}` : ''}`;
   // A stand-in for a client resolves nothing, and sends nothing.
   if (!config?.endpointProvider) return `https://sqs.${queueRegion}.amazonaws.com`;
-  const configured = await configuredEndpointOf(client);
+  const configured = await configuredEndpointOf(config);
   if (configured) return new URL(configured).origin;
   return config.endpointProvider({
     Region: await config.region().catch(() => queueRegion),

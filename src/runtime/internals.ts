@@ -40,7 +40,7 @@ export function commandNameOf(command: object): string {
 }
 
 /** The endpoint that the environment or the shared configuration file sets for a client. */
-export async function configuredEndpointOf({ config }: SQSClient): Promise<string | undefined> {
+export async function configuredEndpointOf(config: SQSClient['config']): Promise<string | undefined> {
   return config.ignoreConfiguredEndpointUrls ? undefined : config.serviceConfiguredEndpoint?.();
 }
 

@@ -1,4 +1,5 @@
 import { isAscii, isUtf8 } from 'node:buffer';
+import { tryReading } from '../base/errors.js';
 import { PayloadFault } from './payload-fault.js';
 
 const BYTE_ORDER_MARKS: readonly (readonly [charset: string, mark: Buffer])[] = [
@@ -36,11 +37,9 @@ function decodeAs(charset: string, bytes: Buffer): string | undefined {
   // TextDecoder reads these two as Windows-1252.
   if (/^(iso[-_]?8859-1|latin-?1)$/.test(charset)) return bytes.toString('latin1');
   if (/^(us-)?ascii$/.test(charset)) return isAscii(bytes) ? bytes.toString('latin1') : undefined;
-  try {
+  return tryReading(() => {
     const decoder = new TextDecoder(charset, { fatal: true, ignoreBOM: true });
     // Without `stream`, some Node releases read Windows-1252 as Latin-1.
     return decoder.decode(bytes, { stream: true }) + decoder.decode();
-  } catch {
-    return undefined;
-  }
+  });
 }

@@ -98,7 +98,7 @@ describe('the SDK', () => {
   ])('%s', async (_name, ignoreConfiguredEndpointUrls, expected) => {
     useDummyAccount({ AWS_ENDPOINT_URL_SQS: 'http://127.0.0.1:1' });
     const { client } = await connected(SQSClient, answerEmpty, { ignoreConfiguredEndpointUrls });
-    expect(await configuredEndpointOf(client)).toBe(expected);
+    expect(await configuredEndpointOf(client.config)).toBe(expected);
   });
 
   test('lets its MD5 check be turned off after a client was made', async () => {
