@@ -20,11 +20,9 @@ export function queuedPaths(client: PooledClient): ReadonlySet<string> {
   const agent = agentInUse(client);
   const last = agent && lastReadings.get(agent);
   if (last && performance.now() - last.at < FRESH_MS) return last.paths;
-  const paths = new Set(requestsQueuedIn(agent).map(({ path = '' }) => decodePath(path)));
+  const decode = (path: string): string =>
+    tryReading(() => decodeURIComponent(path.replace(/\?.*/, ''))) ?? path;
+  const paths = new Set(requestsQueuedIn(agent).map(({ path = '' }) => decode(path)));
   if (agent) lastReadings.set(agent, { at: performance.now(), paths });
   return paths;
-}
-
-function decodePath(path: string): string {
-  return tryReading(() => decodeURIComponent(path.replace(/\?.*/, ''))) ?? path;
 }

@@ -1,5 +1,3 @@
-import { tryReading } from './errors.js';
-
 /** Whether a value is an object with named fields. */
 export function isObject(value: unknown): value is Record<string, unknown> {
   return typeof value === 'object' && value !== null && !Array.isArray(value);
@@ -12,7 +10,11 @@ export function isText(value: unknown): value is string {
 
 /** `undefined` for text that is not JSON. The parser's error is dropped because it quotes the text. */
 export function parseJson(text: string): unknown {
-  return tryReading(() => JSON.parse(text));
+  try {
+    return JSON.parse(text);
+  } catch {
+    return undefined;
+  }
 }
 
 /** Whether an object has no fields but these. */
