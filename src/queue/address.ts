@@ -1,4 +1,5 @@
 import type { SQSClient } from '@aws-sdk/client-sqs';
+import { configuredEndpointOf } from '../runtime/internals.js';
 
 /** The partitions other than `aws`, by how their regions' names begin. The SDK does not export its own list. */
 const PARTITIONS: Readonly<Record<string, string>> = {
@@ -40,9 +41,7 @@ async function originOf({ config }: SQSClient, queueRegion: string): Promise<str
   if (own) return `${own.protocol}//${own.hostname}${own.port ? `:${own.port}` : ''}`;
   // A stand-in for a client resolves nothing, and sends nothing.
   if (!config?.endpointProvider) return `https://sqs.${queueRegion}.amazonaws.com`;
-  const configured = config.ignoreConfiguredEndpointUrls
-    ? undefined
-    : await config.serviceConfiguredEndpoint?.();
+  const configured = await configuredEndpointOf(config);
   if (configured) return new URL(configured).origin;
   return config.endpointProvider({
     Region: await config.region().catch(() => queueRegion),

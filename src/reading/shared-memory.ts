@@ -2,6 +2,7 @@
 
 import { Budget } from '../base/budget.js';
 import { processWide } from '../base/process-wide.js';
+import { invokeStore } from '../runtime/internals.js';
 import type { Deadline } from '../time/deadline.js';
 
 /** What Lambda's Node.js runtime starts unless `AWS_LAMBDA_NODEJS_WORKER_COUNT` is set. */
@@ -106,6 +107,5 @@ function innermost({ nesting, marks }: SharedMemory, context: unknown): Nesting 
 
 /** The runtime knows which invocation is running, also where no context was passed on. */
 function invocationOf(context: unknown): unknown {
-  const { awslambda } = globalThis as { awslambda?: { InvokeStore?: { getRequestId?(): string } } };
-  return awslambda?.InvokeStore?.getRequestId?.() ?? context;
+  return invokeStore()?.getRequestId?.() ?? context;
 }

@@ -1,21 +1,14 @@
 import { dirname, join, sep } from 'node:path';
 import { fileURLToPath } from 'node:url';
-import { ConfigurationError, describeError } from '../base/errors.js';
-
-/** What Lambda's runtime client adds to the global object. */
-interface RuntimeGlobals {
-  awslambda?: { InvokeStore?: { getRequestId?(): string | undefined } };
-}
+import { ConfigurationError, describeError, tryReading } from '../base/errors.js';
+import { runtimeRequestId } from './internals.js';
 
 /**
  * Whether to load clients ahead of need: in Lambda's init phase, after which a function has only its share of a core.
  * Inside an invocation there is nothing to gain.
  */
 export function shouldPreload(preload: boolean | undefined): boolean {
-  if (preload === false || !isInLambda()) return false;
-  // Outside an invocation the store gives nothing, or a dash.
-  const requestId = (globalThis as RuntimeGlobals).awslambda?.InvokeStore?.getRequestId?.() ?? '-';
-  return requestId === '-';
+  return preload !== false && isInLambda() && runtimeRequestId() === undefined;
 }
 
 function isInLambda(): boolean {
@@ -43,13 +36,11 @@ export async function loadPackage<Exports>(name: string, importIt: () => Promise
 
 /** Absent in a bundle, which has its own copy of each package and must not load the runtime's as well. */
 function requireOfEsmBuild(): NodeJS.Require | undefined {
-  try {
+  return tryReading(() => {
     const file = fileURLToPath(import.meta.url);
     // Not imported, because some bundlers rewrite or refuse what they see of createRequire.
     const load = process.getBuiltinModule('node:module').createRequire(file);
     const build = join(dirname(load.resolve('sqs-large-message/package.json')), 'dist', 'esm');
     return file.startsWith(build + sep) ? load : undefined;
-  } catch {
-    return undefined;
-  }
+  });
 }
