@@ -6,6 +6,7 @@ type Step<Item, Result> = (item: Item, next: Next<Item, Result>) => unknown;
 /** A promise that knows whether anyone has awaited it. */
 class Watched<Value> extends Promise<Value> {
   awaited = false;
+  settled = false;
 
   // biome-ignore lint/suspicious/noThenProperty: it is a promise
   override then<Done = Value, Failed = never>(
@@ -28,16 +29,26 @@ export async function runChain<Item, Result>(
 ): Promise<unknown> {
   const [step, ...rest] = steps;
   if (!step) return last(item);
-  let call: { inner: Promise<unknown>; given: Watched<Result>; settled: boolean } | undefined;
-  const result = await step(item, (passed = item) => {
-    const inner = runChain(rest, passed, last) as Promise<Result>;
-    const current = { inner, given: new Watched<Result>((resolve) => resolve(inner)), settled: false };
+  const calls: Watched<Result>[] = [];
+  let result = await step(item, (passed = item) => {
+    const call = new Watched<Result>((resolve) => resolve(runChain(rest, passed, last) as Promise<Result>));
     const settle = (): void => {
-      current.settled = true;
+      call.settled = true;
     };
-    Promise.prototype.then.call(current.given, settle, settle);
-    call = current;
-    return current.given;
+    Promise.prototype.then.call(call, settle, settle);
+    calls.push(call);
+    return call;
   });
-  return call && !(call.given.awaited && call.settled) ? call.inner : result;
+  // A loop that was left running makes further calls meanwhile.
+  while (calls.length > 0) {
+    const latest = calls.at(-1);
+    // A step that saw its last call end has given up, on purpose, any earlier one that it was waiting for.
+    const sawEnd = latest?.awaited && latest.settled;
+    const forgotten = calls.splice(0).filter(({ awaited, settled }) => !awaited || !(settled || sawEnd));
+    if (forgotten.length === 0) break;
+    await Promise.allSettled(forgotten);
+    const results = await Promise.all(forgotten);
+    if (!sawEnd) result = results.at(-1);
+  }
+  return result;
 }
