@@ -1,8 +1,4 @@
-import {
-  IdempotencyAlreadyInProgressError,
-  IdempotencyConfig,
-  makeIdempotent,
-} from '@aws-lambda-powertools/idempotency';
+import { IdempotencyAlreadyInProgressError, IdempotencyConfig } from '@aws-lambda-powertools/idempotency';
 import type { BasePersistenceLayer } from '@aws-lambda-powertools/idempotency/persistence';
 import { ConfigurationError, RetryLaterError, toError } from '../base/errors.js';
 import {
@@ -19,7 +15,17 @@ import { trackedRecord } from '../message/tracked-records.js';
 import type { RecordContext, RecordMiddleware, TypedRecord } from '../processing/handler.js';
 import { unparsedBody } from '../processing/run-record.js';
 import { sleep } from '../time/deadline.js';
-import { defaultKeys, type Key, ownKey } from './keys.js';
+import {
+  defaultKeys,
+  isOfAnotherQueue,
+  type Key,
+  type Keys,
+  type Owner,
+  ownerOf,
+  ownKey,
+  withQueueKey,
+} from './keys.js';
+import { createLock } from './lock.js';
 
 /** Options of `idempotency`. */
 export interface IdempotencyOptions<Body> {
@@ -29,7 +35,7 @@ export interface IdempotencyOptions<Body> {
   ttlSeconds?: number;
   /** Takes the key from the record, after its payload is fetched. Default: the queue and message id, before the fetch. */
   key?(record: TypedRecord<Body>): string | number;
-  /** Keeps the keys of different handlers apart in one table. Default `'sqs-large-message'`. */
+  /** Keeps the keys of different handlers apart in one table. Without it a `key` holds for one queue, and with it for all that share it. Default `'sqs-large-message'`. */
   keyPrefix?: string;
   /** How long an attempt that crashed blocks others, at most. Default 900, or the time that the handler has left. */
   lockSeconds?: number;
@@ -52,10 +58,13 @@ const MAX_LOCK_CHECK_MS = 15_000;
 /** Powertools keeps the prefix and the time to live on the store, where a second use would overwrite them. */
 const usesOfStores = new WeakMap<BasePersistenceLayer, string>();
 
-interface Attempt {
-  /** By this method Powertools knows a Lambda context, and sets the lock's expiry. */
-  getRemainingTimeInMillis(): number;
-  run(): Promise<void>;
+/** How an attempt ended, unless it failed. */
+interface Outcome {
+  result?: unknown;
+  /** How long another attempt's lock still lasts. */
+  lockedMs?: number;
+  /** The handler succeeded after its lock had ended, so that is not stored yet. */
+  hasLapsed?: boolean;
 }
 
 /**
@@ -71,6 +80,7 @@ export function idempotency<Body = string>(options: IdempotencyOptions<Body>): R
     keyPrefix = 'sqs-large-message',
     lockSeconds = 900,
   } = options;
+  const isPerQueue = key !== undefined && options.keyPrefix === undefined;
   const use = `${ttlSeconds} ${keyPrefix}`;
   if ((usesOfStores.get(persistenceStore) ?? use) !== use) {
     throw new ConfigurationError(
@@ -79,25 +89,23 @@ export function idempotency<Body = string>(options: IdempotencyOptions<Body>): R
   }
   usesOfStores.set(persistenceStore, use);
   const config = new IdempotencyConfig({ expiresAfterSeconds: ttlSeconds });
-  const once = makeIdempotent((_key: Key, attempt: Attempt): Promise<void> => attempt.run(), {
-    persistenceStore,
-    keyPrefix,
-    config,
-  });
+  const lock = createLock({ persistenceStore, keyPrefix, config });
 
-  /** Gives the handler's result, or how long another attempt's lock still lasts. */
   const attempt = async (
-    [current, ...earlier]: [Key, ...Key[]],
+    keys: Keys,
+    owner: Owner | undefined,
     next: () => Promise<unknown>,
     context: RecordContext,
-  ): Promise<{ result?: unknown; lockedMs?: number }> => {
+  ): Promise<Outcome> => {
+    const [current, ...others] = keys;
     const outcome: { result?: unknown; failure?: Error } = {};
     let hasRun = false;
-    const run = async (): Promise<void> => {
+    const run = async (): Promise<Owner | undefined> => {
       const seen = config.isEnabled()
-        ? await Promise.all(earlier.map((each) => stateOf(persistenceStore, each)))
+        ? await Promise.all(others.map((each) => stateOf(persistenceStore, each, owner)))
         : [];
-      if (seen.includes('done')) return;
+      // A queue's success is not stored again under its other key, which would start its time to live anew.
+      if (seen.includes('done') && !owner) return undefined;
       if (seen.some(Boolean)) throw new IdempotencyAlreadyInProgressError();
       hasRun = true;
       try {
@@ -105,34 +113,40 @@ export function idempotency<Body = string>(options: IdempotencyOptions<Body>): R
         outcome.result = await next();
         // The host has reported this attempt as failed, so the next delivery must run.
         context.signal.throwIfAborted();
+        return owner;
       } catch (error) {
         outcome.failure = toError(error);
         throw outcome.failure;
       }
     };
     const lockMs = Math.max(1, Math.min(lockSeconds * 1000, context.getRemainingTimeInMillis()));
+    let stored: unknown;
     try {
-      await once(current, { getRemainingTimeInMillis: () => lockMs, run });
-      return outcome;
+      stored = await lock(current, lockMs, run);
     } catch (error) {
       // The handler's own error decides on back-off and dead-lettering, even if the store failed too.
       if (hasRun || !metAnotherAttempt(toError(error))) throw outcome.failure ?? error;
       // A lock that cannot be read is taken to last as long as ours would.
-      const states = [current, ...earlier].map((each) => stateOf(persistenceStore, each).catch(() => lockMs));
-      return {
-        lockedMs: Math.max(...(await Promise.all(states)).map((state) => (state === 'done' ? 0 : state))),
-      };
+      const states = await Promise.all(
+        keys.map((each) => stateOf(persistenceStore, each, owner).catch(() => lockMs)),
+      );
+      return states.includes('done') ? {} : { lockedMs: Math.max(...(states as number[])) };
     }
+    if (isOfAnotherQueue(stored, owner)) return attempt(keys.toReversed() as Keys, owner, next, context);
+    return { result: outcome.result, hasLapsed: stored === 'lapsed' };
   };
 
   const middleware: RecordMiddleware<Body> = async (record, next, context) => {
-    const keys: [Key, ...Key[]] = key
-      ? [ownKey(key(record), record, unparsedBody(context) ?? record.body)]
+    const owner = isPerQueue ? ownerOf(record) : undefined;
+    const keys = key
+      ? withQueueKey(ownKey(key(record), record, unparsedBody(context) ?? record.body), owner)
       : defaultKeys(record);
     const message = trackedRecord(record)?.message;
     const waitedMs = message?.waiting.ms ?? 0;
     for (let tries = 0; ; tries++) {
-      const { result, lockedMs } = await attempt(keys, next, context);
+      const { result, lockedMs, hasLapsed } = await attempt(keys, owner, next, context);
+      // Only a new lock shows that no later attempt has the record.
+      if (hasLapsed) await attempt(keys, owner, async () => {}, context);
       if (lockedMs === undefined) return result;
       if (lockedMs === 0 && tries < TRIES_WITHOUT_WAIT) continue;
       const waitMs = waitedMs < 1000 ? SHORT_WAITS_MS[tries] : undefined;
@@ -166,11 +180,15 @@ function metAnotherAttempt({ name, cause }: Error): boolean {
 }
 
 /** Whether a key has succeeded, or else for how many more milliseconds it is locked. */
-async function stateOf(store: BasePersistenceLayer, key: Key): Promise<'done' | number> {
+async function stateOf(
+  store: BasePersistenceLayer,
+  key: Key,
+  owner: Owner | undefined,
+): Promise<'done' | number> {
   const record = await store.getRecord(key).catch((error: Error) => {
     if (error.name !== 'IdempotencyItemNotFoundError') throw error;
   });
-  if (record?.getStatus() === 'COMPLETED') return 'done';
+  if (record?.getStatus() === 'COMPLETED') return isOfAnotherQueue(record.getResponse(), owner) ? 0 : 'done';
   return record?.getStatus() === 'INPROGRESS'
     ? Math.max(0, (record.inProgressExpiryTimestamp ?? 0) - Date.now())
     : 0;

@@ -1,4 +1,4 @@
-import { isText } from '../base/json.js';
+import { isObject, isText } from '../base/json.js';
 import type { TypedRecord } from '../processing/handler.js';
 import { invalidBody } from '../processing/parse.js';
 import { holdsRounded, isRounded } from './rounded-numbers.js';
@@ -6,18 +6,40 @@ import { holdsRounded, isRounded } from './rounded-numbers.js';
 /** What Powertools hashes. Its form is stored, so it must not change. */
 export type Key = { id: string };
 
+/** The key to lock, and then those whose records count too. */
+export type Keys = [Key, ...Key[]];
+
+/** The data of a record that holds for one queue. A record without it holds for all. It is stored too. */
+export type Owner = { queue: string };
+
+const LEVEL = /^(.+-level-)([1-9]\d?)((?:\.fifo)?)$/;
+
 /**
  * The queue and message id. A message keeps its id down a ladder, so it is filed under level 0. Release 0.1
  * filed it under the level that handled it, and those keys follow.
  */
-export function defaultKeys({ eventSourceARN, messageId }: TypedRecord<unknown>): [Key, ...Key[]] {
+export function defaultKeys({ eventSourceARN, messageId }: TypedRecord<unknown>): Keys {
   const keyOn = (queue: string): Key => ({ id: `string:${queue}#${messageId}` });
-  const [, ladder, level, suffix] = /^(.+-level-)([1-9]\d?)((?:\.fifo)?)$/.exec(eventSourceARN) ?? [];
+  const [, ladder, level, suffix] = LEVEL.exec(eventSourceARN) ?? [];
   if (!ladder) return [keyOn(eventSourceARN)];
-  return Array.from({ length: Number(level) + 1 }, (_, each) => keyOn(`${ladder}${each}${suffix}`)) as [
-    Key,
-    ...Key[],
-  ];
+  return Array.from({ length: Number(level) + 1 }, (_, each) => keyOn(`${ladder}${each}${suffix}`)) as Keys;
+}
+
+/** A record's queue, or level 0 of its ladder. A hand-made record may name none. */
+export function ownerOf({ eventSourceARN }: TypedRecord<unknown>): Owner | undefined {
+  return isText(eventSourceARN)
+    ? { queue: eventSourceARN.replace(LEVEL, (_, ladder, _level, suffix) => `${ladder}0${suffix}`) }
+    : undefined;
+}
+
+/** The key that releases read comes first. The second serves while another queue's success has that one. */
+export function withQueueKey(key: Key, owner: Owner | undefined): Keys {
+  return owner ? [key, { id: `queue:${owner.queue}#${key.id}` }] : [key];
+}
+
+/** Whether a record's data shows that it is no success of this owner's. */
+export function isOfAnotherQueue(data: unknown, owner: Owner | undefined): boolean {
+  return owner !== undefined && isObject(data) && isText(data.queue) && data.queue !== owner.queue;
 }
 
 /** Refuses a key that would make different messages count as duplicates. */
