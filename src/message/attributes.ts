@@ -26,6 +26,8 @@ export function fromSnsAttribute(attribute: unknown): MessageAttributeValue {
   // Lambda sends null for the value that is not in use, whatever its types say.
   const binary = given.binaryValue ?? given.BinaryValue ?? (isBinary ? given.Value : undefined);
   if (typeof binary === 'string') return { DataType, BinaryValue: Buffer.from(binary, 'base64') };
+  if (isBinary && ArrayBuffer.isView(binary))
+    return { DataType, BinaryValue: Buffer.from(binary as Uint8Array) };
   const text = given.stringValue ?? given.Value ?? given.StringValue ?? undefined;
   return { DataType, StringValue: typeof text === 'object' ? JSON.stringify(text) : text?.toString() };
 }

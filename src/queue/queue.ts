@@ -3,7 +3,6 @@ import {
   DeleteMessageBatchCommand,
   GetQueueAttributesCommand,
   type Message,
-  type MessageAttributeValue,
   ReceiveMessageCommand,
   type ReceiveMessageCommandInput,
   SendMessageCommand,
@@ -21,6 +20,7 @@ import { FAILURE_ATTRIBUTE } from '../pointer/failure-attribute.js';
 import { MAX_ENTRIES } from '../time/batcher.js';
 import { sleep, withTimeLimit } from '../time/deadline.js';
 import { arnOfQueue } from './address.js';
+import { type Content, originalBody } from './original-body.js';
 import { bypassingPlugin } from './plugin-bypass.js';
 import { withPollSocket } from './poll-sockets.js';
 import { maxReceiveCountOf } from './redrive-policy.js';
@@ -38,11 +38,6 @@ const MAX_ATTRIBUTES = 10;
 export interface VisibilityChange {
   ReceiptHandle: string;
   VisibilityTimeout: number;
-}
-
-interface Content {
-  body: unknown;
-  attributes: Record<string, MessageAttributeValue>;
 }
 
 /** How hard a batch request is tried. */
@@ -142,9 +137,10 @@ export class Queue {
     );
   }
 
-  /** Sends a copy of a message as it arrived, with its failure in an attribute if there is room for that. */
-  async sendDeadLetter(record: SQSRecord, { body, attributes }: Content, failure: string): Promise<void> {
-    const own = omit(attributes, [FAILURE_ATTRIBUTE]);
+  /** Sends a copy of a message as it arrived, with its failure in an attribute if there is room for that. Throws if it cannot be copied. */
+  async sendDeadLetter(record: SQSRecord, content: Content, failure: string): Promise<void> {
+    const body = originalBody(record, content);
+    const own = omit(content.attributes, [FAILURE_ATTRIBUTE]);
     const isFull = Object.keys(own).length >= MAX_ATTRIBUTES;
     const spared = isFull ? TRACE_ATTRIBUTES.find((name) => own[name]) : undefined;
     if (!isFull || spared) {
@@ -153,24 +149,25 @@ export class Queue {
         [FAILURE_ATTRIBUTE]: { DataType: 'String', StringValue: failure },
       };
       try {
-        return await this.#sendCopy(record, { body, attributes: marked });
+        return await this.#sendCopy(record, body, marked);
       } catch (error) {
         // Only SQS knows whether the attribute makes the message too large for this queue.
         if (!wasDeclined(error) || isTransient(error)) throw error;
       }
     }
-    await this.#sendCopy(record, { body, attributes: own });
+    await this.#sendCopy(record, body, own);
   }
 
   async #sendCopy(
     { messageId, attributes: system }: SQSRecord,
-    { body, attributes }: Content,
+    body: string,
+    attributes: Content['attributes'],
   ): Promise<void> {
     const fifo = this.url.endsWith('.fifo');
     const trace = system?.AWSTraceHeader;
     const input = bypassingPlugin({
       QueueUrl: this.url,
-      MessageBody: typeof body === 'string' ? body : JSON.stringify(body),
+      MessageBody: body,
       MessageAttributes: attributes,
       MessageGroupId: system?.MessageGroupId ?? (fifo ? messageId : undefined),
       MessageDeduplicationId: fifo ? messageId : undefined,
