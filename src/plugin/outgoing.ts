@@ -1,14 +1,29 @@
 import type { SendMessageCommandInput } from '@aws-sdk/client-sqs';
 import { SendError, toError } from '../base/errors.js';
+import { omit, parseJson } from '../base/json.js';
+import { processWide } from '../base/process-wide.js';
 import { md5OfAttributes, md5OfText } from '../message/digests.js';
-import { MARKERS } from '../pointer/formats.js';
+import { wasReceivedLazily } from '../message/lazy-pointers.js';
+import { dvla } from '../pointer/formats/dvla.js';
+import { toolkit } from '../pointer/formats/toolkit.js';
+import { FORMATS, MARKERS } from '../pointer/formats.js';
+import type { Pointer } from '../pointer/pointer.js';
 import { toBody } from '../sending/body.js';
 import { copyOfFields, type Draft, isForwardedPointer } from '../sending/draft.js';
 import type { Offloader, Prepared } from '../sending/offloader.js';
-import { attributeBytes, byteLength, type SizeLimits, TRACER_BYTES } from '../sending/sizing.js';
+import {
+  attributeBytes,
+  byteLength,
+  MAX_MESSAGE_BYTES,
+  type SizeLimits,
+  TRACER_BYTES,
+} from '../sending/sizing.js';
 import { fewestOffloads } from './fewest-offloads.js';
 
 type Input = Omit<SendMessageCommandInput, 'QueueUrl'>;
+
+const EVERY_FORMAT = [...FORMATS, toolkit({})];
+const EVERY_MARKER = EVERY_FORMAT.flatMap(({ markers }) => markers);
 
 /** One message of a send that passes through the plugin. */
 export class Outgoing<Given extends Input> {
@@ -19,6 +34,8 @@ export class Outgoing<Given extends Input> {
   error: Error | undefined;
   /** SQS refused its body although it seemed to fit. */
   mustOffload = false;
+  /** What is sent if the body stays as it is. */
+  readonly #inline: Given;
   /** Absent for a message that the plugin leaves alone. */
   readonly #draft: Draft | undefined;
   readonly #limits: SizeLimits;
@@ -26,9 +43,12 @@ export class Outgoing<Given extends Input> {
   constructor(given: Given, limits: SizeLimits) {
     this.given = given;
     this.#limits = limits;
-    const { MessageBody, ...fields } = given;
+    this.#inline = hasStaleMarker(given)
+      ? { ...given, MessageAttributes: omit(given.MessageAttributes ?? {}, EVERY_MARKER) }
+      : given;
+    const { MessageBody, ...fields } = this.#inline;
     // SQS itself refuses an empty body, and a marked message is a pointer that is being forwarded.
-    if (!MessageBody || MARKERS.some((name) => given.MessageAttributes?.[name])) return;
+    if (!MessageBody || MARKERS.some((name) => fields.MessageAttributes?.[name])) return;
     try {
       const body = toBody(MessageBody);
       if (!isForwardedPointer(body)) this.#draft = { body, fields: copyOfFields(fields) };
@@ -38,7 +58,7 @@ export class Outgoing<Given extends Input> {
   }
 
   get sizeBytes(): number {
-    const { MessageBody, MessageAttributes } = this.given;
+    const { MessageBody, MessageAttributes } = this.#inline;
     return this.prepared?.sizeBytes ?? byteLength(MessageBody) + attributeBytes(MessageAttributes);
   }
 
@@ -50,8 +70,8 @@ export class Outgoing<Given extends Input> {
   get wire(): Given {
     const { given, prepared } = this;
     return prepared && prepared.body !== given.MessageBody
-      ? { ...given, ...prepared.fields, MessageBody: prepared.body }
-      : given;
+      ? { ...this.#inline, ...prepared.fields, MessageBody: prepared.body }
+      : this.#inline;
   }
 
   /** SQS's output, with the digests of what the caller sent. A host without MD5 gets none. */
@@ -93,6 +113,20 @@ export class Outgoing<Given extends Input> {
       return 0;
     }
   }
+}
+
+/** Whether a lazy record's marker is being sent on without its pointer. Readers would refuse that message. */
+function hasStaleMarker({ MessageBody: text, MessageAttributes: attributes }: Input): boolean {
+  if (typeof text !== 'string' || !EVERY_MARKER.some((name) => attributes?.[name])) return false;
+  // Only `lazy` hands markers over. In a process that has had none they are the caller's own, as with the bare SDK.
+  if (!processWide<Map<string, true> | undefined>('lazy-pointers.1', () => undefined)?.size) return false;
+  if (text.length > MAX_MESSAGE_BYTES) return true;
+  const attribute = (name: string): string | undefined => attributes?.[name]?.StringValue;
+  const candidate = { text, json: parseJson(text), attribute, marked: true };
+  if (EVERY_FORMAT.some((format) => format.read(candidate))) return false;
+  // dvla's marker is itself the pointer, beside any body that its `sendTransform` made.
+  const inMarker = dvla.read({ ...candidate, text: dvla.markers.map(attribute)[0] });
+  return !inMarker || wasReceivedLazily(inMarker as Pointer);
 }
 
 /** Makes each message fit, and then their total. */
