@@ -1,6 +1,8 @@
 import type { Readable } from 'node:stream';
+import type { ReadableStream } from 'node:stream/web';
 import type { GetObjectCommandInput, GetObjectCommandOutput } from '@aws-sdk/client-s3';
 import { queuedPaths } from '../aws/socket-pool.js';
+import { nodeStream } from '../runtime/builtins.js';
 import { IdleTimer } from '../time/idle-timer.js';
 import type { WaitingTime } from '../time/waiting-time.js';
 import { PayloadFault } from './payload-fault.js';
@@ -10,6 +12,7 @@ import { chunksOfBody, drainBody, stalled } from './watch-body.js';
 const QUEUE_CHECK_MS = 50;
 /** For a client whose sockets are never given back. */
 const MAX_SOCKET_WAIT_MS = 900_000;
+const UNPACKED_BY_FETCH = /\b(gzip|deflate|br|zstd)\b/i;
 
 /** When a download is raced by a second request, and when it is given up. */
 export interface DownloadTimeouts {
@@ -33,7 +36,9 @@ export interface OpenObject {
 }
 
 interface Answer {
-  output: GetObjectCommandOutput;
+  headers: OpenObject['headers'];
+  body: Readable | undefined;
+  isUnpacked: boolean;
   request: AbortController;
 }
 
@@ -44,24 +49,17 @@ export async function getObject(
   timeouts: DownloadTimeouts,
   signal: AbortSignal,
 ): Promise<OpenObject> {
-  const { output, request } = await firstAnswer(s3, input, timeouts, signal);
-  // A mock that was not told of this command answers with nothing.
-  const { Body, ...headers } = output ?? {};
-  const body = Body as Readable | undefined;
-  if (typeof body?.destroy !== 'function') {
+  const answer = await storedBytes(s3, input, timeouts, signal);
+  const { headers, body } = answer;
+  if (!body) {
     throw new PayloadFault(
       'PAYLOAD_UNAVAILABLE',
       'has no stream as its Body. A mock must return a Readable.',
     );
   }
-  // A failure before the first read resurfaces in that read.
-  body.on('error', () => {});
   const close = (): void => {
     signal.removeEventListener('abort', close);
-    if (body.readableEnded) return;
-    body.destroy();
-    // The SDK may have wrapped the response, and only the request surely reaches the socket.
-    request.abort();
+    if (!body.readableEnded) discard(answer);
   };
   signal.addEventListener('abort', close);
   if (signal.aborted) close();
@@ -73,6 +71,53 @@ export async function getObject(
     drain: (length, onChunk) => drainBody(body, length, timeouts.stallTimeoutMs, onChunk),
     close,
   };
+}
+
+/**
+ * fetch unpacks a response by itself. That defeats the checks of length and checksum, and it takes gzip that was
+ * cut short for whole. So S3 is asked again, to leave the encoding unnamed.
+ */
+async function storedBytes(
+  s3: S3Connection,
+  input: GetObjectCommandInput,
+  timeouts: DownloadTimeouts,
+  signal: AbortSignal,
+): Promise<Answer> {
+  const first = await firstAnswer(s3, input, timeouts, signal);
+  if (!first.isUnpacked) return first;
+  discard(first);
+  const { ContentEncoding, ETag } = first.headers;
+  const asStored = { IfMatch: ETag, ...input, ResponseContentEncoding: 'identity' };
+  const second = await firstAnswer(s3, asStored, timeouts, signal);
+  if (!second.isUnpacked) return { ...second, headers: { ...second.headers, ContentEncoding } };
+  discard(second);
+  throw new PayloadFault(
+    'PAYLOAD_UNAVAILABLE',
+    `has the Content-Encoding ${ContentEncoding}, which fetch unpacks unchecked, and the store ignores response-content-encoding. Give the s3Client a NodeHttpHandler.`,
+  );
+}
+
+function toAnswer(output: GetObjectCommandOutput | undefined, request: AbortController): Answer {
+  // A mock that was not told of this command answers with nothing.
+  const { Body, ...headers } = output ?? { $metadata: {} };
+  const isFetched = typeof (Body as ReadableStream | undefined)?.getReader === 'function';
+  const stream = isFetched
+    ? nodeStream().Readable.fromWeb(Body as ReadableStream)
+    : (Body as Readable | undefined);
+  // A failure before the first read resurfaces in that read.
+  const body = typeof stream?.destroy === 'function' ? stream.on('error', () => {}) : undefined;
+  return {
+    headers,
+    body,
+    request,
+    isUnpacked: isFetched && UNPACKED_BY_FETCH.test(headers.ContentEncoding ?? ''),
+  };
+}
+
+function discard({ body, request }: Answer): void {
+  body?.destroy();
+  // The SDK may have wrapped the response, and only the request surely reaches the socket.
+  request.abort();
 }
 
 /** Sends a second request if the first is slow to answer, and takes whichever answers first. */
@@ -105,12 +150,12 @@ function firstAnswer(
       pending.add(request);
       try {
         const command = new api.GetObjectCommand({ ...input });
-        const output = await client.send(command, { abortSignal: request.signal });
+        const answer = toAnswer(await client.send(command, { abortSignal: request.signal }), request);
         if (pending.delete(request)) {
           end();
-          resolve({ output, request });
+          resolve(answer);
         } else {
-          (output?.Body as Readable | undefined)?.on('error', () => {}).destroy();
+          discard(answer);
         }
       } catch (error) {
         if (pending.delete(request) && pending.size === 0) fail(error);

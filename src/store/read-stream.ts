@@ -1,4 +1,5 @@
 import { MAX_ATTEMPTS, pauseAfter, retry } from '../aws/retry.js';
+import { toError } from '../base/errors.js';
 import type { Encoding, S3Location } from '../pointer/pointer.js';
 import { sleep } from '../time/deadline.js';
 import { type Chunks, decompressResponse } from './decompress.js';
@@ -46,7 +47,9 @@ export async function openChunks(
         return;
       } catch (error) {
         // A failure after the last byte is a wrong checksum, and what was handed over cannot be taken back.
-        if (signal.aborted || offset === ContentLength || ++failuresInARow === MAX_ATTEMPTS) throw error;
+        // A slow reader meets it earlier, as the error discards what was buffered.
+        const isCorrupt = offset === ContentLength || toError(error).message.startsWith('Checksum mismatch');
+        if (signal.aborted || isCorrupt || ++failuresInARow === MAX_ATTEMPTS) throw error;
       } finally {
         object.close();
       }
