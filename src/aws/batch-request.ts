@@ -18,7 +18,7 @@ export interface FailedAttempt {
   cause?: unknown;
 }
 
-export type Outcome =
+export type EntryOutcome =
   { messageId: string; sequenceNumber?: string | undefined; serviceError?: undefined } | FailedAttempt;
 
 /** Makes one request of `count` entries and tells what became of each. Never rejects. */
@@ -27,16 +27,16 @@ export async function request(
   timeLimitMs: number,
   send: (signal: AbortSignal) => Promise<Answers>,
   signal?: AbortSignal,
-): Promise<Outcome[]> {
+): Promise<EntryOutcome[]> {
   try {
     const { answers, output } = await withTimeLimit(timeLimitMs, send, { signal });
     return Array.from({ length: count }, (_, index) => outcomeOf(answers[index], output));
   } catch (error) {
-    return Array<Outcome>(count).fill(failedAttemptOf(error));
+    return Array<EntryOutcome>(count).fill(failedAttemptOf(error));
   }
 }
 
-export function outcomeOf(answer: Answer | undefined, output: unknown): Outcome {
+export function outcomeOf(answer: Answer | undefined, output: unknown): EntryOutcome {
   if (answer && !answer.serviceError) return answer;
   const serviceError = answer?.serviceError ?? {
     code: 'NoAnswer',

@@ -1,8 +1,7 @@
 import { BoundedMap } from '../base/bounded-map.js';
 import { processWide } from '../base/process-wide.js';
-import { type Pointer, uriOf } from '../pointer/pointer.js';
+import { uriOf } from '../pointer/pointer.js';
 import type { Formats } from '../pointer/recognise.js';
-import { nodeCrypto } from '../runtime/builtins.js';
 import { copyWithoutHashing } from './digests.js';
 import { type Host, newHost } from './host.js';
 import { PayloadClaims } from './payload-claims.js';
@@ -12,8 +11,8 @@ import { bodyText, pointerInContent, type RecordShape, shapeOfListed } from './r
 
 /** For handlers that never end, and messages that are never acknowledged. */
 const MAX_DELIVERIES = 20_000;
-/** About as many messages as SQS lets one queue have in flight. */
-const MAX_LAZY_POINTERS = 120_000;
+/** A pointer and a marker for as many messages as SQS lets one queue have in flight. */
+const MAX_HANDED_OVER = 240_000;
 
 /** What is known of one record object: whose it is, and how far it has been enriched. */
 export interface TrackedRecord {
@@ -29,8 +28,8 @@ interface Tables {
   /** By message id and receipt handle. Weak, so that a run which never ends holds no memory. */
   deliveries: Map<string, WeakRef<ReceivedMessage>>;
   claims: PayloadClaims;
-  /** Digests of the pointers that users' code has been handed unresolved. */
-  lazyPointers: Map<string, true>;
+  /** The pointers and markers that users' code has, and may send on. */
+  handedOver: Map<string, true>;
 }
 
 let shared: Tables | undefined;
@@ -40,7 +39,7 @@ function tables(): Tables {
     records: new WeakMap(),
     deliveries: new BoundedMap(MAX_DELIVERIES),
     claims: new PayloadClaims(),
-    lazyPointers: new BoundedMap(MAX_LAZY_POINTERS),
+    handedOver: new BoundedMap(MAX_HANDED_OVER),
   }));
   return shared;
 }
@@ -93,17 +92,7 @@ export const InFlight = {
 
   claims: (): PayloadClaims => tables().claims,
 
-  /** Notes a pointer that the user's code gets unresolved, and may send on. */
-  noteLazy(pointer: Pointer): void {
-    const digest = digestOf(pointer);
-    // Deleted first, so that a redelivery makes it the newest.
-    tables().lazyPointers.delete(digest);
-    tables().lazyPointers.set(digest, true);
-  },
-
-  /** Tells a pointer that is being forwarded from text that only looks like one, which must arrive as text. */
-  wasLazy: (pointer: Pointer | undefined): boolean =>
-    !!pointer && tables().lazyPointers.has(digestOf(pointer)),
+  handedOver: (): Map<string, true> => tables().handedOver,
 };
 
 /** Knows only the objects that the library has seen or made. */
@@ -193,11 +182,4 @@ function deliveryOf(delivery: DeliveryId, { durableRun }: Host): ReceivedMessage
   // A durable run that was suspended never ends, and the next one takes its messages over.
   const earlierRun = message.host.durableRun;
   return durableRun && earlierRun && earlierRun !== durableRun ? undefined : message;
-}
-
-function digestOf({ location, inline }: Pointer): string {
-  return nodeCrypto()
-    .createHash('sha256')
-    .update(location ? uriOf(location) : inline)
-    .digest('base64');
 }

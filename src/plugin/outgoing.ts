@@ -1,14 +1,26 @@
 import type { SendMessageCommandInput } from '@aws-sdk/client-sqs';
 import { SendError, toError } from '../base/errors.js';
+import { omit, parseJson } from '../base/json.js';
 import { md5OfAttributes, md5OfText } from '../message/digests.js';
-import { MARKERS } from '../pointer/formats.js';
+import { wasMarkerHandedOver } from '../message/handed-over.js';
+import { toolkit } from '../pointer/formats/toolkit.js';
+import { FORMATS, MARKERS } from '../pointer/formats.js';
 import { toBody } from '../sending/body.js';
 import { copyOfFields, type Draft, isForwardedPointer } from '../sending/draft.js';
 import type { Offloader, Prepared } from '../sending/offloader.js';
-import { attributeBytes, byteLength, type SizeLimits, TRACER_BYTES } from '../sending/sizing.js';
+import {
+  attributeBytes,
+  byteLength,
+  MAX_MESSAGE_BYTES,
+  type SizeLimits,
+  TRACER_BYTES,
+} from '../sending/sizing.js';
 import { fewestOffloads } from './fewest-offloads.js';
 
 type Input = Omit<SendMessageCommandInput, 'QueueUrl'>;
+
+const EVERY_FORMAT = [...FORMATS, toolkit({})];
+const EVERY_MARKER = EVERY_FORMAT.flatMap(({ markers }) => markers);
 
 /** One message of a send that passes through the plugin. */
 export class Outgoing<Given extends Input> {
@@ -19,6 +31,8 @@ export class Outgoing<Given extends Input> {
   error: Error | undefined;
   /** SQS refused its body although it seemed to fit. */
   mustOffload = false;
+  /** What is sent if the body stays as it is. */
+  readonly #inline: Given;
   /** Absent for a message that the plugin leaves alone. */
   readonly #draft: Draft | undefined;
   readonly #limits: SizeLimits;
@@ -26,9 +40,12 @@ export class Outgoing<Given extends Input> {
   constructor(given: Given, limits: SizeLimits) {
     this.given = given;
     this.#limits = limits;
-    const { MessageBody, ...fields } = given;
+    const stale = staleMarkers(given);
+    this.#inline =
+      stale.length > 0 ? { ...given, MessageAttributes: omit(given.MessageAttributes ?? {}, stale) } : given;
+    const { MessageBody, ...fields } = this.#inline;
     // SQS itself refuses an empty body, and a marked message is a pointer that is being forwarded.
-    if (!MessageBody || MARKERS.some((name) => given.MessageAttributes?.[name])) return;
+    if (!MessageBody || MARKERS.some((name) => fields.MessageAttributes?.[name])) return;
     try {
       const body = toBody(MessageBody);
       if (!isForwardedPointer(body)) this.#draft = { body, fields: copyOfFields(fields) };
@@ -38,7 +55,7 @@ export class Outgoing<Given extends Input> {
   }
 
   get sizeBytes(): number {
-    const { MessageBody, MessageAttributes } = this.given;
+    const { MessageBody, MessageAttributes } = this.#inline;
     return this.prepared?.sizeBytes ?? byteLength(MessageBody) + attributeBytes(MessageAttributes);
   }
 
@@ -50,8 +67,8 @@ export class Outgoing<Given extends Input> {
   get wire(): Given {
     const { given, prepared } = this;
     return prepared && prepared.body !== given.MessageBody
-      ? { ...given, ...prepared.fields, MessageBody: prepared.body }
-      : given;
+      ? { ...this.#inline, ...prepared.fields, MessageBody: prepared.body }
+      : this.#inline;
   }
 
   /** SQS's output, with the digests of what the caller sent. A host without MD5 gets none. */
@@ -93,6 +110,18 @@ export class Outgoing<Given extends Input> {
       return 0;
     }
   }
+}
+
+/**
+ * The markers of a received pointer that are being sent on without it, for which readers would refuse the message.
+ * Any other is the caller's own, as with the bare SDK.
+ */
+function staleMarkers({ MessageBody: text, MessageAttributes: attributes }: Input): string[] {
+  const attribute = (name: string): string | undefined => attributes?.[name]?.StringValue;
+  const received = EVERY_MARKER.filter((name) => wasMarkerHandedOver(name, attribute(name)));
+  if (received.length === 0 || typeof text !== 'string' || text.length > MAX_MESSAGE_BYTES) return received;
+  const candidate = { text, json: parseJson(text), attribute, marked: true };
+  return EVERY_FORMAT.some((format) => format.read(candidate)) ? [] : received;
 }
 
 /** Makes each message fit, and then their total. */

@@ -1,5 +1,6 @@
 import type { Lease } from '../base/budget.js';
-import { InFlight, messageOf, trackedRecord } from '../message/in-flight.js';
+import { noteLazyPointer } from '../message/handed-over.js';
+import { messageOf, trackedRecord } from '../message/in-flight.js';
 import type { PayloadInfo } from '../message/payload.js';
 import type { ReceivedMessage } from '../message/received-message.js';
 import type { Found } from '../pointer/recognise.js';
@@ -75,7 +76,7 @@ async function fetchPayload(
   const { waiting } = message;
 
   if (settings.lazy) {
-    InFlight.noteLazy(found.pointer);
+    noteLazyPointer(message, found);
     const { probe, open } = openLazily(message, found, info, settings);
     // Only a download can tell a missing key from a missing bucket.
     if (settings.dropMissing) await inTime(message, limits, probe);

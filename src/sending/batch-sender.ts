@@ -1,4 +1,4 @@
-import type { FailedAttempt, Outcome } from '../aws/batch-request.js';
+import type { EntryOutcome, FailedAttempt } from '../aws/batch-request.js';
 import { pauseAfter } from '../aws/retry.js';
 import { remedyFor } from '../aws/unsent-request.js';
 import { type Limiter, limiter } from '../base/concurrent.js';
@@ -193,7 +193,7 @@ function mayBeOneEntrysFault({ serviceError, transient, unsent, cause }: FailedA
 }
 
 function resultOf(
-  { messageId, sequenceNumber }: Exclude<Outcome, FailedAttempt>,
+  { messageId, sequenceNumber }: Exclude<EntryOutcome, FailedAttempt>,
   { location }: Prepared,
 ): SendResult {
   return {

@@ -1,4 +1,4 @@
-import { type Outcome, request } from '../aws/batch-request.js';
+import { type EntryOutcome, request } from '../aws/batch-request.js';
 import { wasRepeated } from '../aws/failure.js';
 import { CHANNELS, observe } from '../telemetry/channels.js';
 import { Batcher } from '../time/batcher.js';
@@ -80,11 +80,11 @@ export class EntryRequests {
     this.#learnLimits(sent, outcomes);
     const inOrder = outcomes.values();
     return parts.map((part) =>
-      part.map((pending) => ({ pending, outcome: inOrder.next().value as Outcome, repeated })),
+      part.map((pending) => ({ pending, outcome: inOrder.next().value as EntryOutcome, repeated })),
     );
   }
 
-  #learnLimits(sent: readonly PendingEntry[], outcomes: readonly Outcome[]): void {
+  #learnLimits(sent: readonly PendingEntry[], outcomes: readonly EntryOutcome[]): void {
     const { limits } = this.#settings.destination;
     const totalBytes = sent.reduce((sum, { entry }) => sum + entry.sizeBytes, 0);
     for (const [index, { entry }] of sent.entries()) {

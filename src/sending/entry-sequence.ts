@@ -1,4 +1,4 @@
-import type { FailedAttempt, Outcome } from '../aws/batch-request.js';
+import type { EntryOutcome, FailedAttempt } from '../aws/batch-request.js';
 import { MAX_ENTRIES } from '../time/batcher.js';
 import type { Draft } from './draft.js';
 import type { Prepared } from './offloader.js';
@@ -23,7 +23,7 @@ export interface PendingEntry {
 /** What one request made of an entry. */
 export interface Answered {
   pending: PendingEntry;
-  outcome: Outcome;
+  outcome: EntryOutcome;
   /** The SDK sent the request more than once. */
   repeated: boolean;
 }

@@ -1,4 +1,4 @@
-import type { Failure } from '../../pointer/failure-attribute.js';
+import type { FailureNote } from '../../pointer/failure-attribute.js';
 import { nameIn } from '../arn.js';
 import type { PayloadState } from '../scan/message-payload.js';
 import type { Span, Terminal } from '../terminal/terminal.js';
@@ -13,7 +13,7 @@ export interface Listed {
   group: string | undefined;
   /** The ARN of the queue that it came from. */
   source: string | undefined;
-  failure: Failure | undefined;
+  failure: FailureNote | undefined;
   payload: {
     state: PayloadState;
     bucket?: string;

@@ -1,6 +1,11 @@
 import { createHash } from 'node:crypto';
 import type { Message, SendMessageBatchRequestEntry } from '@aws-sdk/client-sqs';
-import { describeServiceError, type FailedAttempt, type Outcome, request } from '../../aws/batch-request.js';
+import {
+  describeServiceError,
+  type EntryOutcome,
+  type FailedAttempt,
+  request,
+} from '../../aws/batch-request.js';
 import { wasRepeated } from '../../aws/failure.js';
 import { MAX_ATTEMPTS, pauseAfter } from '../../aws/retry.js';
 import { mapValues, omit } from '../../base/json.js';
@@ -30,7 +35,7 @@ export interface SentCopy {
 export class CopySender {
   readonly #source: QueueAddress;
   readonly #target: QueueAddress;
-  readonly #batcher: Batcher<Copy, Outcome>;
+  readonly #batcher: Batcher<Copy, EntryOutcome>;
   /** Those whose request the SDK made more than once. */
   readonly #repeated = new WeakSet<Copy>();
 
@@ -57,7 +62,7 @@ export class CopySender {
       if (attempt === MAX_ATTEMPTS || !(outcome.transient || mayBeOthersFault))
         throw this.#failure(outcome, inDoubt);
       await sleep(pauseAfter(attempt));
-      [outcome] = (await this.#request([copy])) as [Outcome];
+      [outcome] = (await this.#request([copy])) as [EntryOutcome];
     }
     return {
       id: outcome.messageId,
@@ -86,7 +91,7 @@ export class CopySender {
     };
   }
 
-  #request(copies: Copy[]): Promise<Outcome[]> {
+  #request(copies: Copy[]): Promise<EntryOutcome[]> {
     const { client, url } = this.#target;
     return request(copies.length, REQUEST_TIME_LIMIT_MS, async (signal) => {
       const answers = await sendMessageBatch(client, url, copies, signal);

@@ -1,5 +1,5 @@
 import type { Message } from '@aws-sdk/client-sqs';
-import { FAILURE_ATTRIBUTE, type Failure, readFailure } from '../../pointer/failure-attribute.js';
+import { FAILURE_ATTRIBUTE, type FailureNote, readFailure } from '../../pointer/failure-attribute.js';
 
 /** The options that find and choose messages. */
 export interface ChoiceOptions {
@@ -11,7 +11,7 @@ export interface ChoiceOptions {
 }
 
 /** Why this library dead-lettered a message, if it did and had room to say so. */
-export function failureOf(raw: Message): Failure | undefined {
+export function failureOf(raw: Message): FailureNote | undefined {
   return readFailure(raw.MessageAttributes?.[FAILURE_ATTRIBUTE]?.StringValue);
 }
 

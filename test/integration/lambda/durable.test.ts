@@ -1,9 +1,12 @@
 import { withDurableExecution } from '@aws/durable-execution-sdk-js';
 import { LocalDurableTestRunner } from '@aws/durable-execution-sdk-js-testing';
+import { DynamoDBPersistenceLayer } from '@aws-lambda-powertools/idempotency/dynamodb';
 import { afterAll, beforeAll, describe, expect, test } from '@jest/globals';
 import { enrichedMessageFromS3, withSqsLargeMessage } from 'sqs-large-message';
 import { LargeMessageProcessor } from 'sqs-large-message/batch';
+import { idempotency } from 'sqs-large-message/idempotency';
 import { useAws } from '../../support/aws.js';
+import { clientConfig } from '../../support/emulators/emulator.js';
 import { faults } from '../../support/fault-proxy.js';
 import { failures } from '../../support/records.js';
 
@@ -80,4 +83,17 @@ test("in a durable function, the processor reports a handler's own failure, whic
   const { execution, ...seen } = await execute(ENTRY_POINTS.processor, {}, { afterStep });
   expect(execution.getResult()).toEqual(failures('a'));
   expect(seen).toEqual({ status: 'SUCCEEDED', steps: ['a', 'b', 'c'], mixedUp: [], keys: ['a'] });
+});
+
+test('in a durable function, idempotency is refused, as a replay would skip records', async () => {
+  const persistenceStore = new DynamoDBPersistenceLayer({
+    tableName: 'seen',
+    clientConfig: clientConfig(aws.endpoint),
+  });
+  const make = (work, options) => (event, context) =>
+    new LargeMessageProcessor(options)
+      .use(idempotency({ persistenceStore }))
+      .createHandler((record) => work(record, context))(event, context);
+  expect(await execute(make)).toMatchObject({ status: 'FAILED', steps: [] });
+  expect(aws.logger.lines[0].reason).toContain('durable function');
 });
