@@ -6,6 +6,7 @@ const COVERAGE = {
   message: [95, 90],
   processing: [95, 90],
   reading: [95, 90],
+  aws: [98, 90],
   base: [98, 90],
   consumer: [98, 93],
   idempotency: [100, 89],
@@ -14,9 +15,12 @@ const COVERAGE = {
   plugin: [97, 86],
   pointer: [96, 92],
   queue: [96, 80],
+  runtime: [98, 90],
   sending: [98, 94],
   store: [95, 87],
+  telemetry: [98, 90],
   testing: [96, 93],
+  time: [98, 90],
   webhook: [97, 87],
 };
 

@@ -124,7 +124,7 @@ export class LargeMessageProcessor<Body = string> extends BatchProcessor {
   }
 
   /** Payloads are fetched asynchronously, so this always throws. */
-  override processSync(): never {
+  override processSync(): (SuccessResponse | FailureResponse)[] {
     throw new ConfigurationError(
       `${OWNER} is asynchronous. Use createHandler, or await processPartialResponse(event, handler, processor, { context }).`,
     );
