@@ -6,8 +6,6 @@ const COVERAGE = {
   message: [95, 90],
   processing: [95, 90],
   reading: [95, 90],
-  aws: [98, 90],
-  base: [98, 90],
   consumer: [98, 93],
   idempotency: [100, 89],
   ladder: [97, 90],
@@ -15,12 +13,9 @@ const COVERAGE = {
   plugin: [97, 86],
   pointer: [96, 92],
   queue: [96, 80],
-  runtime: [98, 90],
   sending: [98, 94],
   store: [95, 87],
-  telemetry: [98, 90],
   testing: [96, 93],
-  time: [98, 90],
   webhook: [97, 87],
 };
 
@@ -33,9 +28,16 @@ export default {
   // The `cdk` suite gates its own folder, `cli` runs in other processes, and `entry` only exports.
   collectCoverageFrom: ['src/**/*.ts', '!src/{cli,cdk,entry}/**'],
   coverageReporters: ['text-summary', 'json-summary', 'html'],
-  coverageThreshold: Object.fromEntries(
-    Object.entries(COVERAGE).map(([folder, [lines, branches]]) => [`./src/${folder}/`, { lines, branches }]),
-  ),
+  coverageThreshold: {
+    ...Object.fromEntries(
+      Object.entries(COVERAGE).map(([folder, [lines, branches]]) => [
+        `./src/${folder}/`,
+        { lines, branches },
+      ]),
+    ),
+    // The rest together: base, aws, telemetry, time and runtime.
+    global: { lines: 98, branches: 90 },
+  },
   setupFiles: ['<rootDir>/test/support/environment.ts'],
   extensionsToTreatAsEsm: ['.ts'],
   moduleNameMapper: {

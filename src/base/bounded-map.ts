@@ -12,4 +12,10 @@ export class BoundedMap<Key, Value> extends Map<Key, Value> {
     if (this.size > this.#limit) this.delete(this.keys().next().value as Key);
     return this;
   }
+
+  /** Sets a key as the newest. */
+  renew(key: Key, value: Value): void {
+    this.delete(key);
+    this.set(key, value);
+  }
 }

@@ -1,17 +1,17 @@
 import {
   FailedProcessingLargePayloadError,
   NonRetryableError,
+  Postponement,
   RetryLaterError,
   UnfinishedRecordError,
 } from './errors.js';
-import { Postponement } from './postponement.js';
 
 /** What a thrown value means for the record whose run it ended. */
 export interface ErrorKind {
   /** `'host'` ran out of time, or is stopping or paused. `'group'` is an earlier record of its FIFO group. */
   cause: 'handler' | 'body' | 'payload' | 'host' | 'group';
-  /** A retry that is routine is logged as a warning. A postponed record is not given back. */
-  next: 'retry' | 'routine retry' | 'dead-letter' | 'postpone';
+  /** A retry that is routine is logged as a warning. */
+  next: 'retry' | 'routine retry' | 'dead-letter';
 }
 
 type Row = ErrorKind & { type: abstract new (...args: never[]) => Error; code?: string };
@@ -27,7 +27,7 @@ const ROWS: readonly Row[] = [
   { type: RetryLaterError, cause: 'handler', next: 'routine retry' },
   { type: UnfinishedRecordError, code: 'GROUP_BLOCKED', cause: 'group', next: 'routine retry' },
   { type: UnfinishedRecordError, cause: 'host', next: 'routine retry' },
-  { type: Postponement, cause: 'host', next: 'postpone' },
+  { type: Postponement, cause: 'host', next: 'retry' },
 ];
 
 export function classifyError(thrown: unknown): ErrorKind {

@@ -177,3 +177,21 @@ export function describeError(thrown: unknown): string {
   const { name, message, code } = toError(thrown) as NodeJS.ErrnoException;
   return `${name}: ${message || code}`;
 }
+
+/**
+ * Ends a run before its handler, without failing its message: the consumer keeps the message hidden, and gives it
+ * another turn. Only middleware ever sees it.
+ */
+export class Postponement extends Error {
+  static {
+    shareInstances(Postponement, 'Postponement');
+  }
+
+  override readonly name = 'Postponement';
+  readonly delayMs: number;
+
+  constructor(message: string, delayMs = 0) {
+    super(message);
+    this.delayMs = delayMs;
+  }
+}

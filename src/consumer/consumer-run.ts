@@ -1,7 +1,6 @@
 import type { SQSRecord } from 'aws-lambda';
 import { deferred } from '../base/deferred.js';
-import { type QueueError, UnfinishedRecordError } from '../base/errors.js';
-import { Postponement } from '../base/postponement.js';
+import { Postponement, type QueueError, UnfinishedRecordError } from '../base/errors.js';
 import { messageOf } from '../message/in-flight.js';
 import type { AnyMiddleware, RecordHandler } from '../processing/handler.js';
 import type { RunOutcome } from '../processing/run-record.js';

@@ -1,23 +1,21 @@
 import type { SQSRecord } from 'aws-lambda';
-import { Postponement } from '../base/postponement.js';
-import { beginBatch } from '../lambda/acknowledge.js';
+import { Postponement } from '../base/errors.js';
+import { warningOf } from '../lambda/answer.js';
 import { callHandler } from '../lambda/call-handler.js';
-import type { HandlerResponse } from '../lambda/read-response.js';
-import type { Batch } from '../lambda/run-event.js';
-import { RETURNED_RECORDS, runEvent } from '../lambda/run-event.js';
+import { recordsOf } from '../lambda/classify-event.js';
+import { beginBatch } from '../lambda/invocation.js';
+import type { Returned } from '../lambda/read-response.js';
+import { type Batch, runEvent } from '../lambda/run-event.js';
 import { FifoGate } from '../message/fifo-gate.js';
-import type { Host } from '../message/host.js';
 import { newHost } from '../message/host.js';
 import { copyRecord, messageOf } from '../message/in-flight.js';
-import type { Failure, Outcome } from '../message/outcome.js';
+import type { Failure } from '../message/outcome.js';
 import { afterFailure } from '../processing/after-failure.js';
 import type { RecordContext } from '../processing/handler.js';
 import { afterPause, runWithinLimits } from '../processing/run-record.js';
 import { Scheduler } from '../processing/scheduler.js';
-import type { BatchOptions, ReadRecords } from '../reading/read-batch.js';
 import { reportFailure } from '../reading/report-failure.js';
 import { observe } from '../telemetry/channels.js';
-import type { WarnOnce } from '../telemetry/logging.js';
 import { warnOnceFor } from '../telemetry/logging.js';
 import { waitForTurn } from '../time/blocked-loop.js';
 import { Deadline, sharedController } from '../time/deadline.js';
@@ -40,15 +38,13 @@ export function eventWorker(
   hooks: WorkerHooks,
 ): Worker {
   const running = new Set<Rest>();
-  const warnOnce = warnOnceFor(settings, settings.log);
   const scheduler = new Scheduler<Rest>(settings.concurrency, {
     async run(rest) {
       rest.reading = sharedController();
       running.add(rest);
       try {
         await waitForTurn();
-        const batch = new ReceivedBatch(eventHandler, rest, settings, hooks, warnOnce);
-        rest.records = await runEvent(batch, Deadline.NONE);
+        rest.records = await runEvent(receivedBatch(eventHandler, rest, settings, hooks), Deadline.NONE);
       } catch (error) {
         if (!(error instanceof Postponement)) throw error;
       }
@@ -70,106 +66,85 @@ export function eventWorker(
 }
 
 /** The consumer's part in `runEvent`. Its answer is the records that wait for the next part. */
-class ReceivedBatch implements Batch<SQSRecord, SQSRecord[]> {
-  readonly host: Host = newHost('consumer');
-  /** The handler gets copies, which are then dropped. */
-  readonly records: readonly SQSRecord[];
-  readonly settings: ConsumerSettings;
-  readonly reading: BatchOptions & { gate: FifoGate };
-  readonly #originals: ReadonlyMap<SQSRecord, SQSRecord>;
-  readonly #handler: EventHandler;
-  readonly #hooks: WorkerHooks;
-  readonly #warnOnce: WarnOnce;
-  readonly #startedAt = performance.now();
-  #read: ReadRecords<SQSRecord> | undefined;
+function receivedBatch(
+  eventHandler: EventHandler,
+  { records, gate, reading }: Rest,
+  settings: ConsumerSettings,
+  { onOutcome, requestSignal }: WorkerHooks,
+): Batch<SQSRecord, SQSRecord[]> {
+  const startedAt = performance.now();
+  // The handler gets copies, which are then dropped.
+  const originals = new Map(records.map((record) => [copyRecord(record), record]));
+  const { handlerTimeoutMs, downloadTimeoutMs = handlerTimeoutMs && handlerTimeoutMs / 2 } = settings;
+  // One error for a whole batch must not dead-letter every record in it.
+  const rules = records.length > 1 ? { ...settings, deadLetterQueueUrl: undefined } : settings;
 
-  constructor(
-    handler: EventHandler,
-    rest: Rest,
-    settings: ConsumerSettings,
-    hooks: WorkerHooks,
-    warnOnce: WarnOnce,
-  ) {
-    const { handlerTimeoutMs, downloadTimeoutMs = handlerTimeoutMs && handlerTimeoutMs / 2 } = settings;
-    this.#originals = new Map(rest.records.map((record) => [copyRecord(record), record]));
-    this.records = [...this.#originals.keys()];
-    this.settings = { ...settings, downloadTimeoutMs };
-    this.reading = { postpones: true, gate: rest.gate, signal: rest.reading?.signal };
-    this.#handler = handler;
-    this.#hooks = hooks;
-    this.#warnOnce = warnOnce;
-  }
-
-  admit(read: ReadRecords<SQSRecord>): void {
-    this.#read = read;
-  }
-
-  async call(ready: SQSRecord[]): Promise<{ result: unknown; event: unknown }> {
-    const event = { Records: [...ready] };
-    if (!ready[0]) return { result: undefined, event };
-    const messages = ready.map(messageOf);
-    const handle = async (context: RecordContext): Promise<unknown> => {
-      // They may have been given up during a pause.
-      context.signal.throwIfAborted();
-      const reason = messages.map((message) => message.reasonNotToStart()).find(Boolean);
-      if (reason) throw reason;
-      const { result, oddError } = await callHandler(
-        this.#handler,
-        undefined,
-        [event, context, () => {}],
-        'all',
-      );
-      if (oddError !== undefined) throw oddError;
-      return result;
-    };
-    for (const message of messages) message.start();
-    const host = lambdaLikeContext(ready[0]);
-    const result = await observe(
-      beginBatch({ all: messages, owned: new Set(messages) }, this.settings.metrics),
-      () =>
-        runWithinLimits(messages, this.settings, host, async (context) =>
-          afterPause(messages, () => handle(context)),
-        ),
-    );
-    return { result, event };
-  }
-
-  /** It acknowledges nothing by itself: `deleteMessages` deletes the payloads once SQS has confirmed. */
-  async settle(
-    outcomes: ReadonlyMap<SQSRecord, Outcome>,
-    response: HandlerResponse,
-  ): Promise<{ answer: SQSRecord[]; acknowledged: [] }> {
-    const { postponed, release } = this.#read as ReadRecords<SQSRecord>;
-    const originalOf = (copy: SQSRecord): SQSRecord => this.#originals.get(copy) as SQSRecord;
-    const durationMs = performance.now() - this.#startedAt;
-    if (response.kind === 'records') await this.#warnOnce(RETURNED_RECORDS);
-    const kept = await Promise.all(
-      this.records.map(async (record) => {
-        const given = outcomes.get(record);
-        const outcome = given?.error ? await this.#afterFailure(record, given) : given;
-        return [outcome && this.#hooks.onOutcome(originalOf(record), { ...outcome, record, durationMs })];
-      }),
-    );
-    void Promise.all(kept.flat()).then(release);
-    return { answer: postponed.map(originalOf), acknowledged: [] };
-  }
-
-  async #afterFailure(record: SQSRecord, given: Failure): Promise<Failure> {
-    const { settings } = this;
+  const fail = async (record: SQSRecord, given: Failure, isReported: boolean): Promise<Failure> => {
     const message = messageOf(record);
     const { retryAfterSeconds } = message;
-    // One error for a whole batch must not dead-letter every record in it.
-    const rules = this.records.length > 1 ? { ...settings, deadLetterQueueUrl: undefined } : settings;
     const failure =
       retryAfterSeconds === undefined
-        ? await afterFailure(record, given, rules, settings.clients.queues, this.#hooks.requestSignal)
+        ? await afterFailure(record, given, rules, settings.clients.queues, requestSignal)
         : { ...given, retryAfterSeconds };
     if (failure.fate === 'failed') {
-      this.reading.gate.fail(message.group);
+      gate.fail(message.group);
       // The handler may still be at work on it.
       message.abort(failure.error);
     }
-    if (!this.#read?.failures.has(record)) await reportFailure(record, failure, settings, Deadline.NONE);
+    if (!isReported) await reportFailure(record, failure, settings, Deadline.NONE);
     return failure;
-  }
+  };
+
+  return {
+    records: [...originals.keys()],
+    settings: { ...settings, downloadTimeoutMs },
+    reading: { postpones: true, gate, signal: reading?.signal },
+    call: ({ ready }) => call(eventHandler, ready, settings),
+    async settle(outcomes, response, { failures, postponed, release }) {
+      const durationMs = performance.now() - startedAt;
+      const warning = warningOf(response, newHost('consumer'));
+      if (warning) await warnOnceFor(settings, settings.log)(warning);
+      const kept = await Promise.all(
+        [...originals].map(async ([record, original]) => {
+          const given = outcomes.get(record);
+          const outcome = given?.error ? await fail(record, given, failures.has(record)) : given;
+          return [outcome && onOutcome(original, { ...outcome, record, durationMs })];
+        }),
+      );
+      void Promise.all(kept.flat()).then(release);
+      return { answer: postponed.map((copy) => originals.get(copy) as SQSRecord), acknowledged: [] };
+    },
+  };
+}
+
+async function call(
+  eventHandler: EventHandler,
+  ready: SQSRecord[],
+  settings: ConsumerSettings,
+): Promise<Returned> {
+  const [first] = ready;
+  if (!first) return { value: undefined };
+  const event = { Records: [...ready] };
+  const messages = ready.map(messageOf);
+  const handle = async (context: RecordContext): Promise<unknown> => {
+    // They may have been given up during a pause.
+    context.signal.throwIfAborted();
+    const reason = messages.map((message) => message.reasonNotToStart()).find(Boolean);
+    if (reason) throw reason;
+    const { result, oddError } = await callHandler(
+      eventHandler,
+      undefined,
+      [event, context, () => {}],
+      'all',
+    );
+    if (oddError !== undefined) throw oddError;
+    return result;
+  };
+  for (const message of messages) message.start();
+  const value = await observe(beginBatch({ all: messages, owned: new Set(messages) }, settings.metrics), () =>
+    runWithinLimits(messages, settings, lambdaLikeContext(first), async (context) =>
+      afterPause(messages, () => handle(context)),
+    ),
+  );
+  return { value, left: recordsOf(event), mustBeJson: true };
 }

@@ -1,6 +1,6 @@
 import { randomUUID } from 'node:crypto';
 import type { Context, SQSRecord } from 'aws-lambda';
-import type { Postponement } from '../base/postponement.js';
+import type { Postponement } from '../base/errors.js';
 import type { AnyMiddleware, RecordHandler } from '../processing/handler.js';
 import { Runner, type RunnerHost } from '../processing/runner.js';
 import type { Scheduler } from '../processing/scheduler.js';

@@ -1,6 +1,6 @@
 import { IdempotencyAlreadyInProgressError, IdempotencyConfig } from '@aws-lambda-powertools/idempotency';
 import type { BasePersistenceLayer } from '@aws-lambda-powertools/idempotency/persistence';
-import { ConfigurationError, RetryLaterError, toError } from '../base/errors.js';
+import { ConfigurationError, Postponement, RetryLaterError, toError } from '../base/errors.js';
 import {
   aCount,
   aFunction,
@@ -10,10 +10,8 @@ import {
   required,
   withMethods,
 } from '../base/options.js';
-import { Postponement } from '../base/postponement.js';
 import { trackedRecord } from '../message/in-flight.js';
-import type { RecordContext, RecordMiddleware, TypedRecord } from '../processing/handler.js';
-import { runOf } from '../processing/handler.js';
+import { type RecordContext, type RecordMiddleware, runOf, type TypedRecord } from '../processing/handler.js';
 import { sleep } from '../time/deadline.js';
 import {
   defaultKeys,

@@ -3,8 +3,7 @@ import { groupBy } from '../base/concurrent.js';
 import { ConfigurationError, describeError, QueueError } from '../base/errors.js';
 import { deleteMessages } from '../consumer/delete-messages.js';
 import { VisibilityExtender } from '../consumer/visibility-extender.js';
-import type { Host } from '../message/host.js';
-import { newHost } from '../message/host.js';
+import { type Host, newHost } from '../message/host.js';
 import { InFlight, messageOf } from '../message/in-flight.js';
 import { toLambdaRecord } from '../message/lambda-record.js';
 import type { Queue } from '../queue/queue.js';
@@ -37,7 +36,7 @@ export class LadderReceiver {
     // A level without a wait never hides its messages, so for it there is no lapse to watch for.
     const visibilitySeconds = seconds || Number.POSITIVE_INFINITY;
     const receive = { queueUrl: queue.url, receivedAt: performance.now(), visibilitySeconds };
-    const messages = [...InFlight.take(records, this.#host, this.#settings, receive)];
+    const messages = InFlight.take(records, this.#host, this.#settings, receive).all;
 
     let extensionError: QueueError | undefined;
     const onError = (error: QueueError): void => {

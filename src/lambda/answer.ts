@@ -1,24 +1,20 @@
 import type { SQSBatchResponse } from 'aws-lambda';
 import { isObject } from '../base/json.js';
 import type { Host } from '../message/host.js';
-import { type HandlerResponse, type Settled, toJson } from './read-response.js';
+import { type BatchIds, type HandlerResponse, type Settled, toJson } from './read-response.js';
 
 /** Lambda fails an invocation whose response is larger, with `Function.ResponseSizeTooLarge`. */
 const MAX_RESPONSE_BYTES = 6_291_556;
 
-/** The records that a handler did not get. */
-export interface Hidden {
-  /** The ids of the whole batch. */
-  all: readonly string[];
-  withheld: ReadonlyMap<string, Error>;
-  /** Whether any were withheld or dropped. */
-  isNarrowed: boolean;
-}
+const RETURNED_RECORDS =
+  'The handler returned a list of records. That reports no failure, so every record is acknowledged. To have some delivered again, return { batchItemFailures: [{ itemIdentifier: record.messageId }] }.';
+const RETURNED_REJECTION =
+  'A list from Promise.allSettled with a rejection was returned to your code. That fails no record by itself. Throw, or answer Lambda with batchItemFailures.';
 
 /** What Lambda is told: the handler's result, with every failure in it. Throws a failure that the host cannot report. */
-export function answerFor(response: HandlerResponse, hidden: Hidden, host: Host): unknown {
+export function answerFor(response: HandlerResponse, ids: BatchIds, host: Host): unknown {
   const { kind, value, read, failed, error } = response;
-  const { all, withheld, isNarrowed } = hidden;
+  const { all, handled, withheld } = ids;
   if (kind === 'thrown') throw value;
   if (!host.reportsRecords || host.result !== 'response') {
     const [failure = host.result === 'response' ? error : undefined] = withheld.values();
@@ -31,9 +27,15 @@ export function answerFor(response: HandlerResponse, hidden: Hidden, host: Host)
     if (withheld.size === 0) return value;
     return isObject(read) && kind !== 'unserialisable' ? { ...read, ...report() } : report();
   }
-  if (isNarrowed && host.withholds) return serialisedAs(report(), listForAll(response, hidden));
+  if (handled.length < all.length) return serialisedAs(report(), listForAll(response, ids));
   // The values in a list are not meant for Lambda, so they must not fail the invocation.
-  return error || reasonToRefuse(value) ? serialisedAs(report(), [...(value as Settled[])]) : value;
+  return error || reasonNotToAccept(value) ? serialisedAs(report(), [...(value as Settled[])]) : value;
+}
+
+/** For a result that looks like a report of failures, and is none. */
+export function warningOf({ kind, error }: HandlerResponse, host: Host): string | undefined {
+  if (kind === 'records' && host.withholds) return RETURNED_RECORDS;
+  return error && host.result === 'value' ? RETURNED_REJECTION : undefined;
 }
 
 export function toBatchResponse(ids: Iterable<string>): SQSBatchResponse {
@@ -41,7 +43,7 @@ export function toBatchResponse(ids: Iterable<string>): SQSBatchResponse {
 }
 
 /** Why Lambda will fail the invocation that gives this answer, if it will. */
-export function reasonToRefuse(answer: unknown): string | undefined {
+export function reasonNotToAccept(answer: unknown): string | undefined {
   const json = toJson(answer);
   if (json === undefined) return 'The response cannot be turned into JSON.';
   const bytes = Buffer.byteLength(json);
@@ -51,7 +53,7 @@ export function reasonToRefuse(answer: unknown): string | undefined {
 }
 
 /** @middy/sqs-partial-batch-failure may come next, and pairs the list with the whole batch by index. */
-function listForAll({ failed, settled }: HandlerResponse, { all, withheld }: Hidden): Settled[] {
+function listForAll({ failed, settled }: HandlerResponse, { all, withheld }: BatchIds): Settled[] {
   return all.map((id): Settled => {
     const own = settled?.get(id);
     if (!failed.has(id) && !withheld.has(id)) return own ?? { status: 'fulfilled', value: undefined };

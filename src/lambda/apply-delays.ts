@@ -21,7 +21,7 @@ export async function applyDelays(
   );
   // A consumer extends the message's visibility, and so must be the one to change it.
   const own = delays.filter(([record]) => !messageOf(record).isHeldByConsumer);
-  for (const [record, seconds] of delays) messageOf(record).retryAfter(seconds);
+  for (const [record, seconds] of delays) messageOf(record).retryAfterSeconds = seconds;
   for (const [arn, members] of groupBy(own, ([record]) => record.eventSourceARN)) {
     const changes = members.map(([record, seconds]) => ({
       ReceiptHandle: record.receiptHandle,

@@ -37,7 +37,7 @@ export async function callHandler(
   const result = await returned;
   const [error, response] = answer ?? [];
   if (typeof (error as Error | null | undefined)?.stack === 'string') throw error;
-  return error == null ? { result: response ?? result } : { result, oddError: error };
+  return error == null ? { result: result === undefined ? response : result } : { result, oddError: error };
 }
 
 /** A timer, stream, request or subscription, which Lambda cannot wait for as for a promise. */

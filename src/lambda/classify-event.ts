@@ -1,16 +1,15 @@
 import { isObject } from '../base/json.js';
 import type { HostKind } from '../message/host.js';
 import { trackCopy, trackedRecord } from '../message/in-flight.js';
-import type { RecordShape } from '../message/record-shapes.js';
-import { LAMBDA_RECORD, shapeOfListed, shapeOfRecord } from '../message/record-shapes.js';
+import { LAMBDA_RECORD, type RecordShape, shapeOfListed, shapeOfRecord } from '../message/record-shapes.js';
 import { isBusEvent } from '../pointer/envelopes.js';
 import { FORMATS } from '../pointer/formats.js';
-import { recogniseInBusEvent } from '../pointer/recognise.js';
+import { recognise, recogniseInBusEvent } from '../pointer/recognise.js';
 
 /** An event that holds messages. */
 export interface EventKind {
   /** What is taken to have delivered it, unless an option says otherwise. */
-  host: HostKind;
+  hostKind: HostKind;
   records: readonly object[];
   /** The event for a handler that may not see these records, once the others have been read. */
   without(hidden: ReadonlyMap<unknown, unknown>): unknown;
@@ -38,8 +37,8 @@ export function recordsOf(event: unknown): unknown[] | undefined {
   return Array.isArray(records) ? records : undefined;
 }
 
-function single(host: HostKind, record: object): EventKind {
-  return { host, records: [record], without: () => record, restore() {} };
+function single(hostKind: HostKind, record: object): EventKind {
+  return { hostKind, records: [record], without: () => record, restore() {} };
 }
 
 /** What a rule with `InputPath: $.detail` delivers: our pointer, or what an outer entry point made of it. */
@@ -57,13 +56,16 @@ function detail(event: object): EventKind {
 
 function list(event: unknown): EventKind | undefined {
   const members = recordsOf(event) ?? [];
-  const records = members.filter((member) => !isBusEvent(member) && shapeOfListed(member)) as object[];
-  const shapes = records.map(shapeOfListed) as RecordShape[];
-  const [host] = LISTS.find(([, matches]) => matches(shapes, event)) ?? [];
-  if (!host) return undefined;
+  // A bare array of things with a body may be anyone's data.
+  const isOfRecords = isObject(event) || members.some((member) => isObject(member) && recognise(member.body));
+  const shapeOf = isOfRecords ? shapeOfListed : shapeOfRecord;
+  const records = members.filter((member) => !isBusEvent(member) && shapeOf(member)) as object[];
+  const shapes = records.map(shapeOf) as RecordShape[];
+  const [hostKind] = LISTS.find(([, matches]) => matches(shapes, event)) ?? [];
+  if (!hostKind) return undefined;
   let isNarrowed = false;
   return {
-    host,
+    hostKind,
     records,
     without(hidden) {
       isNarrowed = hidden.size > 0;

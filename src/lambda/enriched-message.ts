@@ -44,8 +44,7 @@ export async function enrichedMessageFromS3<Event = SQSEvent, Result = unknown>(
     context,
     settings,
     {
-      // Its caller expects the function's own result, and may make that Lambda's response.
-      differences: { withholds: false, reportsRecords: true, logsRejections: false },
+      differences: { withholds: false, result: 'value' },
       handle(visible) {
         hasRun = true;
         return run(recordsOf(visible) ?? [visible]);

@@ -1,5 +1,4 @@
 import type { SQSEvent } from 'aws-lambda';
-import type { Deferred } from '../base/deferred.js';
 import { deferred } from '../base/deferred.js';
 import { type LambdaBatch, runInLambda } from './lambda-batch.js';
 import { lambdaSettings, type SqsLargeMessageOptions } from './lambda-options.js';
@@ -16,10 +15,8 @@ export interface MiddyRequest<Event = unknown> {
 /** A run that waits for Middy to call the handler. */
 interface OpenRun {
   batch: LambdaBatch;
-  /** As it was before. */
-  event: unknown;
-  result: Deferred<unknown>;
-  answer: Promise<unknown>;
+  /** Hands the run what the handler returned or threw, and gives its answer. */
+  resume(result: unknown): Promise<unknown>;
 }
 
 /** A middleware for Middy 5 to 7. Each hook takes any event, and Middy infers the handler's from the last signature. */
@@ -43,46 +40,46 @@ export function sqsLargeMessage(options?: SqsLargeMessageOptions): MiddyMiddlewa
   const settings = lambdaSettings('sqsLargeMessage', options);
   const open = new WeakMap<MiddyRequest, OpenRun>();
 
-  /** Hands the run what the handler returned or threw, and gives its answer. */
-  const resume = (request: MiddyRequest, run: OpenRun, result: unknown): Promise<unknown> => {
-    const { batch } = run;
-    const left = request.event;
-    open.delete(request);
-    // Earlier middleware pairs our response with the whole batch, even if later middleware has replaced the event.
-    if (batch.hidden.isNarrowed || left === batch.event) request.event = run.event;
-    batch.event = left;
-    run.result.resolve(result);
-    return run.answer;
-  };
-
   return {
     async before(request) {
-      const [called, result] = [deferred<LambdaBatch | undefined>(), deferred<unknown>()];
-      const answer = runInLambda(request.event, request.context, settings, {
+      const { event } = request;
+      const [called, result] = [deferred<[unknown, LambdaBatch?]>(), deferred<unknown>()];
+      let left: unknown;
+      const answer = runInLambda(event, request.context, settings, {
         // @middy/sqs-partial-batch-failure does that.
         differences: { logsRejections: false },
-        handle(_, batch) {
-          called.resolve(batch);
+        eventLeft: () => left,
+        handle(visible, batch) {
+          called.resolve([visible, batch]);
           return batch && result.promise;
         },
       });
-      const batch = await Promise.race([called.promise, answer.then(() => 'answered' as const)]);
-      if (batch === 'answered') return cleanUpPowertools(request).then(() => answer);
+      const call = await Promise.race([called.promise, answer.then(() => undefined)]);
+      if (!call) return cleanUpPowertools(request).then(() => answer);
+      const [visible, batch] = call;
       if (!batch) return undefined;
-      open.set(request, { batch, event: request.event, result, answer });
-      request.event = batch.event;
+      const resume = (value: unknown): Promise<unknown> => {
+        open.delete(request);
+        left = request.event;
+        // Earlier middleware pairs our response with the whole batch, even if later middleware has replaced the event.
+        if (batch.isNarrowed || left === visible) request.event = event;
+        result.resolve(value);
+        return answer;
+      };
+      open.set(request, { batch, resume });
+      request.event = visible;
       batch.enterHandler();
       watchResponse(request, batch, () => open.has(request));
       return undefined;
     },
     async after(request) {
       const run = open.get(request);
-      if (run) request.response = await resume(request, run, request.response);
+      if (run) request.response = await run.resume(request.response);
     },
     async onError(request) {
       const run = open.get(request);
       if (!run) return;
-      await resume(request, run, Promise.reject(request.error)).catch(() => {});
+      await run.resume(Promise.reject(request.error)).catch(() => {});
       // Another middleware has turned the error into a response, which must name the withheld records too.
       if (request.response !== undefined) request.response = run.batch.report(request.response);
     },

@@ -11,7 +11,7 @@ import { ConfigurationError } from '../base/errors.js';
 import { aBoolean, aFunction, aString, checkOptions, checkValue, type Rules } from '../base/options.js';
 import type { AnyMiddleware, RecordHandler, RecordMiddleware } from '../processing/handler.js';
 import { aSchema, forParser, invalidBody } from '../processing/parse.js';
-import { nextTurn } from '../time/real-timers.js';
+import { nextTurn } from '../time/timers.js';
 import {
   asLambdaRecords,
   RECORD_BATCH_RULES,

@@ -1,5 +1,7 @@
 import { toError, tryReading } from '../base/errors.js';
 import { hasOnly, isObject, parseJson } from '../base/json.js';
+import type { Outcome } from '../message/outcome.js';
+import type { Elide } from '../telemetry/elide-bodies.js';
 
 export type Settled = PromiseSettledResult<unknown>;
 
@@ -8,8 +10,17 @@ export interface BatchIds {
   all: readonly string[];
   /** Those that the handler was given. */
   handled: readonly string[];
-  /** Those that it left in its event, which it may have sorted or filtered. Default: the same. */
-  left?: readonly string[];
+  /** Those that it was not given, and that go back. The rest were dropped. */
+  withheld: ReadonlyMap<string, Error>;
+}
+
+/** What a handler left behind. */
+export interface Returned {
+  value: unknown;
+  /** The records of its event, which it may have sorted or filtered, or middleware replaced by copies. */
+  left?: readonly unknown[] | undefined;
+  /** Whether a value that is not JSON fails every record. */
+  mustBeJson?: boolean;
 }
 
 /** What came of a handler. */
@@ -28,12 +39,7 @@ export interface HandlerResponse {
   error?: Error | undefined;
 }
 
-interface Result {
-  value: unknown;
-  read: unknown;
-  ids: BatchIds;
-  isSerialised: boolean;
-}
+type Result = Returned & { read: unknown; ids: BatchIds };
 
 type Row = [
   HandlerResponse['kind'],
@@ -47,7 +53,11 @@ const everything = ({ ids }: Result): Partial<HandlerResponse> => ({ failed: new
 const ROWS: readonly Row[] = [
   ['settled', ({ value }) => isSettledList(value), paired],
   ['nothing', ({ read }) => read == null],
-  ['unserialisable', ({ value, isSerialised }) => isSerialised && toJson(value) === undefined, everything],
+  [
+    'unserialisable',
+    ({ value, mustBeJson = false }) => mustBeJson && toJson(value) === undefined,
+    everything,
+  ],
   [
     'report',
     ({ read }) => isObject(read) && 'batchItemFailures' in read,
@@ -60,15 +70,19 @@ const ROWS: readonly Row[] = [
     ({ value }) => typeof value === 'string' && /batchItemFailures/i.test(value),
     (result) => named(parseJson(result.value as string), result),
   ],
-  ['records', ({ value, ids }) => Array.isArray(value) && isListOf(value, ids.handled)],
+  [
+    'records',
+    ({ value, ids }) =>
+      Array.isArray(value) && value.every(hasBody) && idsAmong(value, ids.handled).length === value.length,
+  ],
 ];
 
-/** Reads a handler's result. `isSerialised` tells whether it has to pass as JSON. */
-export function readResponse(value: unknown, ids: BatchIds, isSerialised = true): HandlerResponse {
+export function readResponse(returned: Returned, ids: BatchIds): HandlerResponse {
+  const { value } = returned;
   const hasToJson =
     !isSettledList(value) && typeof (value as { toJSON?: unknown } | null)?.toJSON === 'function';
   const json = hasToJson && toJson(value);
-  const result = { value, read: json ? JSON.parse(json) : value, ids, isSerialised };
+  const result = { ...returned, read: json ? JSON.parse(json) : value, ids };
   const [kind = 'data', , reading] = ROWS.find(([, matches]) => matches(result)) ?? [];
   return { kind, value, read: result.read, failed: new Set(), ...reading?.(result) };
 }
@@ -79,7 +93,7 @@ export function readThrown(value: unknown, { all }: BatchIds): HandlerResponse {
 
 /** Whether this is what `Promise.allSettled` gives. Further fields make it the user's data, unless it holds an error. */
 export function isSettledList(value: unknown): value is Settled[] {
-  if (!Array.isArray(value) || value.length === 0) return false;
+  if (!Array.isArray(value) || value.length === 0 || value.includes(undefined)) return false;
   const isExact = (item: Settled): boolean =>
     hasOnly(item, ['status', item.status === 'rejected' ? 'reason' : 'value']);
   return (
@@ -88,9 +102,19 @@ export function isSettledList(value: unknown): value is Settled[] {
   );
 }
 
-/** The id that a record, or any copy of it, has. */
-export function idIn(record: unknown): unknown {
-  return isObject(record) ? (record.messageId ?? record.MessageId) : undefined;
+export function outcomeOf(
+  id: string,
+  { failed, settled, error }: HandlerResponse,
+  elide: Elide | undefined,
+): Outcome {
+  if (!failed.has(id)) return { fate: 'succeeded' };
+  const own = settled?.get(id);
+  const cause = own?.status === 'rejected' ? toError(own.reason) : error;
+  return {
+    fate: 'failed',
+    error: cause ?? new Error("The handler's response reported the record as failed."),
+    elide,
+  };
 }
 
 export function toJson(value: unknown): string | undefined {
@@ -100,11 +124,12 @@ export function toJson(value: unknown): string | undefined {
 /** Pairs a settled list with the records by index, as Middy does. */
 function paired(result: Result): Partial<HandlerResponse> {
   const list = result.value as Settled[];
-  const { handled, left = handled } = result.ids;
+  const { handled } = result.ids;
+  const left = [...new Set(idsAmong(result.left ?? [], handled))];
   const rejected = list.find((item) => item.status === 'rejected');
   const error = rejected && toError(rejected.reason);
   const order = [left, handled].find(({ length }) => length === list.length);
-  if (!order) return { ...everything(result), error };
+  if (!order) return error ? { ...everything(result), error } : {};
   const failed = new Set(order.filter((_, index) => list[index]?.status === 'rejected'));
   return { failed, error, settled: new Map(order.map((id, index) => [id, list[index]])) };
 }
@@ -122,7 +147,15 @@ function isMiscased(report: unknown): boolean {
   return names.some((name) => name !== 'batchItemFailures' && /^batchItemFailures$/i.test(name));
 }
 
-function isListOf(list: readonly unknown[], ids: readonly string[]): boolean {
+function hasBody(item: unknown): boolean {
+  return isObject(item) && ('body' in item || 'Body' in item);
+}
+
+/** The ids of those records, or copies, that are among these. */
+function idsAmong(records: readonly unknown[], ids: readonly string[]): string[] {
   const known = new Set<unknown>(ids);
-  return list.every((item) => isObject(item) && ('body' in item || 'Body' in item) && known.has(idIn(item)));
+  return records.flatMap((record) => {
+    const id = isObject(record) && (record.messageId ?? record.MessageId);
+    return known.has(id) ? (id as string) : [];
+  });
 }

@@ -5,7 +5,7 @@ import { ConfigurationError } from '../base/errors.js';
 import { aBoolean, aDurationMs, type Rules } from '../base/options.js';
 import { deletePayloads } from '../message/delete-payloads.js';
 import { newHost } from '../message/host.js';
-import { copyRecord } from '../message/in-flight.js';
+import { copyRecord, InFlight } from '../message/in-flight.js';
 import type { Outcome } from '../message/outcome.js';
 import { LAMBDA_RECORD, shapeOfListed } from '../message/record-shapes.js';
 import type { AnyMiddleware, RecordHandler } from '../processing/handler.js';
@@ -17,17 +17,15 @@ import {
 } from '../processing/processing-options.js';
 import { Runner } from '../processing/runner.js';
 import { QueueAccess } from '../queue/queue-access.js';
-import { invocationFor, memoryFor } from '../reading/limits.js';
+import { memoryFor } from '../reading/limits.js';
 import { preloadInLambda } from '../reading/preload.js';
 import { runNested } from '../reading/shared-memory.js';
-import { forInvocation } from '../telemetry/logging.js';
 import { Deadline } from '../time/deadline.js';
-import { acknowledge, beginBatch, returnAll, takeBatch } from './acknowledge.js';
+import { acknowledge, returnAll } from './acknowledge.js';
 import { applyDelays } from './apply-delays.js';
 import { BatchTime } from './batch-time.js';
+import { beginBatch, invocationFor } from './invocation.js';
 
-/** Steps are numbered in their order, so every run of a durable function must get the same records, one at a time. */
-const IN_DURABLE_RUN = { concurrency: 1, dropMissing: false } as const;
 /** Lambda does not tell when it received a message. This covers the longest batching window, twice. */
 const HELD_BEFORE_MS = 600_000;
 
@@ -81,25 +79,19 @@ export async function runRecords(
   context: Context | undefined,
   handlerSettings: RecordBatchSettings,
 ): Promise<RecordResult[]> {
-  const invocation = invocationFor(context);
-  const { durableRun } = invocation;
-  const settings = {
-    ...forInvocation(handlerSettings, invocation.context),
-    ...(durableRun && IN_DURABLE_RUN),
-  };
   if (given.length === 0) return [];
+  const invocation = invocationFor(context, handlerSettings);
+  const { durable } = invocation;
+  const settings = durable ? { ...invocation.settings, concurrency: 1 } : invocation.settings;
   const startedAt = performance.now();
-  const host = newHost(
-    settings.reportBatchItemFailures ? 'queue' : 'queueWithoutReports',
-    durableRun && { durableRun },
-  );
-  const messages = takeBatch(given, host, settings);
+  const host = newHost('queue', settings.reportBatchItemFailures, durable);
+  const messages = InFlight.take(given, host, settings);
   const operation = beginBatch(messages, settings.metrics, true);
   // An event that was made by hand may hold one object twice.
   const records = new Set(given).size < given.length ? given.map(copyRecord) : given;
   // A durable run that is cut off goes on from its checkpoint, and one that is suspended must leave no timer behind.
   const time = new BatchTime(
-    durableRun ? Deadline.NONE : invocation.deadline,
+    durable ? Deadline.NONE : invocation.deadline,
     messages.all,
     settings.minRecordTimeMs,
   );
@@ -118,7 +110,7 @@ export async function runRecords(
     // Without the copy of the record, which holds the payload.
     onOutcome(record, { record: _, durationMs, ...outcome }) {
       if (!outcome.error) time.noteSuccess(durationMs);
-      else if (durableRun && isPassing(outcome.error)) divergence ??= outcome.error;
+      else if (durable && mayNotRecur(outcome.error)) divergence ??= outcome.error;
       const kept = outcome.error ? { ...outcome, elide: undefined } : outcome;
       if (outcomes.set(record, kept).size === records.length) allFinished.resolve();
     },
@@ -144,7 +136,7 @@ export async function runRecords(
 }
 
 /** Whether another run of the same record may well end otherwise, through no doing of the handler's. */
-function isPassing(error: Error): boolean {
+function mayNotRecur(error: Error): boolean {
   return ['payload', 'host'].includes(classifyError(error).cause);
 }
 

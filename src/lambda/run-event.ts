@@ -1,33 +1,33 @@
-import { toError } from '../base/errors.js';
 import { deletePayloads } from '../message/delete-payloads.js';
-import type { Host } from '../message/host.js';
 import { messageOf } from '../message/in-flight.js';
 import type { Outcome } from '../message/outcome.js';
 import type { ReceivedMessage } from '../message/received-message.js';
 import { type BatchOptions, type ReadRecords, readBatch } from '../reading/read-batch.js';
 import type { ReadSettings } from '../reading/read-options.js';
-import { type Elide, elideBodiesOf } from '../telemetry/elide-bodies.js';
+import { elideBodiesOf } from '../telemetry/elide-bodies.js';
 import type { Deadline } from '../time/deadline.js';
-import { recordsOf } from './classify-event.js';
-import { type BatchIds, type HandlerResponse, idIn, readResponse, readThrown } from './read-response.js';
-
-export const RETURNED_RECORDS =
-  'The handler returned a list of records. That reports no failure, so every record is acknowledged. To have some delivered again, return { batchItemFailures: [{ itemIdentifier: record.messageId }] }.';
+import {
+  type BatchIds,
+  type HandlerResponse,
+  outcomeOf,
+  type Returned,
+  readResponse,
+  readThrown,
+} from './read-response.js';
 
 /** One call of a handler for whole events: a Lambda invocation, or what a consumer has received. */
 export interface Batch<Shaped extends object, Answer> {
-  readonly host: Host;
   readonly records: readonly Shaped[];
   readonly settings: ReadSettings;
   readonly reading: BatchOptions;
-  /** Takes what has been read. Throws if the handler must not run without the rest. */
-  admit(read: ReadRecords<Shaped>): void;
-  /** Runs the handler, and gives its result and the event as it left it. */
-  call(ready: Shaped[]): Promise<{ result: unknown; event: unknown }>;
+  /** Throws if the handler must not run with only these records. */
+  admit?(read: ReadRecords<Shaped>, ids: BatchIds): void;
+  call(read: ReadRecords<Shaped>): Promise<Returned>;
   /** Acknowledges or returns each message. Throws if the batch fails as a whole. */
   settle(
     outcomes: ReadonlyMap<Shaped, Outcome>,
     response: HandlerResponse,
+    read: ReadRecords<Shaped>,
   ): Promise<{ answer: Answer; acknowledged: readonly ReceivedMessage[] }>;
 }
 
@@ -36,46 +36,35 @@ export async function runEvent<Shaped extends object, Answer>(
   batch: Batch<Shaped, Answer>,
   deadline: Deadline,
 ): Promise<Answer> {
-  const { host, records, settings } = batch;
+  const { records, settings } = batch;
 
   // A record whose payload cannot be read has its outcome from here on, and the handler does not get it.
   const read = await readBatch(records, settings, { ...batch.reading, deadline });
-  batch.admit(read);
+  const ids = idsOf(records, read);
+  batch.admit?.(read, ids);
 
-  const ids = { all: records.map(idOf), handled: read.ready.map(idOf) };
-  const elide = elideBodiesOf(read.ready);
-  const response = await batch.call(read.ready).then(
-    ({ result, event }) => readResponse(result, withOrderOf(event, ids), host.result === 'response'),
-    (thrown: unknown) => readThrown(thrown, ids),
-  );
+  const response = await batch
+    .call(read)
+    .then((returned) => readResponse(returned, ids))
+    .catch((thrown: unknown) => readThrown(thrown, ids));
 
   const outcomes = new Map<Shaped, Outcome>(read.failures);
-  for (const record of read.ready) outcomes.set(record, outcomeOf(idOf(record), response, elide));
-  const { answer, acknowledged } = await batch.settle(outcomes, response);
+  const elide = response.failed.size > 0 ? elideBodiesOf(read.ready) : undefined;
+  for (const record of read.ready) outcomes.set(record, outcomeOf(messageOf(record).id, response, elide));
+  const { answer, acknowledged } = await batch.settle(outcomes, response, read);
 
-  // A payload goes only now, and only if this entry point owns its message and the host has acknowledged that.
+  // A payload is deleted only here: its message succeeded, this entry point owns it, and nothing else needs the payload.
+  // A consumer has acknowledged nothing yet. It makes the same call once SQS has confirmed.
   await deletePayloads(acknowledged, settings.log, deadline);
   return answer;
 }
 
-export function idOf(record: object): string {
-  return messageOf(record).id;
-}
-
-function outcomeOf(id: string, { failed, settled, error }: HandlerResponse, elide: Elide): Outcome {
-  if (!failed.has(id)) return { fate: 'succeeded' };
-  const own = settled?.get(id);
-  const cause = own?.status === 'rejected' ? toError(own.reason) : error;
+function idsOf(records: readonly object[], { ready, failures }: ReadRecords<object>): BatchIds {
+  const idOf = (record: object): string => messageOf(record).id;
+  const withheld = [...failures].filter(([, { fate }]) => fate === 'failed');
   return {
-    fate: 'failed',
-    error: cause ?? new Error("The handler's response reported the record as failed."),
-    elide,
+    all: records.map(idOf),
+    handled: ready.map(idOf),
+    withheld: new Map(withheld.map(([record, { error }]) => [idOf(record), error])),
   };
-}
-
-/** The handler may have sorted its records, or middleware have put copies in their place. */
-function withOrderOf(event: unknown, ids: BatchIds): BatchIds {
-  const handled = new Set<unknown>(ids.handled);
-  const left = (recordsOf(event) ?? []).map(idIn).filter((id): id is string => handled.has(id));
-  return new Set(left).size === left.length ? { ...ids, left } : ids;
 }

@@ -1,8 +1,7 @@
 import type { Context, SQSBatchResponse, SQSEvent } from 'aws-lambda';
 import { isObject } from '../base/json.js';
 import { aFunction, checkValue } from '../base/options.js';
-import type { AnyHandler } from './call-handler.js';
-import { callHandler } from './call-handler.js';
+import { type AnyHandler, callHandler } from './call-handler.js';
 import { type LambdaBatch, runInLambda } from './lambda-batch.js';
 import { type LambdaSettings, lambdaSettings, type SqsLargeMessageOptions } from './lambda-options.js';
 
@@ -13,7 +12,7 @@ export function wrap(handler: AnyHandler, settings: LambdaSettings): AnyHandler 
     const isStreamed =
       isLambdaContext(third) && typeof (second as { write?: unknown } | null)?.write === 'function';
     return runInLambda(event, isStreamed ? third : second, settings, {
-      kind: isStreamed ? 'stream' : undefined,
+      hostKind: isStreamed ? 'stream' : undefined,
       handle: (visible, batch) => call(handler, this, [visible, ...rest], batch),
     });
   };
@@ -29,14 +28,9 @@ async function call(
 ): Promise<unknown> {
   if (batch?.host.result !== 'response' || !isLambdaContext(args[1]))
     return (await callHandler(handler, self, args)).result;
-  const { result, oddError } = await callHandler(
-    handler,
-    self,
-    args,
-    batch.hidden.withheld.size > 0 ? 'errors' : 'all',
-  );
-  // Lambda's callback takes text for an error, but a function of the user's own may stand in that place.
-  if (typeof oddError === 'string') for (const message of batch.messages.all) message.keepPayload();
+  const { result, oddError } = await callHandler(handler, self, args, batch.isNarrowed ? 'errors' : 'all');
+  // Lambda's callback takes anything for an error, but a function of the user's own may stand in that place.
+  if (oddError !== undefined) for (const message of batch.messages.all) message.keepPayload();
   return result;
 }
 

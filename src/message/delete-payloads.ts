@@ -47,6 +47,6 @@ function releaseClaims(messages: readonly ReceivedMessage[]): ReceivedMessage[] 
     ({ id, claim, payload, sentAt }) => claim && !keeping.has(id) && claims.release(claim, sentAt) && payload,
   );
   // An invocation gets no further messages.
-  for (const { claim } of messages) if (claim?.host.name === 'lambda') claims.release(claim);
+  for (const { claim, receive } of messages) if (claim && !receive) claims.release(claim);
   return served;
 }

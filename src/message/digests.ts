@@ -1,5 +1,5 @@
 import type { Hash } from 'node:crypto';
-import { nodeCrypto } from '../runtime/builtins.js';
+import { nodeCrypto } from '../runtime/loading.js';
 import type { Attributes } from './attributes.js';
 
 /** OpenSSL has no MD5 on a FIPS host. */

@@ -4,6 +4,8 @@ export interface Host {
   name: 'lambda' | 'consumer' | 'caller';
   /** Whether a success is known to end the message, so that its payload may go. */
   acknowledges: boolean;
+  /** Whether it has only one record of a batch that others may answer for. */
+  hasOneRecord?: true;
   /** Whether a response can send some records back. Otherwise only a throw does, and sends all. */
   reportsRecords: boolean;
   /** Whether the handler may run without a record that is unreadable. */
@@ -19,7 +21,7 @@ export interface Host {
   /** Given once, if it keeps payloads that the user may expect to go. */
   warning?: string;
   /** Why an unreadable record fails the whole invocation, where that is a mistake in the set-up. */
-  refusal?: string;
+  setUpError?: string;
   /** Set where the handler is run again from a checkpoint. It differs from run to run. */
   durableRun?: object;
 }
@@ -41,6 +43,8 @@ const presumedEnrichment: Host = {
     "Payloads were kept because the handler got a bare array and returned data, as a pipe's enrichment does. To have them deleted, pass the whole event or set pipe: 'target'. In an enrichment, set pipe: 'enrichment'.",
 };
 
+const recordMethod: Host = { ...queueWithoutReports, hasOneRecord: true, result: 'value', emptyResult: null };
+
 const HOSTS = {
   queue,
   queueWithoutReports,
@@ -50,25 +54,37 @@ const HOSTS = {
   pipeWithoutReports: { ...queueWithoutReports, emptyResult: [], ifData: presumedEnrichment },
   /** SNS and EventBridge. */
   subscription: { ...queueWithoutReports, emptyResult: null },
-  recordMethod: { ...queueWithoutReports, result: 'value', emptyResult: null },
+  recordMethod,
+  durableRecordMethod: {
+    ...recordMethod,
+    acknowledges: false,
+    warning:
+      'Payloads were kept because a durable function may call this record method again. Put the library around the whole handler too: withDurableExecution(withSqsLargeMessage(handler)).',
+  },
   stream: {
     ...queueWithoutReports,
     acknowledges: false,
     result: 'data',
     warning:
       'Payloads were kept because a response that is streamed cannot be read. Remove streamifyResponse from a handler of messages.',
-    refusal:
+    setUpError:
       'A record is unreadable, and cannot be reported in a response that is streamed. Remove streamifyResponse from a handler of messages.',
   },
   consumer: { ...queue, name: 'consumer' },
   /** The plugin, and a ladder's `receive`. */
   caller: { ...queue, name: 'caller' },
   /** `readPayload` and the command line, which only look. */
-  reader: { ...queueWithoutReports, acknowledges: false, result: 'value' },
+  reader: { ...queueWithoutReports, acknowledges: false },
 } satisfies Record<string, Host>;
 
 export type HostKind = keyof typeof HOSTS;
 
-export function newHost(kind: HostKind, differences?: Partial<Host>): Host {
-  return { ...HOSTS[kind], ...differences };
+const WITHOUT_REPORTS: Partial<Record<HostKind, HostKind>> = {
+  queue: 'queueWithoutReports',
+  pipe: 'pipeWithoutReports',
+};
+
+/** `mayReport` is the option `reportBatchItemFailures`. */
+export function newHost(kind: HostKind, mayReport = true, differences?: Partial<Host>): Host {
+  return { ...HOSTS[(mayReport ? undefined : WITHOUT_REPORTS[kind]) ?? kind], ...differences };
 }

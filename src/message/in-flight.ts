@@ -6,13 +6,18 @@ import { copyWithoutHashing } from './digests.js';
 import { type Host, newHost } from './host.js';
 import { PayloadClaims } from './payload-claims.js';
 import { type MessageSettings, type ReceiveDetails, ReceivedMessage } from './received-message.js';
-import type { Content } from './record-shapes.js';
-import { bodyText, pointerInContent, type RecordShape, shapeOfListed } from './record-shapes.js';
+import {
+  bodyText,
+  type Content,
+  pointerInContent,
+  type RecordShape,
+  shapeOfListed,
+} from './record-shapes.js';
 
 /** For handlers that never end, and messages that are never acknowledged. */
 const MAX_DELIVERIES = 20_000;
-/** A pointer and a marker for as many messages as SQS lets one queue have in flight. */
-const MAX_HANDED_OVER = 240_000;
+/** About as many messages as SQS lets one queue have in flight. */
+const MAX_POINTERS = 120_000;
 
 /** What is known of one record object: whose it is, and how far it has been enriched. */
 export interface TrackedRecord {
@@ -23,13 +28,22 @@ export interface TrackedRecord {
   isCopy: boolean;
 }
 
+/** The messages of some records, in order. */
+export interface TakenMessages {
+  all: readonly ReceivedMessage[];
+  /** Those that were new. The taker alone ends them and deletes their payloads, and only borrows the others. */
+  owned: ReadonlySet<ReceivedMessage>;
+}
+
 interface Tables {
   records: WeakMap<object, TrackedRecord>;
   /** By message id and receipt handle. Weak, so that a run which never ends holds no memory. */
   deliveries: Map<string, WeakRef<ReceivedMessage>>;
   claims: PayloadClaims;
-  /** The pointers and markers that users' code has, and may send on. */
-  handedOver: Map<string, true>;
+  /** The names and values of the marker attributes that have come. */
+  markers: Map<string, true>;
+  /** Digests of the pointers that users' code has been handed unresolved. */
+  pointers: BoundedMap<string, true>;
 }
 
 let shared: Tables | undefined;
@@ -39,7 +53,8 @@ function tables(): Tables {
     records: new WeakMap(),
     deliveries: new BoundedMap(MAX_DELIVERIES),
     claims: new PayloadClaims(),
-    handedOver: new BoundedMap(MAX_HANDED_OVER),
+    markers: new BoundedMap(MAX_DELIVERIES),
+    pointers: new BoundedMap(MAX_POINTERS),
   }));
   return shared;
 }
@@ -47,15 +62,14 @@ function tables(): Tables {
 /** The deliveries of this process, each with one owner: the outermost entry point that has it. */
 export const InFlight = {
   /**
-   * Gives each record its message, and returns the messages that are new. The caller owns those: it alone ends
-   * them and deletes their payloads. The others it borrows.
+   * Gives each record its message.
    */
   take(
     records: readonly object[],
     host: Host,
     settings: MessageSettings,
     receive?: ReceiveDetails,
-  ): Set<ReceivedMessage> {
+  ): TakenMessages {
     const owned = new Set<ReceivedMessage>();
     for (const record of records) {
       const known = receive ? trackedRecord(record) : InFlight.find(record, host, settings.formats);
@@ -67,7 +81,7 @@ export const InFlight = {
     }
     // Only now, as the records of an event that was made by hand may all have one id.
     for (const message of owned) register(message);
-    return owned;
+    return { owned, all: records.map(messageOf) };
   },
 
   /** What is known of a record, or of the user's copy of one, which from then on counts as that message. */
@@ -90,9 +104,13 @@ export const InFlight = {
     return track(record, newHost('reader'), settings);
   },
 
+  /** Whether a received pointer had this marker, which the user's code may so have copied to another message. */
+  hadMarker: (name: string, value: string | undefined): boolean =>
+    value !== undefined && tables().markers.has(`${name} ${value}`),
+
   claims: (): PayloadClaims => tables().claims,
 
-  handedOver: (): Map<string, true> => tables().handedOver,
+  pointers: (): BoundedMap<string, true> => tables().pointers,
 };
 
 /** Knows only the objects that the library has seen or made. */
@@ -130,9 +148,14 @@ function track(
   const earlier = resolved || unwrapped ? known?.message : undefined;
   const shape = (earlier ? known?.shape : shapeOfListed(record)) as RecordShape;
   const message = new ReceivedMessage(record, shape, { host, settings, receive }, earlier?.original);
-  message.setPayload(earlier?.payload);
+  message.payload = earlier?.payload;
   // A copy that outlives its message belongs to work that was given up, and Lambda brings that message back.
   if (isCopy) message.keepPayload();
+  const found = message.findPointer();
+  for (const name of found?.pointer ? found.markers : []) {
+    const marker = message.original.attributes[name];
+    if (marker) tables().markers.set(`${name} ${marker.StringValue}`, true);
+  }
   tables().records.set(record, { message, shape, resolved, unwrapped, isCopy });
   return message;
 }

@@ -20,16 +20,15 @@ export interface Claim {
 export class PayloadClaims {
   readonly #byUri = new BoundedMap<string, Map<string, Claim>>(MAX_CLAIMS);
 
-  /** Gives no claim to a record method that has a message of a batch, which decides on the payload. */
+  /** Gives no claim to what may be part of another's batch: a record method's message, or a record without an id. */
   add(location: S3Location, messageId: string, host: Host): Claim | undefined {
     const uri = uriOf(location);
     const claims = this.#byUri.get(uri) ?? new BoundedMap<string, Claim>(MAX_CLAIMS);
     const earlier = claims.get(messageId);
-    if (host.result === 'value' && earlier && earlier.host.result !== 'value') return undefined;
+    if (host.hasOneRecord && earlier && !earlier.host.hasOneRecord) return undefined;
+    if (!messageId && !earlier && claims.size > 0) return undefined;
     const claim = { uri, messageId, host, isForwarded: earlier?.isForwarded ?? false };
-    // Deleted first, so that it becomes the newest.
-    this.#byUri.delete(uri);
-    this.#byUri.set(uri, claims.set(messageId, claim));
+    this.#byUri.renew(uri, claims.set(messageId, claim));
     return claim;
   }
 

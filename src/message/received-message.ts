@@ -1,16 +1,14 @@
 import type { Readable } from 'node:stream';
 import { UnfinishedRecordError } from '../base/errors.js';
+import type { S3Location } from '../pointer/pointer.js';
 import type { Finding, Formats } from '../pointer/recognise.js';
 import { CHANNELS, type MessageFacts, type Operation, type OperationDetails } from '../telemetry/channels.js';
 import type { MetricsTarget } from '../telemetry/metrics-target.js';
-import { sharedController } from '../time/deadline.js';
-import { WaitingTime } from '../time/waiting-time.js';
+import { sharedController, WaitingTime } from '../time/deadline.js';
 import type { Host } from './host.js';
-import { factsOf } from './message-facts.js';
 import type { Payload } from './payload.js';
 import type { Claim } from './payload-claims.js';
-import type { Content, Metadata, RecordShape } from './record-shapes.js';
-import { pointerInContent } from './record-shapes.js';
+import { type Content, factsOf, type Metadata, pointerInContent, type RecordShape } from './record-shapes.js';
 
 /** The receipt handle of a record that `peek` has saved. Its message is still in a queue, and needs the payload. */
 export const SAVED_RECEIPT_HANDLE = 'saved-by-peek';
@@ -73,6 +71,9 @@ export class ReceivedMessage {
   readonly waiting = new WaitingTime();
   /** Of the first entry point that has the option. */
   metrics: MetricsTarget | undefined;
+  payload: Payload | undefined;
+  /** The back-off that an entry point inside a consumer has asked for. */
+  retryAfterSeconds: number | undefined;
   /** Without one, its payload is not its to delete. */
   claim: Claim | undefined;
   /** The size of a payload that did not fit in memory, so that a batch which is read in parts asks S3 only once. */
@@ -85,10 +86,8 @@ export class ReceivedMessage {
   /** On a clock that stands still while it waits. */
   #startedAt: number | undefined;
   #handedOver = false;
-  #payload: Payload | undefined;
   #keep: boolean;
   #keepShared = false;
-  #retryAfterSeconds: number | undefined;
   #controller: AbortController | undefined;
   readonly #findings = new Map<Formats, Finding>();
   readonly #streams: PayloadStream[] = [];
@@ -168,15 +167,6 @@ export class ReceivedMessage {
     return this.#facts;
   }
 
-  get payload(): Payload | undefined {
-    return this.#payload;
-  }
-
-  /** The back-off that an entry point inside a consumer has asked for. */
-  get retryAfterSeconds(): number | undefined {
-    return this.#retryAfterSeconds;
-  }
-
   /** How much longer it stays hidden. Once that has been 0, it stays 0: another consumer may have it. */
   get hiddenMs(): number {
     return Math.max(0, this.#hiddenUntil - performance.now());
@@ -197,12 +187,12 @@ export class ReceivedMessage {
 
   /** Whether the message needs its payload no longer, and no option or other subscriber keeps it. */
   mayDeletePayload(): boolean {
-    return this.#state === 'acknowledged' && !this.#keep && !(this.#keepShared && this.#payload?.info.shared);
+    return this.#state === 'acknowledged' && !this.#keep && !(this.#keepShared && this.payload?.info.shared);
   }
 
   /** Whether the object's metadata, which has not been seen, could still keep it. */
   get mayBeShared(): boolean {
-    return this.#keepShared && this.#payload?.info.shared === undefined;
+    return this.#keepShared && this.payload?.info.shared === undefined;
   }
 
   /** Looks in the message as it arrived: a payload that looks like a pointer is the user's text. */
@@ -210,6 +200,11 @@ export class ReceivedMessage {
     if (!this.#findings.has(formats))
       this.#findings.set(formats, pointerInContent(this.original, this.shape, formats));
     return this.#findings.get(formats);
+  }
+
+  /** Publishes the start of its payload's download, whole or streamed. */
+  beginFetch(location: S3Location | undefined): Operation<OperationDetails['fetch']> | undefined {
+    return CHANNELS.fetch.begin(this.metrics, () => ({ message: this.facts, ...location }));
   }
 
   start(): void {
@@ -264,14 +259,6 @@ export class ReceivedMessage {
     return () => {
       if (this.hiddenMs > 0) this.#hiddenUntil = until;
     };
-  }
-
-  retryAfter(seconds: number): void {
-    this.#retryAfterSeconds = seconds;
-  }
-
-  setPayload(payload: Payload | undefined): void {
-    this.#payload = payload;
   }
 
   /** Takes an entry point's options. Where stacked ones disagree, the one that keeps the payload wins. */

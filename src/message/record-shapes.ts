@@ -1,9 +1,9 @@
 import type { Message } from '@aws-sdk/client-sqs';
 import type { SNSEventRecord, SQSRecord } from 'aws-lambda';
-import { isObject, isText } from '../base/json.js';
-import { type BusEvent, isBusEvent } from '../pointer/envelopes.js';
-import type { Finding, Formats } from '../pointer/recognise.js';
-import { recognise, recogniseInBusEvent } from '../pointer/recognise.js';
+import { isObject, isText, parseJson } from '../base/json.js';
+import { type BusEvent, isBusEvent, isSnsEnvelope } from '../pointer/envelopes.js';
+import { type Finding, type Formats, recognise, recogniseInBusEvent } from '../pointer/recognise.js';
+import type { MessageFacts } from '../telemetry/channels.js';
 import { type Attributes, readAttributes, toLambdaAttribute } from './attributes.js';
 import { defineBodyDigest } from './digests.js';
 
@@ -154,4 +154,27 @@ function setOrDelete<Target, Name extends keyof Target>(
 ): void {
   if (value === undefined) delete target[name];
   else target[name] = value;
+}
+
+/** What telemetry subscribers may know of a message. The body is not among it. */
+export function factsOf(
+  { id, queue, system }: Metadata,
+  { source }: RecordShape,
+  { body, attributes }: Content,
+  host: MessageFacts['host'],
+): MessageFacts {
+  const traceFields = (): Record<string, string> => {
+    const envelope = typeof body === 'string' && body.includes('"Notification"') ? parseJson(body) : body;
+    const inEnvelope = source === 'sqs' && isSnsEnvelope(envelope) && isObject(envelope.MessageAttributes);
+    const fields = [
+      ...Object.entries(inEnvelope ? (envelope.MessageAttributes ?? {}) : {}).map(([name, each]) => [
+        name,
+        each?.Value,
+      ]),
+      ...Object.entries(attributes).map(([name, each]) => [name, each?.StringValue]),
+      ['AWSTraceHeader', system?.AWSTraceHeader],
+    ];
+    return Object.fromEntries(fields.filter(([, value]) => typeof value === 'string'));
+  };
+  return { id, source, queue, host, traceFields };
 }

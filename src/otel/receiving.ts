@@ -7,7 +7,7 @@ import {
   SpanKind,
   trace,
 } from '@opentelemetry/api';
-import { Postponement } from '../base/postponement.js';
+import { Postponement } from '../base/errors.js';
 import type { MessageFacts, Operation, Subscriber } from '../telemetry/channels.js';
 import {
   describe,

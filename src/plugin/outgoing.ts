@@ -2,7 +2,7 @@ import type { SendMessageCommandInput } from '@aws-sdk/client-sqs';
 import { SendError, toError } from '../base/errors.js';
 import { omit, parseJson } from '../base/json.js';
 import { md5OfAttributes, md5OfText } from '../message/digests.js';
-import { wasMarkerHandedOver } from '../message/handed-over.js';
+import { InFlight } from '../message/in-flight.js';
 import { toolkit } from '../pointer/formats/toolkit.js';
 import { FORMATS, MARKERS } from '../pointer/formats.js';
 import { toBody } from '../sending/body.js';
@@ -118,7 +118,7 @@ export class Outgoing<Given extends Input> {
  */
 function staleMarkers({ MessageBody: text, MessageAttributes: attributes }: Input): string[] {
   const attribute = (name: string): string | undefined => attributes?.[name]?.StringValue;
-  const received = EVERY_MARKER.filter((name) => wasMarkerHandedOver(name, attribute(name)));
+  const received = EVERY_MARKER.filter((name) => InFlight.hadMarker(name, attribute(name)));
   if (received.length === 0 || typeof text !== 'string' || text.length > MAX_MESSAGE_BYTES) return received;
   const candidate = { text, json: parseJson(text), attribute, marked: true };
   return EVERY_FORMAT.some((format) => format.read(candidate)) ? [] : received;

@@ -6,8 +6,7 @@ import type {
 } from '@aws-sdk/client-sqs';
 import { describeError } from '../base/errors.js';
 import { deletePayloads } from '../message/delete-payloads.js';
-import type { Host } from '../message/host.js';
-import { newHost } from '../message/host.js';
+import { type Host, newHost } from '../message/host.js';
 import { InFlight, messageOf } from '../message/in-flight.js';
 import type { ReceivedMessage } from '../message/received-message.js';
 import { MARKERS } from '../pointer/formats.js';
@@ -59,7 +58,7 @@ export class PluginReceiver {
     if (received.length === 0) return output;
 
     const receive = { queueUrl, receivedAt, visibilitySeconds: Number.POSITIVE_INFINITY };
-    const messages = [...InFlight.take(received, this.#host, this.#settings, receive)];
+    const messages = InFlight.take(received, this.#host, this.#settings, receive).all;
     for (const { id } of messages) this.#handles.forgetMessage(id);
     const seconds = input.VisibilityTimeout ?? (await this.#askVisibility(queueUrl, messages, signal));
     const hideFor = (total: number): void => {

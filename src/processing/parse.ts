@@ -3,8 +3,7 @@ import { NonRetryableError } from '../base/errors.js';
 import { parseJson as tryJson } from '../base/json.js';
 import { checkValue, type Rule } from '../base/options.js';
 import { copyWithoutHashing } from '../message/digests.js';
-import type { RecordContext, RecordMiddleware, TypedRecord } from './handler.js';
-import { runOf } from './handler.js';
+import { type RecordContext, type RecordMiddleware, runOf, type TypedRecord } from './handler.js';
 
 const MAX_FIELDS_NAMED = 5;
 

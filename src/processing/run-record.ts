@@ -1,7 +1,6 @@
 import type { Context, SQSRecord } from 'aws-lambda';
-import { toError, UnfinishedRecordError } from '../base/errors.js';
+import { Postponement, toError, UnfinishedRecordError } from '../base/errors.js';
 import { type Next, runChain } from '../base/middleware-chain.js';
-import { Postponement } from '../base/postponement.js';
 import { copyRecord, messageOf, trackCopy, trackedRecord } from '../message/in-flight.js';
 import type { Outcome } from '../message/outcome.js';
 import type { ReceivedMessage } from '../message/received-message.js';
@@ -10,8 +9,13 @@ import { CHANNELS, observe } from '../telemetry/channels.js';
 import { elideBodiesOf } from '../telemetry/elide-bodies.js';
 import { mustPause, waitForTurn } from '../time/blocked-loop.js';
 import { Deadline, withTimeLimit } from '../time/deadline.js';
-import type { AnyMiddleware, RecordContext, RecordHandler, RunAccess } from './handler.js';
-import { RUN } from './handler.js';
+import {
+  type AnyMiddleware,
+  type RecordContext,
+  type RecordHandler,
+  RUN,
+  type RunAccess,
+} from './handler.js';
 
 /** The options that limit a run. Neither counts time in a buffer, or waits for memory, a socket or a lock. */
 export interface RunLimits {
@@ -150,7 +154,7 @@ function turnOf(messages: readonly ReceivedMessage[]): Promise<unknown> {
 export function runWithinLimits(
   messages: readonly ReceivedMessage[],
   { handlerTimeoutMs = Number.POSITIVE_INFINITY, maxHoldSeconds = Number.POSITIVE_INFINITY }: RunLimits,
-  host: Partial<Context> | undefined,
+  hostContext: Partial<Context> | undefined,
   work: (context: RecordContext) => Promise<unknown>,
   hostSignal?: AbortSignal,
 ): Promise<unknown> {
@@ -159,7 +163,7 @@ export function runWithinLimits(
     limitMs,
     messages.map(({ waiting }) => waiting),
   );
-  const earliest = own.or(Deadline.of(host));
+  const earliest = own.or(Deadline.of(hostContext));
   const getRemainingTimeInMillis = (): number => Math.max(0, Math.floor(earliest.leftMs()));
   const reason = (): Error => {
     const option =
@@ -168,8 +172,12 @@ export function runWithinLimits(
     return new UnfinishedRecordError('OUT_OF_TIME', `Message ${ids} was not handled within the ${option}.`);
   };
   const signals = messages.flatMap((message) => (message.isHeldByConsumer ? message.signal : []));
-  return withTimeLimit(own, (signal) => work({ ...(host as Context), getRemainingTimeInMillis, signal }), {
-    signal: [hostSignal, ...signals],
-    reason,
-  });
+  return withTimeLimit(
+    own,
+    (signal) => work({ ...(hostContext as Context), getRemainingTimeInMillis, signal }),
+    {
+      signal: [hostSignal, ...signals],
+      reason,
+    },
+  );
 }

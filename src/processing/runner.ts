@@ -1,6 +1,6 @@
 import type { Context, SQSRecord } from 'aws-lambda';
 import type { Budget } from '../base/budget.js';
-import { Postponement } from '../base/postponement.js';
+import { Postponement } from '../base/errors.js';
 import { groupBlocked } from '../message/fifo-gate.js';
 import { messageOf } from '../message/in-flight.js';
 import type { Failure } from '../message/outcome.js';

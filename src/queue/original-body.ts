@@ -1,7 +1,7 @@
 import type { MessageAttributeValue } from '@aws-sdk/client-sqs';
 import type { SQSRecord } from 'aws-lambda';
 import { recognise } from '../pointer/recognise.js';
-import { nodeCrypto } from '../runtime/builtins.js';
+import { nodeCrypto } from '../runtime/loading.js';
 
 /** A message as it reached this library. The body is text unless other middleware has parsed it. */
 export interface Content {

@@ -1,5 +1,5 @@
 import type { SQSClient } from '@aws-sdk/client-sqs';
-import { loadPackage, shouldPreload } from '../runtime/lambda-init.js';
+import { loadPackage, shouldPreload } from '../runtime/loading.js';
 import type { Log } from '../telemetry/logging.js';
 import { regionOfQueue, urlOfQueue } from './address.js';
 import type { Queue } from './queue.js';

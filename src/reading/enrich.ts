@@ -2,8 +2,7 @@ import { mapValues, omit, parseJson } from '../base/json.js';
 import { fromSnsAttribute } from '../message/attributes.js';
 import { md5OfAttributes } from '../message/digests.js';
 import { type TrackedRecord, trackedRecord } from '../message/in-flight.js';
-import type { Content } from '../message/record-shapes.js';
-import { bodyText } from '../message/record-shapes.js';
+import { bodyText, type Content } from '../message/record-shapes.js';
 import {
   isSnsEnvelope,
   refillBusEvent,

@@ -1,12 +1,11 @@
 import type { Budget, Lease } from '../base/budget.js';
 import { messageOf } from '../message/in-flight.js';
-import { type Apply, load } from './load.js';
+import { type Apply, load, loadClientFor, needsReading } from './load.js';
 import { isOverBudget, isUnavailable, payloadError } from './payload-error.js';
-import { loadClientFor } from './preload.js';
-import { needsReading, type ReadSettings } from './read-options.js';
+import type { ReadSettings } from './read-options.js';
 
 interface Download {
-  outcome: Promise<Apply | Error>;
+  loading: Promise<Apply | Error>;
   lease: Lease;
   controller: AbortController;
   lazy: boolean;
@@ -37,7 +36,7 @@ export class Fetcher {
     if (lazy || this.#budget.isShort || this.#downloads.has(record)) return;
     if (!messageOf(record).findPointer(formats)?.pointer) return;
     const download = this.#start(record, this.#budget.lease(), lazy);
-    void download.outcome.then((result) => {
+    void download.loading.then((result) => {
       download.failedEarly = isUnavailable(result);
     });
     this.#ahead.add(record);
@@ -53,9 +52,9 @@ export class Fetcher {
     if (earlier && (earlier.failedEarly || earlier.lazy !== lazy)) this.release(record);
     let download = this.#downloads.get(record) ?? this.#start(record, this.#budget.lease(), lazy);
     for (;;) {
-      const { outcome, lease } = download;
+      const { loading, lease } = download;
       const { signal } = download.controller;
-      const result = await outcome;
+      const result = await loading;
       signal.throwIfAborted();
       if (typeof result === 'function') return result;
       if (!isOverBudget(result)) throw result;
@@ -94,10 +93,10 @@ export class Fetcher {
     const settings = lazy === this.#settings.lazy ? this.#settings : { ...this.#settings, lazy };
     const controller = new AbortController();
     const limits = { maxPayloadBytes: this.#maxPayloadBytes, lease, signal: controller.signal };
-    const outcome = loadClientFor([record], settings)
+    const loading = loadClientFor([record], settings)
       .then(() => load(record, settings, { ...limits, timeMs: this.#timeMs() }))
       .catch((error: unknown) => payloadError(messageOf(record), settings, error));
-    const download = { outcome, lease, controller, lazy };
+    const download = { loading, lease, controller, lazy };
     this.#downloads.set(record, download);
     return download;
   }

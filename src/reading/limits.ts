@@ -1,8 +1,7 @@
 import type { Budget } from '../base/budget.js';
 import type { ReceivedMessage } from '../message/received-message.js';
-import { Deadline } from '../time/deadline.js';
-import { busyTime } from '../time/waiting-time.js';
-import { enclosingContext, invocationBudget, threadCount } from './shared-memory.js';
+import { busyTime, Deadline } from '../time/deadline.js';
+import { invocationBudget, threadCount } from './shared-memory.js';
 
 const MIB = 1024 * 1024;
 /** Where there is no deadline. */
@@ -14,14 +13,8 @@ const BUSY_SHARE = 0.8;
 /** The longest string that V8 can make. */
 const MAX_STRING_BYTES = 2 ** 29 - 24;
 
-/** What is read from a handler's context. Outside Lambda there may be none. */
-export interface Invocation {
-  /** Lambda's own. */
-  context: { memoryLimitInMB?: string } | undefined;
-  deadline: Deadline;
-  /** Set in a durable function. It differs from run to run. */
-  durableRun: object | undefined;
-}
+/** The part of Lambda's context that sets limits. Outside Lambda there may be none. */
+export type LambdaContext = { memoryLimitInMB?: string } | undefined;
 
 type MemoryOptions = { maxPayloadBytes?: number | undefined; maxBatchBytes?: number | undefined };
 type SpeedOptions = { downloadTimeoutMs: number | undefined };
@@ -29,7 +22,7 @@ type SpeedOptions = { downloadTimeoutMs: number | undefined };
 /** A payload is held as bytes and as text of up to twice that size, hence the third. */
 export function sizeLimits(
   options: MemoryOptions,
-  context?: Invocation['context'],
+  context?: LambdaContext,
 ): { payloadBytes: number; batchBytes: number } {
   const memoryMb = Number(context?.memoryLimitInMB || process.env.AWS_LAMBDA_FUNCTION_MEMORY_SIZE);
   const spare = (memoryMb * MIB - RUNTIME_BYTES) / threadCount();
@@ -42,25 +35,13 @@ export function sizeLimits(
 /** Outside Lambda many batches are read at once, and share a budget. So do invocations on Managed Instances. */
 export function memoryFor(
   settings: MemoryOptions & { sharedBudget: Budget },
-  context: Invocation['context'],
+  context: LambdaContext,
   message: ReceivedMessage | undefined,
 ): { budget: Budget; maxPayloadBytes: number } {
   const { payloadBytes, batchBytes } = sizeLimits(settings, context);
   const budget =
     message && !message.isHeldByConsumer ? invocationBudget(batchBytes, context) : settings.sharedBudget;
   return { budget, maxPayloadBytes: Math.min(payloadBytes, budget.total) };
-}
-
-/** On Managed Instances a reader without a deadline takes that of the one around it. */
-export function invocationFor(given: unknown): Invocation {
-  // A durable function's context holds Lambda's.
-  const durableRun = (given as { lambdaContext?: object } | undefined)?.lambdaContext;
-  const own = durableRun ?? given;
-  const outer = Number.isFinite(Deadline.of(own).leftMs()) ? undefined : enclosingContext(own);
-  const leftMs = Deadline.of(outer).leftMs();
-  // Work that an invocation left running in the background outlives its deadline.
-  const context = (Number.isFinite(leftMs) && leftMs > 0 ? outer : own) as Invocation['context'];
-  return { context, deadline: Deadline.of(context), durableRun };
 }
 
 /** By default downloads leave half of the time to the handler, so that one that hangs costs only its record. */

@@ -3,9 +3,8 @@ import { mapConcurrently } from '../base/concurrent.js';
 import { toError } from '../base/errors.js';
 import { FifoGate } from '../message/fifo-gate.js';
 import { messageOf } from '../message/in-flight.js';
-import { Deadline, withTimeLimit } from '../time/deadline.js';
-import { inGroupsOf } from '../time/real-timers.js';
-import { busyTime } from '../time/waiting-time.js';
+import { busyTime, Deadline, withTimeLimit } from '../time/deadline.js';
+import { inGroupsOf } from '../time/timers.js';
 import { type Apply, load } from './load.js';
 import { isOverBudget, overBudget, payloadError } from './payload-error.js';
 import type { ReadSettings } from './read-options.js';
@@ -34,7 +33,7 @@ interface Download {
   lease: Lease;
   /** The memory that it has, or needs. */
   bytes: number;
-  outcome?: Apply | Error;
+  result?: Apply | Error;
 }
 
 /**
@@ -45,7 +44,7 @@ export async function loadBatch(
   records: readonly object[],
   settings: ReadSettings,
   limits: BatchLimits,
-): Promise<{ outcomes: Map<object, Apply | Error | undefined>; release(): void }> {
+): Promise<{ loaded: Map<object, Apply | Error | undefined>; release(): void }> {
   const { budget, maxPayloadBytes, concurrency, deadline, signal } = limits;
   const downloads = records.map((record): Download => ({ record, lease: budget.lease(), bytes: 0 }));
   const reserved = budget.lease();
@@ -58,14 +57,14 @@ export async function loadBatch(
       if (index >= concurrency) await withOthers();
       const lease = from?.lease() ?? download.lease;
       const own = { maxPayloadBytes, lease, timeMs: ofAll.leftMs(), deadline, signal };
-      download.outcome = await load(download.record, settings, own).catch(toError);
-      download.bytes = typeof download.outcome === 'function' || isRefused(download) ? lease.wanted : 0;
+      download.result = await load(download.record, settings, own).catch(toError);
+      download.bytes = typeof download.result === 'function' || isRefused(download) ? lease.wanted : 0;
     });
   };
   const refuse = (download: Download): void => {
     download.lease.shrink(0);
     if (download.bytes > 0)
-      download.outcome = payloadError(messageOf(download.record), settings, overBudget());
+      download.result = payloadError(messageOf(download.record), settings, overBudget());
   };
 
   for (const download of downloads) {
@@ -91,7 +90,7 @@ export async function loadBatch(
   }
   for (const { record, bytes } of downloads.filter(isRefused)) messageOf(record).refusedBytes = bytes;
   return {
-    outcomes: new Map(downloads.map(({ record, outcome }) => [record, outcome])),
+    loaded: new Map(downloads.map(({ record, result }) => [record, result])),
     release: releaser(leases),
   };
 }
@@ -112,8 +111,8 @@ function earliestThatFit(downloads: readonly Download[], totalBytes: number): Se
   return chosen;
 }
 
-function isRefused({ outcome }: Download): boolean {
-  return isOverBudget(outcome);
+function isRefused({ result }: Download): boolean {
+  return isOverBudget(result);
 }
 
 function bytesOf(downloads: readonly Download[]): number {

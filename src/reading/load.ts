@@ -1,15 +1,13 @@
 import type { Lease } from '../base/budget.js';
-import { noteLazyPointer } from '../message/handed-over.js';
 import { messageOf, trackedRecord } from '../message/in-flight.js';
+import { noteLazyPointer } from '../message/lazy-pointers.js';
 import type { PayloadInfo } from '../message/payload.js';
 import type { ReceivedMessage } from '../message/received-message.js';
 import type { Found } from '../pointer/recognise.js';
 import { PayloadFault } from '../store/payload-fault.js';
 import { type Admit, downloadText, type PayloadText, unpackText } from '../store/read-text.js';
-import { Deadline, TimeLimitError, withTimeLimit } from '../time/deadline.js';
-import { busyTime } from '../time/waiting-time.js';
+import { busyTime, Deadline, TimeLimitError, withTimeLimit } from '../time/deadline.js';
 import { enrich } from './enrich.js';
-import { beginFetch } from './observe-fetch.js';
 import { openLazily } from './open-lazily.js';
 import { admitted, checkNotEmptied, isOverBudget, overBudget, payloadError } from './payload-error.js';
 import type { ReadSettings } from './read-options.js';
@@ -28,12 +26,26 @@ interface DownloadLimits {
 /** Writes what was loaded into the record, or into a tracked copy of it. */
 export type Apply = (record: object) => void;
 
+/** Whether there is anything to do before the handler may see the record. */
+export function needsReading(message: ReceivedMessage, { formats, unwrapSns }: ReadSettings): boolean {
+  return message.findPointer(formats) !== undefined || (unwrapSns && message.shape.source === 'sqs');
+}
+
+/** Loads the S3 client if these records need it, so that no time limit of theirs counts that. Never rejects. */
+export async function loadClientFor(records: readonly object[], settings: ReadSettings): Promise<void> {
+  const { s3, formats, lazy, dropMissing } = settings;
+  if (lazy && !dropMissing) return;
+  const message = records.map(messageOf).find((each) => each.findPointer(formats)?.pointer?.location);
+  // Each download meets a failure again, and reports it for its record.
+  await message?.waiting.during(s3.connect()).catch(() => {});
+}
+
 /** Fetches what a record needs, and leaves the record untouched until the result is applied. */
 export async function load(record: object, settings: ReadSettings, limits: DownloadLimits): Promise<Apply> {
   const message = messageOf(record);
   const found = message.findPointer(settings.formats);
   const isFetched = found && !settings.lazy && !trackedRecord(record)?.resolved;
-  const operation = isFetched ? beginFetch(message, found.pointer?.location) : undefined;
+  const operation = isFetched ? message.beginFetch(found.pointer?.location) : undefined;
   let payload: PayloadText | undefined;
   try {
     const work =
@@ -46,7 +58,7 @@ export async function load(record: object, settings: ReadSettings, limits: Downl
     limits.lease.shrink(0);
     const error = payloadError(message, settings, thrown);
     const isAbandoned = isOverBudget(error) || limits.signal?.aborted === true || message.hasEnded;
-    (operation ?? beginFetch(message, found?.pointer?.location))?.end(error, { isAbandoned });
+    (operation ?? message.beginFetch(found?.pointer?.location))?.end(error, { isAbandoned });
     throw error;
   }
   return (target) => {
@@ -76,11 +88,11 @@ async function fetchPayload(
   const { waiting } = message;
 
   if (settings.lazy) {
-    noteLazyPointer(message, found);
+    noteLazyPointer(found.pointer);
     const { probe, open } = openLazily(message, found, info, settings);
     // Only a download can tell a missing key from a missing bucket.
     if (settings.dropMissing) await inTime(message, limits, probe);
-    message.setPayload({ info, s3, open });
+    message.payload = { info, s3, open };
     return undefined;
   }
 
@@ -93,7 +105,7 @@ async function fetchPayload(
     return downloadText(await s3.connect(), location, download);
   });
   checkNotEmptied(found, payload.sizeBytes);
-  message.setPayload({ info: { shared: payload.shared, ...info, sizeBytes: payload.sizeBytes }, s3 });
+  message.payload = { info: { shared: payload.shared, ...info, sizeBytes: payload.sizeBytes }, s3 };
   return payload;
 }
 

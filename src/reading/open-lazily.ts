@@ -1,11 +1,12 @@
 import type { Readable } from 'node:stream';
+import { FailedProcessingLargePayloadError, toError } from '../base/errors.js';
 import type { PayloadInfo } from '../message/payload.js';
 import type { ReceivedMessage } from '../message/received-message.js';
 import type { Found } from '../pointer/recognise.js';
-import { nodeStream } from '../runtime/builtins.js';
+import { nodeStream } from '../runtime/loading.js';
 import { type Chunks, decompress } from '../store/decompress.js';
 import { openChunks, type PayloadChunks } from '../store/read-stream.js';
-import { beginFetch, observeStream } from './observe-fetch.js';
+import type { Operation, OperationDetails } from '../telemetry/channels.js';
 import { checkNotEmptied, payloadError } from './payload-error.js';
 import type { ReadSettings } from './read-options.js';
 
@@ -78,9 +79,31 @@ export function openLazily(
       // Counted from now: if it cannot be opened and the handler carries on, the payload was never seen.
       const opening = new AbortController();
       message.addStream({ readableEnded: false, destroy: () => opening.abort() });
-      const opened = await observeStream(beginFetch(message, location), () => stream(opening.signal), info);
+      const opened = await observeStream(message.beginFetch(location), () => stream(opening.signal), info);
       message.addStream(opened);
       return opened;
     },
   };
+}
+
+/** A streamed download lasts until its stream closes. */
+async function observeStream(
+  operation: Operation<OperationDetails['fetch']> | undefined,
+  open: () => Promise<Readable>,
+  info: PayloadInfo,
+): Promise<Readable> {
+  if (!operation) return open();
+  const stream = await operation.enter(open).catch((error: unknown) => {
+    operation.end(toError(error));
+    throw error;
+  });
+  const end = (): void => {
+    const { errored, readableEnded } = stream;
+    const hasFailed = errored instanceof FailedProcessingLargePayloadError;
+    operation.end(hasFailed ? errored : undefined, {
+      sizeBytes: info.sizeBytes,
+      isAbandoned: !readableEnded && !hasFailed,
+    });
+  };
+  return stream.once('end', end).once('close', end);
 }

@@ -1,7 +1,6 @@
 import { FailedProcessingLargePayloadError } from '../base/errors.js';
 import type { ReceivedMessage } from '../message/received-message.js';
-import type { S3Location } from '../pointer/pointer.js';
-import { uriOf } from '../pointer/pointer.js';
+import { type S3Location, uriOf } from '../pointer/pointer.js';
 import type { Found, Malformed } from '../pointer/recognise.js';
 import { PayloadFault, toFault } from '../store/payload-fault.js';
 import type { ReadSettings } from './read-options.js';

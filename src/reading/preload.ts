@@ -1,8 +1,12 @@
-import { messageOf } from '../message/in-flight.js';
-import { shouldPreload } from '../runtime/lambda-init.js';
+import { InFlight } from '../message/in-flight.js';
+import { FORMATS } from '../pointer/formats.js';
+import { shouldPreload } from '../runtime/loading.js';
+import { decodeText } from '../store/decode-text.js';
 import { preloadDefaultLogger } from '../telemetry/logging.js';
+import { busyTime, Deadline, withTimeLimit } from '../time/deadline.js';
+import { IdleTimer } from '../time/timers.js';
+import { enrich } from './enrich.js';
 import type { ReadSettings } from './read-options.js';
-import { warmUpReading } from './warm-up.js';
 
 /**
  * In Lambda's init phase, loads the SDK and makes the S3 client, unless `preload` is `false`. Call it where a handler
@@ -15,11 +19,19 @@ export function preloadInLambda(settings: ReadSettings, preload: boolean | undef
   warmUpReading(settings);
 }
 
-/** Loads the S3 client if these records need it, so that no time limit of theirs counts that. Never rejects. */
-export async function loadClientFor(records: readonly object[], settings: ReadSettings): Promise<void> {
-  const { s3, formats, lazy, dropMissing } = settings;
-  if (lazy && !dropMissing) return;
-  const message = records.map(messageOf).find((each) => each.findPointer(formats)?.pointer?.location);
-  // Each download meets a failure again, and reports it for its record.
-  await message?.waiting.during(s3.connect()).catch(() => {});
+const POINTER = '["software.amazon.payloadoffloading.PayloadS3Pointer",{"s3BucketName":"a","s3Key":"a"}]';
+
+/**
+ * Runs the steps before and after a download on a made-up record, because Node loads and compiles code when it is
+ * first used. No request, log line or trace comes of it.
+ */
+function warmUpReading(settings: ReadSettings): void {
+  const record = { messageId: 'warm-up', body: POINTER };
+  const message = InFlight.inspect(record, settings);
+  const found = message.findPointer(FORMATS);
+  const payload = { text: decodeText(Buffer.from('a'), undefined), sizeBytes: 1, shared: false };
+  if (found?.pointer) enrich(record, found, payload, false);
+  message.end('returned');
+  new IdleTimer(1, () => {}).stop();
+  withTimeLimit(Deadline.in(1000, [busyTime]), async () => {}).catch(() => {});
 }

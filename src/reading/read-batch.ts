@@ -3,12 +3,11 @@ import { FifoGate, groupBlocked } from '../message/fifo-gate.js';
 import { messageOf } from '../message/in-flight.js';
 import type { Failure } from '../message/outcome.js';
 import { Deadline } from '../time/deadline.js';
-import { downloadTimeMs, type Invocation, memoryFor, readingDeadline } from './limits.js';
-import type { Apply } from './load.js';
+import { downloadTimeMs, type LambdaContext, memoryFor, readingDeadline } from './limits.js';
+import { type Apply, loadClientFor, needsReading } from './load.js';
 import { loadBatch } from './load-batch.js';
 import { isDropped, isOverBudget } from './payload-error.js';
-import { loadClientFor } from './preload.js';
-import { needsReading, type ReadSettings } from './read-options.js';
+import type { ReadSettings } from './read-options.js';
 import { reportFailure } from './report-failure.js';
 
 /** The SDK's own socket limit, so that downloads do not queue inside a client that the user made. */
@@ -18,7 +17,7 @@ export const DEFAULT_DOWNLOADS = 50;
 export interface BatchOptions {
   concurrency?: number;
   /** Lambda's, for its memory size. */
-  context?: Invocation['context'];
+  context?: LambdaContext;
   deadline?: Deadline;
   signal?: AbortSignal | undefined;
   /** The host keeps the records that do not fit in memory for another round, so that they cost no attempt. */
@@ -57,7 +56,7 @@ export async function readBatch<Shaped extends object>(
     const message = messageOf(record);
     return needsReading(message, settings) && !message.reasonNotToStart();
   });
-  const { outcomes, release = (): void => {} } = wanted[0]
+  const { loaded, release = (): void => {} } = wanted[0]
     ? await loadClientFor(wanted, settings).then(() =>
         loadBatch(wanted, settings, {
           ...memoryFor(settings, context, messageOf(wanted[0] as Shaped)),
@@ -84,14 +83,14 @@ export async function readBatch<Shaped extends object>(
   for (const record of records) {
     const message = messageOf(record);
     const { id, group } = message;
-    const outcome = outcomes?.get(record);
-    const refusal = failed.blocks(group) ? groupBlocked(id) : message.reasonNotToStart();
-    if (postponed.blocks(group) || (!refusal && postpones && isOverBudget(outcome))) {
+    const result = loaded?.get(record);
+    const reason = failed.blocks(group) ? groupBlocked(id) : message.reasonNotToStart();
+    if (postponed.blocks(group) || (!reason && postpones && isOverBudget(result))) {
       read.postponed.push(record);
       postponed.fail(group);
       continue;
     }
-    const error = refusal ?? apply(record, outcome);
+    const error = reason ?? apply(record, result);
     if (!error) {
       read.ready.push(record);
       continue;
@@ -106,10 +105,10 @@ export async function readBatch<Shaped extends object>(
   return read;
 }
 
-function apply(record: object, outcome: Apply | Error | undefined): Error | undefined {
-  if (typeof outcome !== 'function') return outcome;
+function apply(record: object, result: Apply | Error | undefined): Error | undefined {
+  if (typeof result !== 'function') return result;
   try {
-    outcome(record);
+    result(record);
     return undefined;
   } catch (error) {
     return toError(error);

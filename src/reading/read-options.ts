@@ -16,7 +16,6 @@ import {
   type Rule,
   type Rules,
 } from '../base/options.js';
-import type { ReceivedMessage } from '../message/received-message.js';
 import { TOOLKIT, toolkit } from '../pointer/formats/toolkit.js';
 import { FORMATS, type PointerFormat } from '../pointer/formats.js';
 import type { Formats } from '../pointer/recognise.js';
@@ -149,9 +148,4 @@ function enabledFormats({ formats, payloadStores }: ReadOptions<never>): Formats
   if (payloadStores) return [...chosen, toolkit(payloadStores)];
   if (!formats?.includes(TOOLKIT)) return chosen;
   throw new ConfigurationError(`Option "formats" has '${TOOLKIT}', which needs option "payloadStores".`);
-}
-
-/** Whether there is anything to do before the handler may see the record. */
-export function needsReading(message: ReceivedMessage, { formats, unwrapSns }: ReadSettings): boolean {
-  return message.findPointer(formats) !== undefined || (unwrapSns && message.shape.source === 'sqs');
 }

@@ -2,7 +2,6 @@ import { Budget } from '../base/budget.js';
 import { ConfigurationError } from '../base/errors.js';
 import { omit } from '../base/json.js';
 import { checkOptions } from '../base/options.js';
-import { noteMarkers } from '../message/handed-over.js';
 import { InFlight, trackedRecord } from '../message/in-flight.js';
 import { bodyText, shapeOfRecord } from '../message/record-shapes.js';
 import { Deadline } from '../time/deadline.js';
@@ -40,10 +39,7 @@ export async function readPayload(message: object, options: ReadPayloadOptions =
   // Enrichment replaces fields of the record, or of its Sns, and changes nothing deeper.
   const copy: { Sns?: object } = { ...message };
   copy.Sns &&= { ...copy.Sns };
-  const inspected = InFlight.inspect(copy, settings);
-  inspected.follow(settings);
-  const found = inspected.findPointer();
-  if (found?.pointer) noteMarkers(inspected, found);
+  InFlight.inspect(copy, settings).follow(settings);
   const { payloadBytes } = sizeLimits(settings);
   const { Fetcher } = await import('./fetcher.js');
   const timeMs = (): number => downloadTimeMs(settings, Deadline.NONE);

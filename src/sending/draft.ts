@@ -1,6 +1,6 @@
 import { isObject, mapValues } from '../base/json.js';
 import type { Attributes } from '../message/attributes.js';
-import { wasReceivedLazily } from '../message/handed-over.js';
+import { wasReceivedLazily } from '../message/lazy-pointers.js';
 import { MARKERS } from '../pointer/formats.js';
 import { type Finding, recognise } from '../pointer/recognise.js';
 import type { Operation } from '../telemetry/channels.js';

@@ -1,7 +1,7 @@
 import type { Writable } from 'node:stream';
 import { toError } from '../base/errors.js';
 import { aFunction, anInteger, checkOptions, checkValue, type Rule } from '../base/options.js';
-import { shouldPreload } from '../runtime/lambda-init.js';
+import { shouldPreload } from '../runtime/loading.js';
 import type { SendSettings } from './batch-sender.js';
 import type { Destination } from './destination.js';
 import { Offloader } from './offloader.js';

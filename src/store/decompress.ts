@@ -1,6 +1,6 @@
 import type { Transform } from 'node:stream';
 import type { Encoding } from '../pointer/pointer.js';
-import { nodeStream, nodeZlib } from '../runtime/builtins.js';
+import { nodeStream, nodeZlib } from '../runtime/loading.js';
 import { PayloadFault } from './payload-fault.js';
 import { createZstdDecompress, oneZstdFrame } from './zstd.js';
 

@@ -1,7 +1,7 @@
 import type { S3Client } from '@aws-sdk/client-s3';
 import { endpointFromEnvironment, widePool } from '../aws/client-defaults.js';
 import { warmUpClient } from '../runtime/internals.js';
-import { loadPackage } from '../runtime/lambda-init.js';
+import { loadPackage } from '../runtime/loading.js';
 import type { Log } from '../telemetry/logging.js';
 import { defaultS3 } from './default-s3.js';
 

@@ -1,8 +1,8 @@
 // Two ways to read a response's body. Both throw if it stalls, or if its length is not the one announced.
 import type { Readable } from 'node:stream';
-import { nodeStream } from '../runtime/builtins.js';
+import { nodeStream } from '../runtime/loading.js';
 import { TimeLimitError } from '../time/deadline.js';
-import { IdleTimer } from '../time/idle-timer.js';
+import { IdleTimer } from '../time/timers.js';
 
 /** Reads at the pace of whoever takes the chunks. */
 export async function* chunksOfBody(

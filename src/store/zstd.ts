@@ -1,5 +1,5 @@
 import type { Transform } from 'node:stream';
-import { nodeZlib } from '../runtime/builtins.js';
+import { nodeZlib } from '../runtime/loading.js';
 import { PayloadFault } from './payload-fault.js';
 
 const FRAME_MAGIC = 0xfd2fb528;

@@ -1,6 +1,6 @@
 import { classifyError } from '../base/classify-error.js';
 import { LargeMessageError, ThrownValueError, toError, tryReading } from '../base/errors.js';
-import { nodeUtil } from '../runtime/builtins.js';
+import { nodeUtil } from '../runtime/loading.js';
 import type { Elide } from './elide-bodies.js';
 
 const MAX_MESSAGE_LENGTH = 1000;

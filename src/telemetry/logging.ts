@@ -1,6 +1,6 @@
 import { type Rule, withMethods } from '../base/options.js';
 import { runtimeRequestId } from '../runtime/internals.js';
-import { loadPackage } from '../runtime/lambda-init.js';
+import { loadPackage } from '../runtime/loading.js';
 
 /** The part of Powertools Logger that this library calls. */
 export interface LargeMessageLogger {

@@ -1,4 +1,4 @@
-import { realTimers } from './real-timers.js';
+import { realTimers } from './timers.js';
 
 /** The most entries that SQS, SNS and EventBridge take in one request. */
 export const MAX_ENTRIES = 10;

@@ -1,6 +1,6 @@
 // Handlers that block the event loop would follow one another with no turn in which a request could be sent or its
 // answer read. So they start one at a time, and after a long turn the rest wait a little.
-import { nextTurn, realTimers } from './real-timers.js';
+import { nextTurn, realTimers } from './timers.js';
 
 /** A turn of the event loop that takes this long has held up timers and answers. */
 const LONG_TURN_MS = 50;

@@ -6,7 +6,7 @@ import { AsyncResource } from 'node:async_hooks';
 import nodeTimers from 'node:timers';
 import { setTimeout as realSleep } from 'node:timers/promises';
 import { Gzip } from 'node:zlib';
-import { realTimers } from '../../src/time/real-timers.js';
+import { realTimers } from '../../src/time/timers.js';
 
 /** Bounds what a brief wait for the kernel can cost. */
 const LONGEST_STEP_MS = 25;

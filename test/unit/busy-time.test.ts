@@ -1,6 +1,6 @@
 // The other tests of a busy processor run on the simulated clock, which stands in for Node's own measure.
 import { expect, test } from '@jest/globals';
-import { busyTime } from '../../src/time/waiting-time.js';
+import { busyTime } from '../../src/time/deadline.js';
 import { block, sleep } from '../support/clock.js';
 
 async function busyMsOf(work) {

@@ -3,10 +3,10 @@ import { classifyError } from '../../src/base/classify-error.js';
 import {
   FailedProcessingLargePayloadError,
   NonRetryableError,
+  Postponement,
   RetryLaterError,
   UnfinishedRecordError,
 } from '../../src/base/errors.js';
-import { Postponement } from '../../src/base/postponement.js';
 import { classifyEvent } from '../../src/lambda/classify-event.js';
 import { readResponse } from '../../src/lambda/read-response.js';
 import { failures, sqsRecord } from '../support/records.js';
@@ -29,7 +29,7 @@ describe('classifyEvent', () => {
     ['records with only a body', { Records: [{ body: 'text' }] }, 'queue', 1],
   ])('knows %s', (_, event, host, count) => {
     const kind = classifyEvent(event);
-    expect({ host: kind.host, count: kind.records.length }).toEqual({ host, count });
+    expect({ host: kind.hostKind, count: kind.records.length }).toEqual({ host, count });
   });
 
   test.each([
@@ -42,14 +42,15 @@ describe('classifyEvent', () => {
 });
 
 describe('readResponse', () => {
-  const ids = { all: ['withheld', 'a', 'b'], handled: ['a', 'b'] };
+  const ids = { all: ['withheld', 'a', 'b'], handled: ['a', 'b'], withheld: new Map() };
   const done = { status: 'fulfilled', value: 1 };
   const rejected = { status: 'rejected', reason: 'why' };
 
   test.each([
     ['undefined', undefined, 'nothing', []],
     ['a settled list', [done, rejected], 'settled', ['b']],
-    ['a settled list of another length', [done], 'settled', ids.all],
+    ['a settled list of another length', [rejected], 'settled', ids.all],
+    ['the same without a rejection', [done], 'settled', []],
     ['a settled list with more fields', [done, { ...rejected, reason: new Error(), n: 2 }], 'settled', ['b']],
     ["a list of the user's", [done, { ...rejected, orderId: 2 }], 'data', []],
     ['a BigInt', { n: 1n }, 'unserialisable', ids.all],
@@ -64,16 +65,19 @@ describe('readResponse', () => {
     ['results that name their records', [{ messageId: 'a' }], 'data', []],
     ['text', 'done', 'data', []],
   ])('reads %s', (_, result, kind, failed) => {
-    const response = readResponse(result, ids);
+    const response = readResponse({ value: result, mustBeJson: true }, ids);
     expect({ kind: response.kind, failed: [...response.failed] }).toEqual({ kind, failed });
   });
 
   test('pairs a settled list with the records as the handler left them', () => {
-    expect([...readResponse([done, rejected], { ...ids, left: ['b', 'a'] }).failed]).toEqual(['a']);
+    expect([
+      ...readResponse({ value: [done, rejected], left: [{ messageId: 'b' }, { messageId: 'a' }] }, ids)
+        .failed,
+    ]).toEqual(['a']);
   });
 
   test('takes anything for data where it need not be JSON', () => {
-    expect(readResponse({ n: 1n }, ids, false).kind).toBe('data');
+    expect(readResponse({ value: { n: 1n } }, ids).kind).toBe('data');
   });
 });
 
@@ -84,7 +88,7 @@ test.each([
   [new RetryLaterError(1), 'handler', 'routine retry'],
   [new UnfinishedRecordError('GROUP_BLOCKED', ''), 'group', 'routine retry'],
   [new UnfinishedRecordError('STOPPED', ''), 'host', 'routine retry'],
-  [new Postponement(''), 'host', 'postpone'],
+  [new Postponement(''), 'host', 'retry'],
   [{ name: 'NonRetryableError' }, 'handler', 'retry'],
   [null, 'handler', 'retry'],
 ])('classifyError reads row %#', (thrown, cause, next) => {

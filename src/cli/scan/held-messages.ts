@@ -2,8 +2,7 @@ import type { Message } from '@aws-sdk/client-sqs';
 import type { QueueError } from '../../base/errors.js';
 import { VisibilityExtender } from '../../consumer/visibility-extender.js';
 import { newHost } from '../../message/host.js';
-import type { MessageSettings } from '../../message/received-message.js';
-import { ReceivedMessage } from '../../message/received-message.js';
+import { type MessageSettings, ReceivedMessage } from '../../message/received-message.js';
 import { SDK_MESSAGE } from '../../message/record-shapes.js';
 import type { Queue } from '../../queue/queue.js';
 

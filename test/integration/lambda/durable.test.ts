@@ -97,3 +97,10 @@ test('in a durable function, idempotency is refused, as a replay would skip reco
   expect(await execute(make)).toMatchObject({ status: 'FAILED', steps: [] });
   expect(aws.logger.lines[0].reason).toContain('durable function');
 });
+
+test('in a durable function, a record method on its own keeps the payloads for the next run, and warns', async () => {
+  const make = (work, options) => (event, context) =>
+    inTurn(event.Records, (record) => withSqsLargeMessage(work, options)(record, context));
+  expect(await execute(make)).toMatchObject({ status: 'SUCCEEDED', mixedUp: [], keys: ['a', 'b', 'c'] });
+  expect(aws.logger.lines).toMatchObject([{ level: 'warn', message: expect.stringContaining('durable') }]);
+});

@@ -118,3 +118,10 @@ test('a copy that was given the message inside an SNS envelope is read, and its 
   const { response } = await read(aws, [record], { lazy: true }, { respond });
   expect({ response, keys: await aws.keys() }).toEqual({ response: 'text', keys: ['a'] });
 });
+
+test('a copy that has only the body leaves the payload to the record that it was made from', async () => {
+  const inner = withSqsLargeMessage(async () => {}, aws.reading());
+  const respond = ({ Records }) => inner({ Records: [{ body: Records[0].body }] }).then(() => failures('a'));
+  await read(aws, [await aws.largeRecord('a')], { lazy: true }, { respond });
+  expect(await aws.keys()).toEqual(['a']);
+});

@@ -45,6 +45,7 @@ describe.each(Object.entries(faces))('a list from Promise.allSettled under the %
   test('fails nothing when it has no rejection, whatever its length', async () => {
     const list = await Promise.allSettled([1, 2, 3]);
     expect(await run({ Records: await two() }, async () => list)).toBe(list);
+    expect(await aws.keys()).toEqual([]);
   });
 
   test.each([
@@ -75,12 +76,21 @@ test('the wrapper logs the rejections that its report leaves out', async () => {
   expect(aws.logger.lines).toMatchObject([{ level: 'error', messageId: 'bad', errorMessage: 'boom' }]);
 });
 
-test("enrichedMessageFromS3 returns such a list to its caller, and it is a report as Lambda's response", async () => {
-  const Records = [...(await two()), aws.pointerRecord('gone')];
-  const list = await enrichedMessageFromS3({ Records }, settle, aws.reading({ onMissingPayload: 'drop' }));
-  expect(list.map(({ status }) => status)).toEqual(['fulfilled', 'rejected']);
-  expect(wire({ list }).list).toHaveLength(2);
-  expect(wire(list)).toEqual(failures('bad'));
+test('enrichedMessageFromS3 returns such a list to its caller as it is, and warns that it fails nothing', async () => {
+  const list = await enrichedMessageFromS3({ Records: await two() }, settle, aws.reading());
+  expect(wire(list).map(({ status }) => status)).toEqual(['fulfilled', 'rejected']);
+  expect(await aws.keys()).toEqual(['bad']);
+  expect(aws.logger.lines).toMatchObject([
+    { level: 'warn', message: expect.stringContaining('batchItemFailures') },
+  ]);
+});
+
+test('an eventHandler succeeds with a list that has no rejection, whatever its length', async () => {
+  const eventHandler = () => Promise.allSettled([1, 2, 3]);
+  const { consumer } = consumerOn(await queueWith(['a']), { eventHandler });
+  consumer.start();
+  await until(() => consumer.counters.processed + consumer.counters.failed === 1);
+  expect(consumer.counters.processed).toBe(1);
 });
 
 describe('an async handler that calls its callback', () => {
@@ -96,14 +106,17 @@ describe('an async handler that calls its callback', () => {
     expect(await aws.keys()).toEqual(['bad', 'ok']);
   });
 
-  test('with text, which only Lambda knows for an error, keeps the payloads', async () => {
-    const callback = jest.fn();
-    await run(['failed'], callback);
-    expect({ calls: callback.mock.calls, keys: await aws.keys() }).toEqual({
-      calls: [['failed']],
-      keys: ['bad', 'ok'],
-    });
-  });
+  test.each([['failed'], [{ code: 500 }]])(
+    'with %j, which only Lambda knows for an error, keeps the payloads',
+    async (error) => {
+      const callback = jest.fn();
+      await run([error], callback);
+      expect({ calls: callback.mock.calls, keys: await aws.keys() }).toEqual({
+        calls: [[error]],
+        keys: ['bad', 'ok'],
+      });
+    },
+  );
 
   test('with a report has it read, and cannot answer Lambda without the withheld records', async () => {
     const callback = jest.fn();
@@ -170,4 +183,30 @@ test("Powertools' metrics are published when the middleware has dropped the whol
     .use(sqsLargeMessage(aws.reading({ onMissingPayload: 'drop' })));
   expect(await handler({ Records: [aws.pointerRecord('gone')] }, lambdaContext())).toEqual(failures());
   expect(publish).toHaveBeenCalledTimes(1);
+});
+
+test("a handler's own report counts, whatever it gave its callback", async () => {
+  const handle = async (_event, _context, done) => done(null, 'ok') ?? failures('bad');
+  const response = await withSqsLargeMessage(handle, aws.reading())(
+    { Records: await two() },
+    lambdaContext(),
+    () => {},
+  );
+  expect({ response, keys: await aws.keys() }).toEqual({ response: failures('bad'), keys: ['bad'] });
+});
+
+test.each([
+  ['a list with holes', { Records: [sqsRecord('small')] }, new Array(2)],
+  ['what is not JSON', { Records: [sqsRecord('small')] }, { n: 1n }],
+  [
+    'a rejection, for a list of things with a body',
+    [{ body: 'a post' }],
+    [{ status: 'rejected', reason: boom }],
+  ],
+])('%s is returned as it is, and onError hears nothing', async (_, event, result) => {
+  const onError = jest.fn();
+  expect(
+    await withSqsLargeMessage(async () => result, aws.reading({ onError }))(event, lambdaContext()),
+  ).toBe(result);
+  expect(onError).not.toHaveBeenCalled();
 });

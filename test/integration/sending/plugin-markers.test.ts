@@ -51,6 +51,16 @@ describe('the attributes of a lazy record, sent on with a body that is no pointe
   });
 });
 
+test('the attributes of a record in onError lose their marker too', async () => {
+  const { queue, call } = await withPlugin(aws);
+  const entry = { MessageBody: 'alert', MessageAttributes: { ExtendedPayloadSize: number(777) } };
+  const record = aws.pointerRecord('gone', {
+    messageAttributes: { ExtendedPayloadSize: attribute(777, 'Number') },
+  });
+  await read(aws, [record], { onError: () => call(SendMessageCommand, entry) });
+  expect(await readQueue(aws, queue, 1)).toEqual(['alert']);
+});
+
 test('the attributes of a message that was read with readPayload lose their marker too', async () => {
   const { queue, call } = await withPlugin(aws);
   const MessageAttributes = { ExtendedPayloadSize: number(4242) };
