@@ -7,7 +7,6 @@ import { beginBatch } from '../lambda/invocation.js';
 import type { Returned } from '../lambda/read-response.js';
 import { type Batch, runEvent } from '../lambda/run-event.js';
 import { FifoGate } from '../message/fifo-gate.js';
-import { newHost } from '../message/host.js';
 import { copyRecord, messageOf } from '../message/in-flight.js';
 import type { Failure } from '../message/outcome.js';
 import { afterFailure } from '../processing/after-failure.js';
@@ -28,7 +27,7 @@ interface Rest {
   /** The FIFO groups that failed in earlier parts. */
   gate: FifoGate;
   /** Ends the reading of the current part. */
-  reading?: AbortController;
+  download?: AbortController;
 }
 
 /** Plays Lambda to an event handler: each receive is one invocation, and `concurrency` of them run at once. */
@@ -40,7 +39,7 @@ export function eventWorker(
   const running = new Set<Rest>();
   const scheduler = new Scheduler<Rest>(settings.concurrency, {
     async run(rest) {
-      rest.reading = sharedController();
+      rest.download = sharedController();
       running.add(rest);
       try {
         await waitForTurn();
@@ -58,7 +57,7 @@ export function eventWorker(
     room: () => (settings.concurrency - scheduler.width) * settings.batchSize,
     take: (records) => scheduler.add([{ records, gate: new FifoGate() }]),
     interrupt(chosen, reason) {
-      for (const { records, reading } of running) if (records.every(chosen)) reading?.abort(reason);
+      for (const { records, download } of running) if (records.every(chosen)) download?.abort(reason);
     },
     withdraw: (chosen) =>
       scheduler.takeWaiting(({ records }) => records.every(chosen)).flatMap(({ records }) => records),
@@ -68,7 +67,7 @@ export function eventWorker(
 /** The consumer's part in `runEvent`. Its answer is the records that wait for the next part. */
 function receivedBatch(
   eventHandler: EventHandler,
-  { records, gate, reading }: Rest,
+  { records, gate, download }: Rest,
   settings: ConsumerSettings,
   { onOutcome, requestSignal }: WorkerHooks,
 ): Batch<SQSRecord, SQSRecord[]> {
@@ -98,11 +97,11 @@ function receivedBatch(
   return {
     records: [...originals.keys()],
     settings: { ...settings, downloadTimeoutMs },
-    reading: { postpones: true, gate, signal: reading?.signal },
+    readOptions: { postpones: true, gate, signal: download?.signal },
     call: ({ ready }) => call(eventHandler, ready, settings),
     async settle(outcomes, response, { failures, postponed, release }) {
       const durationMs = performance.now() - startedAt;
-      const warning = warningOf(response, newHost('consumer'));
+      const warning = warningOf(response, messageOf(records[0] as SQSRecord).host);
       if (warning) await warnOnceFor(settings, settings.log)(warning);
       const kept = await Promise.all(
         [...originals].map(async ([record, original]) => {

@@ -18,9 +18,9 @@ import {
   isOfAnotherQueue,
   type Key,
   type Keys,
-  type Owner,
-  ownerOf,
   ownKey,
+  type QueueScope,
+  scopeOf,
   withQueueKey,
 } from './keys.js';
 import { createLock } from './lock.js';
@@ -91,19 +91,19 @@ export function idempotency<Body = string>(options: IdempotencyOptions<Body>): R
 
   const attempt = async (
     keys: Keys,
-    owner: Owner | undefined,
+    scope: QueueScope | undefined,
     next: () => Promise<unknown>,
     context: RecordContext,
   ): Promise<AttemptResult> => {
     const [current, ...others] = keys;
     const outcome: { result?: unknown; failure?: Error } = {};
     let hasRun = false;
-    const run = async (): Promise<Owner | undefined> => {
+    const run = async (): Promise<QueueScope | undefined> => {
       const seen = config.isEnabled()
-        ? await Promise.all(others.map((each) => stateOf(persistenceStore, each, owner)))
+        ? await Promise.all(others.map((each) => stateOf(persistenceStore, each, scope)))
         : [];
+      if (seen.includes('done') && !scope) return undefined;
       // A queue's success is not stored again under its other key, which would start its time to live anew.
-      if (seen.includes('done') && !owner) return undefined;
       if (seen.some(Boolean)) throw new IdempotencyAlreadyInProgressError();
       hasRun = true;
       try {
@@ -111,7 +111,7 @@ export function idempotency<Body = string>(options: IdempotencyOptions<Body>): R
         outcome.result = await next();
         // The host has reported this attempt as failed, so the next delivery must run.
         context.signal.throwIfAborted();
-        return owner;
+        return scope;
       } catch (error) {
         outcome.failure = toError(error);
         throw outcome.failure;
@@ -126,11 +126,11 @@ export function idempotency<Body = string>(options: IdempotencyOptions<Body>): R
       if (hasRun || !metAnotherAttempt(toError(error))) throw outcome.failure ?? error;
       // A lock that cannot be read is taken to last as long as ours would.
       const states = await Promise.all(
-        keys.map((each) => stateOf(persistenceStore, each, owner).catch(() => lockMs)),
+        keys.map((each) => stateOf(persistenceStore, each, scope).catch(() => lockMs)),
       );
       return states.includes('done') ? {} : { lockedMs: Math.max(...(states as number[])) };
     }
-    if (isOfAnotherQueue(stored, owner)) return attempt(keys.toReversed() as Keys, owner, next, context);
+    if (isOfAnotherQueue(stored, scope)) return attempt(keys.toReversed() as Keys, scope, next, context);
     return { result: outcome.result, hasLapsed: stored === 'lapsed' };
   };
 
@@ -142,15 +142,15 @@ export function idempotency<Body = string>(options: IdempotencyOptions<Body>): R
         'idempotency does not work in a durable function. Check for duplicates in a step.',
       );
     }
-    const owner = isPerQueue ? ownerOf(record) : undefined;
+    const scope = isPerQueue ? scopeOf(record) : undefined;
     const keys = key
-      ? withQueueKey(ownKey(key(record), record, runOf(context)?.unparsedBody ?? record.body), owner)
+      ? withQueueKey(ownKey(key(record), record, runOf(context)?.unparsedBody ?? record.body), scope)
       : defaultKeys(record);
     const waitedMs = message?.waiting.ms ?? 0;
     for (let tries = 0; ; tries++) {
-      const { result, lockedMs, hasLapsed } = await attempt(keys, owner, next, context);
+      const { result, lockedMs, hasLapsed } = await attempt(keys, scope, next, context);
       // Only a new lock shows that no later attempt has the record.
-      if (hasLapsed) await attempt(keys, owner, async () => {}, context);
+      if (hasLapsed) await attempt(keys, scope, async () => {}, context);
       if (lockedMs === undefined) return result;
       if (lockedMs === 0 && tries < TRIES_WITHOUT_WAIT) continue;
       const waitMs = waitedMs < 1000 ? SHORT_WAITS_MS[tries] : undefined;
@@ -187,12 +187,12 @@ function metAnotherAttempt({ name, cause }: Error): boolean {
 async function stateOf(
   store: BasePersistenceLayer,
   key: Key,
-  owner: Owner | undefined,
+  scope: QueueScope | undefined,
 ): Promise<'done' | number> {
   const record = await store.getRecord(key).catch((error: Error) => {
     if (error.name !== 'IdempotencyItemNotFoundError') throw error;
   });
-  if (record?.getStatus() === 'COMPLETED') return isOfAnotherQueue(record.getResponse(), owner) ? 0 : 'done';
+  if (record?.getStatus() === 'COMPLETED') return isOfAnotherQueue(record.getResponse(), scope) ? 0 : 'done';
   return record?.getStatus() === 'INPROGRESS'
     ? Math.max(0, (record.inProgressExpiryTimestamp ?? 0) - Date.now())
     : 0;

@@ -10,7 +10,7 @@ export type Key = { id: string };
 export type Keys = [Key, ...Key[]];
 
 /** The data of a record that holds for one queue. A record without it holds for all. It is stored too. */
-export type Owner = { queue: string };
+export type QueueScope = { queue: string };
 
 const LEVEL = /^(.+-level-)([1-9]\d?)((?:\.fifo)?)$/;
 
@@ -26,20 +26,20 @@ export function defaultKeys({ eventSourceARN, messageId }: TypedRecord<unknown>)
 }
 
 /** A record's queue, or level 0 of its ladder. A hand-made record may name none. */
-export function ownerOf({ eventSourceARN }: TypedRecord<unknown>): Owner | undefined {
+export function scopeOf({ eventSourceARN }: TypedRecord<unknown>): QueueScope | undefined {
   return isText(eventSourceARN)
     ? { queue: eventSourceARN.replace(LEVEL, (_, ladder, _level, suffix) => `${ladder}0${suffix}`) }
     : undefined;
 }
 
 /** The key that releases read comes first. The second serves while another queue's success has that one. */
-export function withQueueKey(key: Key, owner: Owner | undefined): Keys {
-  return owner ? [key, { id: `queue:${owner.queue}#${key.id}` }] : [key];
+export function withQueueKey(key: Key, scope: QueueScope | undefined): Keys {
+  return scope ? [key, { id: `queue:${scope.queue}#${key.id}` }] : [key];
 }
 
-/** Whether a record's data shows that it is no success of this owner's. */
-export function isOfAnotherQueue(data: unknown, owner: Owner | undefined): boolean {
-  return owner !== undefined && isObject(data) && isText(data.queue) && data.queue !== owner.queue;
+/** Whether a record's data shows that it is no success of this scope's. */
+export function isOfAnotherQueue(data: unknown, scope: QueueScope | undefined): boolean {
+  return scope !== undefined && isObject(data) && isText(data.queue) && data.queue !== scope.queue;
 }
 
 /** Refuses a key that would make different messages count as duplicates. */

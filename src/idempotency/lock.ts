@@ -1,6 +1,6 @@
 import { type IdempotencyConfig, makeIdempotent } from '@aws-lambda-powertools/idempotency';
 import type { BasePersistenceLayer } from '@aws-lambda-powertools/idempotency/persistence';
-import type { Key, Owner } from './keys.js';
+import type { Key, QueueScope } from './keys.js';
 
 /** Time for a deletion to reach the store while the lock that it frees is still ours. */
 const RELEASE_MS = 1000;
@@ -9,12 +9,16 @@ const RELEASE_MS = 1000;
  * Runs `work` under a key's lock and stores its result, or gives what an earlier success stored. `'lapsed'` means
  * that the work succeeded after its lock had ended, and nothing was stored.
  */
-export type Lock = (key: Key, lockMs: number, work: Attempt['run']) => Promise<Owner | undefined | 'lapsed'>;
+export type Lock = (
+  key: Key,
+  lockMs: number,
+  work: Attempt['run'],
+) => Promise<QueueScope | undefined | 'lapsed'>;
 
 interface Attempt {
   /** By this method Powertools knows a Lambda context, and sets the lock's expiry. */
   getRemainingTimeInMillis(): number;
-  run(): Promise<Owner | undefined>;
+  run(): Promise<QueueScope | undefined>;
 }
 
 export function createLock(options: {
@@ -30,7 +34,7 @@ export function createLock(options: {
       const run: Attempt['run'] = () =>
         new Promise((store, release) => {
           work().then(
-            (owner) => (Date.now() < endsAt ? store(owner) : resolve('lapsed')),
+            (scope) => (Date.now() < endsAt ? store(scope) : resolve('lapsed')),
             (error) =>
               Date.now() < endsAt - Math.min(RELEASE_MS, lockMs / 10) ? release(error) : reject(error),
           );

@@ -9,7 +9,7 @@ export function returnAll({ all, owned }: TakenMessages, state: 'returned' | 'fo
   for (const message of owned) message.end(state);
 }
 
-/** Ends each message as Lambda is about to, and gives those that this entry point has acknowledged. */
+/** Ends each message as Lambda is about to, and gives those that succeeded and that this entry point owns. */
 export function acknowledge(
   messages: TakenMessages,
   outcomes: ReadonlyMap<object, Outcome>,

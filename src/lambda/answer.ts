@@ -23,11 +23,12 @@ export function answerFor(response: HandlerResponse, ids: BatchIds, host: Host):
   }
   const report = (): SQSBatchResponse =>
     toBatchResponse(new Set(all.filter((id) => failed.has(id) || withheld.has(id))));
+  const isList = kind === 'settled' || response.settled !== undefined;
+  if (isList && handled.length < all.length) return serialisedAs(report(), listForAll(response, ids));
   if (kind !== 'settled') {
     if (withheld.size === 0) return value;
     return isObject(read) && kind !== 'unserialisable' ? { ...read, ...report() } : report();
   }
-  if (handled.length < all.length) return serialisedAs(report(), listForAll(response, ids));
   // The values in a list are not meant for Lambda, so they must not fail the invocation.
   return error || reasonNotToAccept(value) ? serialisedAs(report(), [...(value as Settled[])]) : value;
 }

@@ -34,6 +34,8 @@ export interface Face {
   /** What it knows of the host that the event does not tell. */
   hostKind?: HostKind | undefined;
   differences?: Partial<Host>;
+  /** @middy/sqs-partial-batch-failure may then read a list after us, and log its rejections. */
+  isInMiddy?: boolean;
 }
 
 /** Runs an entry point for one invocation. */
@@ -67,7 +69,7 @@ export class LambdaBatch implements Batch<object, unknown> {
   readonly host: Host;
   readonly records: readonly object[];
   readonly settings: LambdaSettings;
-  readonly reading: BatchOptions;
+  readonly readOptions: BatchOptions;
   readonly messages: TakenMessages;
   readonly #kind: EventKind;
   readonly #invocation: Invocation<LambdaSettings>;
@@ -82,7 +84,7 @@ export class LambdaBatch implements Batch<object, unknown> {
     this.host = hostFor(kind, face, invocation);
     this.records = kind.records;
     this.settings = settings;
-    this.reading = { concurrency: settings.concurrency, context };
+    this.readOptions = { concurrency: settings.concurrency, context };
     this.messages = InFlight.take(kind.records, this.host, settings);
     this.#kind = kind;
     this.#invocation = invocation;
@@ -154,6 +156,8 @@ export class LambdaBatch implements Batch<object, unknown> {
     const host = this.#hostAfter(response);
     if (host.acknowledges || response.kind === 'thrown') await this.#tell(ready, outcomes, response);
     const answer = answerFor(response, this.#ids, host);
+    const inDoubt = new Set(response.inDoubt);
+    for (const message of messages.all) if (inDoubt.has(message.id)) message.keepPayload();
 
     const count = settings.deletePayloads
       ? [...messages.owned].filter(({ payload }) => payload?.info.key).length
@@ -209,7 +213,7 @@ export class LambdaBatch implements Batch<object, unknown> {
     const { host, messages, settings } = this;
     // The report that Lambda gets in place of a list has no room for its reasons.
     const logs =
-      kind === 'settled' && host.result === 'response' && host.logsRejections && messages.owned.size > 0;
+      kind === 'settled' && host.result === 'response' && !this.#face.isInMiddy && messages.owned.size > 0;
     const tell = (record: object): unknown => {
       const outcome = outcomes.get(record);
       return (
@@ -222,7 +226,12 @@ export class LambdaBatch implements Batch<object, unknown> {
 
   /** A result that is not JSON fails the invocation by itself, unless a report takes its place. */
   #returned(value: unknown, event?: unknown): Returned {
-    return { value, left: recordsOf(event), mustBeJson: this.#ids.withheld.size > 0 };
+    return {
+      value,
+      left: recordsOf(event),
+      mustBeJson: this.#ids.withheld.size > 0,
+      isInMiddy: this.#face.isInMiddy,
+    };
   }
 
   #hostAfter({ kind, error }: HandlerResponse): Host {

@@ -2,7 +2,7 @@ import type { SQSEvent } from 'aws-lambda';
 import { deferred } from '../base/deferred.js';
 import { type LambdaBatch, runInLambda } from './lambda-batch.js';
 import { lambdaSettings, type SqsLargeMessageOptions } from './lambda-options.js';
-import { isSettledList } from './read-response.js';
+import { isStatusList } from './read-response.js';
 
 /** The part of Middy's request that the middleware uses. */
 export interface MiddyRequest<Event = unknown> {
@@ -46,8 +46,7 @@ export function sqsLargeMessage(options?: SqsLargeMessageOptions): MiddyMiddlewa
       const [called, result] = [deferred<[unknown, LambdaBatch?]>(), deferred<unknown>()];
       let left: unknown;
       const answer = runInLambda(event, request.context, settings, {
-        // @middy/sqs-partial-batch-failure does that.
-        differences: { logsRejections: false },
+        isInMiddy: true,
         eventLeft: () => left,
         handle(visible, batch) {
           called.resolve([visible, batch]);
@@ -114,8 +113,8 @@ function watchResponse(request: MiddyRequest, batch: LambdaBatch, isOpen: () => 
     },
     get(): unknown {
       const exists = response !== undefined || 'earlyResponse' in request;
-      // A settled list is still to be paired, by index, with the records that the handler saw.
-      if (exists && !reported && isOpen() && !isSettledList(response)) {
+      // A list of statuses is still to be paired, by index, with the records that the handler saw.
+      if (exists && !reported && isOpen() && !isStatusList(response)) {
         response = batch.report(response);
         reported = true;
         earlier?.set?.(response);

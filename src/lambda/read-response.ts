@@ -21,6 +21,8 @@ export interface Returned {
   left?: readonly unknown[] | undefined;
   /** Whether a value that is not JSON fails every record. */
   mustBeJson?: boolean;
+  /** Whether @middy/sqs-partial-batch-failure may read the value after us. */
+  isInMiddy?: boolean | undefined;
 }
 
 /** What came of a handler. */
@@ -33,7 +35,9 @@ export interface HandlerResponse {
   read?: unknown;
   /** The ids that it sends back to the queue: all of them if Lambda would, or if it cannot be told which. */
   failed: ReadonlySet<string>;
-  /** What a settled list says of each id, if it can be paired with them. */
+  /** The ids that other middleware may send back besides, so that their payloads must stay. */
+  inDoubt?: readonly string[];
+  /** What a list of statuses says of each id, if it can be paired with them. */
   settled?: ReadonlyMap<string, Settled | undefined>;
   /** What was thrown, or the first rejection. */
   error?: Error | undefined;
@@ -52,6 +56,7 @@ const everything = ({ ids }: Result): Partial<HandlerResponse> => ({ failed: new
 /** The first row that matches decides. One without a reading fails no record. */
 const ROWS: readonly Row[] = [
   ['settled', ({ value }) => isSettledList(value), paired],
+  ['data', ({ value, isInMiddy = false }) => isInMiddy && isStatusList(value), pairedByMiddy],
   ['nothing', ({ read }) => read == null],
   [
     'unserialisable',
@@ -91,15 +96,20 @@ export function readThrown(value: unknown, { all }: BatchIds): HandlerResponse {
   return { kind: 'thrown', value, failed: new Set(all), error: toError(value) };
 }
 
-/** Whether this is what `Promise.allSettled` gives. Further fields make it the user's data, unless it holds an error. */
-export function isSettledList(value: unknown): value is Settled[] {
-  if (!Array.isArray(value) || value.length === 0 || value.includes(undefined)) return false;
+/** Whether Middy takes this for what `Promise.allSettled` gives. */
+export function isStatusList(value: unknown): value is Settled[] {
+  const hasStatus = (item: Settled | undefined): boolean =>
+    item?.status === 'fulfilled' || item?.status === 'rejected';
+  return Array.isArray(value) && value.length > 0 && Array.from(value).every(hasStatus);
+}
+
+/** Further fields make such a list the user's data, unless it holds an error. */
+function isSettledList(value: unknown): boolean {
   const isExact = (item: Settled): boolean =>
     hasOnly(item, ['status', item.status === 'rejected' ? 'reason' : 'value']);
-  return (
-    value.every((item) => item?.status === 'fulfilled' || item?.status === 'rejected') &&
-    (value.every(isExact) || value.some(({ reason }) => typeof reason?.stack === 'string'))
-  );
+  const holdsError = (item: Settled): boolean =>
+    item.status === 'rejected' && typeof item.reason?.stack === 'string';
+  return isStatusList(value) && (value.every(isExact) || value.some(holdsError));
 }
 
 export function outcomeOf(
@@ -121,17 +131,27 @@ export function toJson(value: unknown): string | undefined {
   return tryReading(() => JSON.stringify(value) ?? 'null');
 }
 
-/** Pairs a settled list with the records by index, as Middy does. */
+/** Pairs a list with the records by index, as Middy does. */
 function paired(result: Result): Partial<HandlerResponse> {
   const list = result.value as Settled[];
-  const { handled } = result.ids;
+  const { all, handled } = result.ids;
   const left = [...new Set(idsAmong(result.left ?? [], handled))];
   const rejected = list.find((item) => item.status === 'rejected');
   const error = rejected && toError(rejected.reason);
   const order = [left, handled].find(({ length }) => length === list.length);
-  if (!order) return error ? { ...everything(result), error } : {};
+  if (!order)
+    return error
+      ? { ...everything(result), error }
+      : { inDoubt: result.isInMiddy && list.length < handled.length ? all : [] };
   const failed = new Set(order.filter((_, index) => list[index]?.status === 'rejected'));
   return { failed, error, settled: new Map(order.map((id, index) => [id, list[index]])) };
+}
+
+/** The user's own list fails nothing here. An entry with a `reason` may well be meant for Middy. */
+function pairedByMiddy(result: Result): Partial<HandlerResponse> {
+  const { settled } = paired(result);
+  if (!settled) return { inDoubt: result.ids.all };
+  return { settled, inDoubt: [...settled].flatMap(([id, item]) => (item && 'reason' in item ? id : [])) };
 }
 
 function named(report: unknown, result: Result): Partial<HandlerResponse> {

@@ -19,7 +19,7 @@ import {
 export interface Batch<Shaped extends object, Answer> {
   readonly records: readonly Shaped[];
   readonly settings: ReadSettings;
-  readonly reading: BatchOptions;
+  readonly readOptions: BatchOptions;
   /** Throws if the handler must not run with only these records. */
   admit?(read: ReadRecords<Shaped>, ids: BatchIds): void;
   call(read: ReadRecords<Shaped>): Promise<Returned>;
@@ -39,7 +39,7 @@ export async function runEvent<Shaped extends object, Answer>(
   const { records, settings } = batch;
 
   // A record whose payload cannot be read has its outcome from here on, and the handler does not get it.
-  const read = await readBatch(records, settings, { ...batch.reading, deadline });
+  const read = await readBatch(records, settings, { ...batch.readOptions, deadline });
   const ids = idsOf(records, read);
   batch.admit?.(read, ids);
 
@@ -53,7 +53,7 @@ export async function runEvent<Shaped extends object, Answer>(
   for (const record of read.ready) outcomes.set(record, outcomeOf(messageOf(record).id, response, elide));
   const { answer, acknowledged } = await batch.settle(outcomes, response, read);
 
-  // A payload is deleted only here: its message succeeded, this entry point owns it, and nothing else needs the payload.
+  // Only now may a payload go: if its message succeeded, this entry point owns that, and no option or other message keeps it.
   // A consumer has acknowledged nothing yet. It makes the same call once SQS has confirmed.
   await deletePayloads(acknowledged, settings.log, deadline);
   return answer;

@@ -13,6 +13,8 @@ export function wrap(handler: AnyHandler, settings: LambdaSettings): AnyHandler 
       isLambdaContext(third) && typeof (second as { write?: unknown } | null)?.write === 'function';
     return runInLambda(event, isStreamed ? third : second, settings, {
       hostKind: isStreamed ? 'stream' : undefined,
+      // Middy gives a handler `{ signal }` there.
+      isInMiddy: isObject(third) && 'signal' in third,
       handle: (visible, batch) => call(handler, this, [visible, ...rest], batch),
     });
   };

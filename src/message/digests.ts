@@ -1,20 +1,5 @@
-import type { Hash } from 'node:crypto';
-import { nodeCrypto } from '../runtime/loading.js';
+import { createMd5, md5OfText } from '../runtime/md5.js';
 import type { Attributes } from './attributes.js';
-
-/** OpenSSL has no MD5 on a FIPS host. */
-function createMd5(): Hash | undefined {
-  try {
-    return nodeCrypto().createHash('md5');
-  } catch {
-    return undefined;
-  }
-}
-
-/** The digest that SQS reports for a body. It is empty on a host without MD5. */
-export function md5OfText(text: string | Uint8Array): string {
-  return createMd5()?.update(text).digest('hex') ?? '';
-}
 
 /** The digest that SQS reports for these attributes. Like SQS, it gives none for no attributes; nor on a host without MD5. */
 export function md5OfAttributes(attributes: Attributes): string | undefined {

@@ -12,8 +12,6 @@ export interface Host {
   withholds: boolean;
   /** What a handler's result is: the host's response, a value for the code that called it, or data that goes on unread. */
   result: 'response' | 'value' | 'data';
-  /** Whether nobody else can log the rejections in a list from `Promise.allSettled`. */
-  logsRejections: boolean;
   /** The result in place of a handler that has no record left. Absent: a report. */
   emptyResult?: readonly [] | null;
   /** The host that it turns out to be if the handler returns data. */
@@ -32,7 +30,6 @@ const queue: Host = {
   reportsRecords: true,
   withholds: true,
   result: 'response',
-  logsRejections: true,
 };
 const queueWithoutReports: Host = { ...queue, reportsRecords: false, withholds: false };
 // A pipe runs an enrichment again if its target fails, and would hand the target a report as data.

@@ -61,9 +61,7 @@ function tables(): Tables {
 
 /** The deliveries of this process, each with one owner: the outermost entry point that has it. */
 export const InFlight = {
-  /**
-   * Gives each record its message.
-   */
+  /** Gives each record its message. */
   take(
     records: readonly object[],
     host: Host,

@@ -16,7 +16,7 @@ export interface Content {
 /** Content to write into a record, with the digests that go with it. */
 export interface Replacement extends Content {
   /** The text whose MD5 is the body's digest. */
-  bodyText: string;
+  digestText: string;
   md5OfAttributes: string | undefined;
 }
 
@@ -57,14 +57,14 @@ export const LAMBDA_RECORD: RecordShape<SQSRecord> = {
     body,
     attributes: readAttributes(messageAttributes),
   }),
-  write(record, { body, attributes, bodyText, md5OfAttributes }) {
+  write(record, { body, attributes, digestText, md5OfAttributes }) {
     const before = record.messageAttributes ?? {};
     const entries = Object.entries(attributes).map(([name, value]) => [
       name,
       Object.hasOwn(before, name) ? before[name] : toLambdaAttribute(value),
     ]);
     Object.assign(record, { body, messageAttributes: Object.fromEntries(entries) });
-    defineBodyDigest(record, 'md5OfBody', bodyText);
+    defineBodyDigest(record, 'md5OfBody', digestText);
     setOrDelete(record, 'md5OfMessageAttributes', md5OfAttributes);
   },
 };
@@ -81,9 +81,9 @@ export const SDK_MESSAGE: RecordShape<Message & { eventSourceARN?: string }> = {
     body: Body,
     attributes: readAttributes(MessageAttributes, (attribute) => attribute as Attributes[string]),
   }),
-  write(message, { body, attributes, bodyText, md5OfAttributes }) {
+  write(message, { body, attributes, digestText, md5OfAttributes }) {
     Object.assign(message, { Body: body });
-    defineBodyDigest(message, 'MD5OfBody', bodyText);
+    defineBodyDigest(message, 'MD5OfBody', digestText);
     setOrDelete(message, 'MessageAttributes', Object.keys(attributes).length > 0 ? attributes : undefined);
     setOrDelete(message, 'MD5OfMessageAttributes', md5OfAttributes);
   },

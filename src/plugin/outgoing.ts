@@ -1,10 +1,11 @@
 import type { SendMessageCommandInput } from '@aws-sdk/client-sqs';
 import { SendError, toError } from '../base/errors.js';
 import { omit, parseJson } from '../base/json.js';
-import { md5OfAttributes, md5OfText } from '../message/digests.js';
+import { md5OfAttributes } from '../message/digests.js';
 import { InFlight } from '../message/in-flight.js';
 import { toolkit } from '../pointer/formats/toolkit.js';
 import { FORMATS, MARKERS } from '../pointer/formats.js';
+import { md5OfText } from '../runtime/md5.js';
 import { toBody } from '../sending/body.js';
 import { copyOfFields, type Draft, isForwardedPointer } from '../sending/draft.js';
 import type { Offloader, Prepared } from '../sending/offloader.js';

@@ -1,7 +1,7 @@
 import type { MessageAttributeValue } from '@aws-sdk/client-sqs';
 import type { SQSRecord } from 'aws-lambda';
 import { recognise } from '../pointer/recognise.js';
-import { nodeCrypto } from '../runtime/loading.js';
+import { md5OfText } from '../runtime/md5.js';
 
 /** A message as it reached this library. The body is text unless other middleware has parsed it. */
 export interface Content {
@@ -38,10 +38,5 @@ function escapeUnicode(json: string): string {
 }
 
 function hasDigest(text: string, md5: string): boolean {
-  try {
-    return nodeCrypto().createHash('md5').update(text).digest('hex') === md5;
-  } catch {
-    // OpenSSL has no MD5 on a FIPS host.
-    return false;
-  }
+  return md5 !== '' && md5OfText(text) === md5;
 }

@@ -54,7 +54,7 @@ export function enrich(
     payload && !found?.busEvent && Boolean(found?.sns) === (unwrapped || tracked.unwrapped);
   shape.write(record, {
     ...content,
-    bodyText: shape.source === 'sqs' ? bodyText(isPayloadItself ? text : content.body) : '',
+    digestText: shape.source === 'sqs' ? bodyText(isPayloadItself ? text : content.body) : '',
     md5OfAttributes: md5OfAttributes(content.attributes),
   });
   tracked.resolved ||= payload !== undefined;

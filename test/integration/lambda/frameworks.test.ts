@@ -152,3 +152,37 @@ test('an early response from later middleware still reports withheld records and
   expect(await handler(await mixed(), lambdaContext())).toEqual({ cached: true, ...failures('gone') });
   expect(await aws.keys()).toEqual(['bad', 'ok']);
 });
+
+describe.each([
+  ['before the middleware', (handle, other) => middy(handle).use([other, sqsLargeMessage(aws.reading())])],
+  ['after the middleware', (handle, other) => middy(handle).use([sqsLargeMessage(aws.reading()), other])],
+  ['around the wrapper', (handle, other) => middy(withSqsLargeMessage(handle, aws.reading())).use(other)],
+])('sqs-partial-batch-failure %s', (_, stack) => {
+  const run = async (handle, Records) => {
+    const handler = stack(handle, sqsPartialBatchFailure({ logger: false }));
+    return { response: wire(await handler({ Records }, lambdaContext())), keys: await aws.keys() };
+  };
+  const byHand = async ({ Records }) =>
+    Records.map(({ messageId: id }) =>
+      id === 'ok' ? { status: 'fulfilled', id } : { status: 'rejected', reason: 'no stock', id },
+    );
+
+  test.each([
+    [2, ['bad']],
+    [3, ['bad', 'gone']],
+  ])(
+    'reads a list that was made by hand, whose failures keep their payloads (%i records)',
+    async (count, failed) => {
+      const Records = (await mixed()).Records.slice(0, count);
+      expect(await run(byHand, Records)).toEqual({ response: failures(...failed), keys: ['bad'] });
+    },
+  );
+
+  test('fails every record for a list that is too short, and their payloads stay', async () => {
+    const Records = (await mixed()).Records.slice(0, 2);
+    expect(await run(() => Promise.allSettled([1]), Records)).toEqual({
+      response: failures('ok', 'bad'),
+      keys: ['bad', 'ok'],
+    });
+  });
+});
