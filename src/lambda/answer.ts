@@ -62,7 +62,10 @@ function listForAll({ failed, settled }: HandlerResponse, { all, withheld }: Bat
   });
 }
 
-/** The list stays one for code that reads it, and turns into the report when it is serialised as a whole response. */
+/** The list stays one for code that reads it, has the report's field, and turns into the report as Lambda's response. */
 function serialisedAs(report: SQSBatchResponse, list: Settled[]): Settled[] {
-  return Object.defineProperty(list, 'toJSON', { value: (key?: string) => (key ? [...list] : report) });
+  return Object.defineProperties(list, {
+    batchItemFailures: { value: report.batchItemFailures },
+    toJSON: { value: (key?: string) => (key ? [...list] : report) },
+  });
 }

@@ -42,6 +42,8 @@ export function sqsLargeMessage(options?: SqsLargeMessageOptions): MiddyMiddlewa
 
   return {
     async before(request) {
+      // It is registered twice.
+      if (open.has(request)) return undefined;
       const { event } = request;
       const [called, result] = [deferred<[unknown, LambdaBatch?]>(), deferred<unknown>()];
       let left: unknown;

@@ -161,8 +161,8 @@ function track(
 function register(message: ReceivedMessage): void {
   const { id, host, receive } = message;
   const finding = message.findPointer();
-  // Of a small message in Lambda, a copy has nothing to learn.
-  if (!finding && !receive) return;
+  // A copy of a small message has nothing to learn, but that a consumer has given it up.
+  if (!finding && host.name !== 'consumer') return;
   const { deliveries, claims } = tables();
   const location = finding?.pointer?.location;
   const outer = deliveryOf(message, host);
@@ -170,13 +170,12 @@ function register(message: ReceivedMessage): void {
   const isPart =
     outer && outer.host !== host && (outer.receive || outer.claim?.uri === (location && uriOf(location)));
   if (isPart && !receive) return;
-  message.claim = location && claims.add(location, id, host);
+  message.claim = location && claims.add(location, message);
   if (!id) return;
   const [key, reference] = [keyOf(message), new WeakRef(message)];
   deliveries.set(key, reference);
   message.onEnd(() => {
-    // A real receipt handle is not given out twice, so a copy that turns up late is still that delivery's.
-    const isOver = !receive || message.state === 'acknowledged';
+    const isOver = !receive || message.calls === 0;
     if (isOver && deliveries.get(key) === reference) deliveries.delete(key);
   });
 }
@@ -200,6 +199,7 @@ function deliveryOf(delivery: DeliveryId, { durableRun }: Host): ReceivedMessage
   const message = tables().deliveries.get(keyOf(delivery))?.deref();
   // Nobody can have copied a Lambda record that has not been read yet.
   if (!message?.receive && !message?.payload) return undefined;
+  if (message.hasEnded && message.calls === 0) return undefined;
   // A durable run that was suspended never ends, and the next one takes its messages over.
   const earlierRun = message.host.durableRun;
   return durableRun && earlierRun && earlierRun !== durableRun ? undefined : message;

@@ -10,24 +10,36 @@ export interface Claim {
   readonly uri: string;
   readonly messageId: string;
   readonly host: Host;
+  /** The receipt handle of a delivery whose pointer the user's code was given, and may have copied. */
+  readonly lazyHandle: string | undefined;
   /** Its pointer has been sent on, on this delivery or an earlier one, so another message needs the object. */
   isForwarded: boolean;
   /** As `Date.now()`, once it is known to be bound for a dead-letter queue. */
   deadLetteredAt?: number;
 }
 
+/** A delivery that asks for a claim. */
+interface Claimant {
+  id: string;
+  receiptHandle: string;
+  host: Host;
+  settings: { lazy?: boolean };
+}
+
 /** For each object in S3, the messages that may still need it. */
 export class PayloadClaims {
   readonly #byUri = new BoundedMap<string, Map<string, Claim>>(MAX_CLAIMS);
 
-  /** Gives no claim to what may be part of another's batch: a record method's message, or a record without an id. */
-  add(location: S3Location, messageId: string, host: Host): Claim | undefined {
+  /** Gives none to what may be work on another entry point's message, which may have failed since. */
+  add(location: S3Location, claimant: Claimant): Claim | undefined {
+    const { id: messageId, receiptHandle, host, settings } = claimant;
     const uri = uriOf(location);
     const claims = this.#byUri.get(uri) ?? new BoundedMap<string, Claim>(MAX_CLAIMS);
     const earlier = claims.get(messageId);
-    if (host.hasOneRecord && earlier && !earlier.host.hasOneRecord) return undefined;
-    if (!messageId && !earlier && claims.size > 0) return undefined;
-    const claim = { uri, messageId, host, isForwarded: earlier?.isForwarded ?? false };
+    // A record without an id may be a copy of any.
+    if (earlier ? isPartOf(earlier, claimant) : !messageId && claims.size > 0) return undefined;
+    const lazyHandle = settings.lazy ? receiptHandle : undefined;
+    const claim = { uri, messageId, host, lazyHandle, isForwarded: earlier?.isForwarded ?? false };
     this.#byUri.renew(uri, claims.set(messageId, claim));
     return claim;
   }
@@ -50,4 +62,11 @@ export class PayloadClaims {
     if (claims.size === 0) this.#byUri.delete(uri);
     return true;
   }
+}
+
+function isPartOf(earlier: Claim, { receiptHandle, host, settings }: Claimant): boolean {
+  if (host.hasOneRecord && !earlier.host.hasOneRecord) return true;
+  // One lazy Lambda handler is given the same record again by a test, and by a durable function's next run.
+  const isRepeat = settings.lazy && earlier.host.name === 'lambda';
+  return host.name === 'lambda' && earlier.lazyHandle === receiptHandle && !isRepeat;
 }

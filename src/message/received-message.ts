@@ -36,6 +36,7 @@ export interface MessageSettings {
   metrics?: MetricsTarget | undefined;
   deletePayloads: boolean;
   deleteSharedPayloads: boolean;
+  lazy?: boolean;
 }
 
 /** The entry point that took a message first. */
@@ -78,6 +79,8 @@ export class ReceivedMessage {
   claim: Claim | undefined;
   /** The size of a payload that did not fit in memory, so that a batch which is read in parts asks S3 only once. */
   refusedBytes = 0;
+  /** How many calls of the user's code are at work on it. One that was given up can outlast its end. */
+  calls = 0;
   readonly #metadata: Metadata;
   #facts: MessageFacts | undefined;
   #settling: Operation<OperationDetails['settle']> | undefined;

@@ -172,12 +172,13 @@ export function runWithinLimits(
     return new UnfinishedRecordError('OUT_OF_TIME', `Message ${ids} was not handled within the ${option}.`);
   };
   const signals = messages.flatMap((message) => (message.isHeldByConsumer ? message.signal : []));
-  return withTimeLimit(
-    own,
-    (signal) => work({ ...(hostContext as Context), getRemainingTimeInMillis, signal }),
-    {
-      signal: [hostSignal, ...signals],
-      reason,
-    },
-  );
+  const call = async (signal: AbortSignal): Promise<unknown> => {
+    for (const message of messages) message.calls++;
+    try {
+      return await work({ ...(hostContext as Context), getRemainingTimeInMillis, signal });
+    } finally {
+      for (const message of messages) message.calls--;
+    }
+  };
+  return withTimeLimit(own, call, { signal: [hostSignal, ...signals], reason });
 }

@@ -6,7 +6,7 @@ import { useAws } from '../../support/aws.js';
 import { sleep } from '../../support/clock.js';
 import { useConsumers } from '../../support/consuming.js';
 import { clientConfig } from '../../support/emulators/emulator.js';
-import { readQueue } from '../../support/reading.js';
+import { read, readQueue } from '../../support/reading.js';
 import { awsPointer, lambdaContext, until } from '../../support/records.js';
 
 const aws = useAws({ simulatedClock: true });
@@ -81,4 +81,15 @@ test('a dead letter keeps its payload when a twin that was sent before it failed
   consumer.start();
   await until(() => consumer.counters.processed === 1);
   expect(await aws.keys()).toEqual(['a']);
+});
+
+test("once a consumer's handler has failed and ended, a copy of its record can run, and keeps its payload", async () => {
+  const copies = [];
+  const handler = (record) => copies.push({ ...record }) && Promise.reject(new Error('boom'));
+  const { consumer, events } = consumerOn(await queueWith(['text']), { lazy: true, handler });
+  consumer.start();
+  await until(() => events.messageFailed.length === 1);
+  await consumer.stop();
+  const { bodies } = await read(aws, copies);
+  expect({ bodies, payloads: (await aws.keys()).length }).toEqual({ bodies: ['text'], payloads: 1 });
 });

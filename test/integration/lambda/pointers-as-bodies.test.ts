@@ -125,3 +125,13 @@ test('a copy that has only the body leaves the payload to the record that it was
   await read(aws, [await aws.largeRecord('a')], { lazy: true }, { respond });
   expect(await aws.keys()).toEqual(['a']);
 });
+
+test('a copy of a lazy record that is read after its invocation has failed keeps its payload', async () => {
+  const copies = [];
+  const respond = ({ Records }) => copies.push({ ...Records[0] }) && Promise.reject(new Error('timeout'));
+  await expect(read(aws, [await aws.largeRecord('a')], { lazy: true }, { respond })).rejects.toThrow(
+    'timeout',
+  );
+  const { bodies } = await read(aws, copies);
+  expect({ bodies, keys: await aws.keys() }).toEqual({ bodies: ['payload of a'], keys: ['a'] });
+});

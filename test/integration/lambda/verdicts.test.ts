@@ -210,3 +210,19 @@ test.each([
   ).toBe(result);
   expect(onError).not.toHaveBeenCalled();
 });
+
+test('code that calls the handler finds the report of a list under its usual name', async () => {
+  const handler = withSqsLargeMessage(({ Records }) => settle(Records), aws.reading());
+  const { batchItemFailures } = await handler({ Records: await two() }, lambdaContext());
+  expect({ batchItemFailures }).toEqual(failures('bad'));
+});
+
+test('one middleware object that is registered twice reports a withheld record', async () => {
+  const middleware = sqsLargeMessage(aws.reading());
+  const handler = middy(async () => {}).use([middleware, middleware]);
+  const Records = [await aws.largeRecord('ok'), aws.pointerRecord('gone')];
+  expect({ response: await handler({ Records }, lambdaContext()), keys: await aws.keys() }).toEqual({
+    response: failures('gone'),
+    keys: [],
+  });
+});

@@ -1,36 +1,23 @@
 import { randomUUID } from 'node:crypto';
 import { readFileSync } from 'node:fs';
 import { processPartialResponse } from '@aws-lambda-powertools/batch';
-import { DynamoDBPersistenceLayer } from '@aws-lambda-powertools/idempotency/dynamodb';
-import { DynamoDBClient, PutItemCommand, ScanCommand } from '@aws-sdk/client-dynamodb';
-import { afterEach, beforeEach, describe, expect, jest, test } from '@jest/globals';
+import { PutItemCommand, ScanCommand } from '@aws-sdk/client-dynamodb';
+import { describe, expect, jest, test } from '@jest/globals';
 import { LargeMessageProcessor, parseJson } from 'sqs-large-message/batch';
 import { idempotency } from 'sqs-large-message/idempotency';
 import { z } from 'zod';
 import { useAws } from '../../support/aws.js';
 import { sleep } from '../../support/clock.js';
 import { useConsumers } from '../../support/consuming.js';
-import { clientConfig } from '../../support/emulators/emulator.js';
-import { serveIdempotencyTable } from '../../support/emulators/idempotency-table.js';
 import { faults } from '../../support/fault-proxy.js';
 import { failures, lambdaContext, sqsRecord, until } from '../../support/records.js';
+import { useIdempotencyTable } from './set-up.js';
 
 const aws = useAws({ simulatedClock: true });
 const { queueWith, consumerOn } = useConsumers(aws);
-const TableName = 'seen';
-let table: unknown;
-let client: DynamoDBClient;
+const table = useIdempotencyTable();
 
-beforeEach(async () => {
-  table = await serveIdempotencyTable(TableName);
-  client = new DynamoDBClient(clientConfig(table.endpoint));
-});
-afterEach(async () => {
-  client.destroy();
-  await table.stop();
-});
-
-const newStore = () => new DynamoDBPersistenceLayer({ tableName: TableName, awsSdkV3Client: client });
+const newStore = () => table.newStore();
 const once = (options) => idempotency({ persistenceStore: newStore(), ...options });
 const onLevel = (level, id, suffix = '') =>
   sqsRecord('1', { id, eventSourceARN: `arn:aws:sqs:us-east-1:000000000000:orders-level-${level}${suffix}` });
@@ -216,7 +203,7 @@ describe('the records that release 0.1 stored', () => {
   test('still count, on their level and below it', async () => {
     const expiration = { N: `${Math.round(Date.now() / 1000) + 600}` };
     for (const item of Object.values(stored)) {
-      await client.send(new PutItemCommand({ TableName, Item: { ...item, expiration } }));
+      await table.client.send(new PutItemCommand({ TableName: table.name, Item: { ...item, expiration } }));
     }
     const handle = jest.fn();
     const Records = [
@@ -237,7 +224,7 @@ describe('the records that release 0.1 stored', () => {
   test('have the keys that are written today', async () => {
     await run([once()], [sqsRecord('1', { id: 'plain' }), onLevel(0, 'top')], () => {});
     await run(byOrder(), [sqsRecord('{"order":7}'), sqsRecord('{"order":"seven"}')], () => {});
-    const { Items } = await client.send(new ScanCommand({ TableName }));
+    const { Items } = await table.client.send(new ScanCommand({ TableName: table.name }));
     const { middle: _, ...same } = stored;
     const ids = (items) => items.map(({ id }) => id.S).sort();
     expect(ids(Items)).toEqual(ids(Object.values(same)));

@@ -1,41 +1,28 @@
 import { readFileSync } from 'node:fs';
-import { DynamoDBPersistenceLayer } from '@aws-lambda-powertools/idempotency/dynamodb';
-import { DynamoDBClient, PutItemCommand, ScanCommand } from '@aws-sdk/client-dynamodb';
-import { afterEach, beforeEach, describe, expect, jest, test } from '@jest/globals';
+import { PutItemCommand, ScanCommand } from '@aws-sdk/client-dynamodb';
+import { describe, expect, jest, test } from '@jest/globals';
 import { LargeMessageProcessor } from 'sqs-large-message/batch';
 import { idempotency } from 'sqs-large-message/idempotency';
 import { useAws } from '../../support/aws.js';
 import { sleep } from '../../support/clock.js';
-import { clientConfig } from '../../support/emulators/emulator.js';
-import { serveIdempotencyTable } from '../../support/emulators/idempotency-table.js';
 import { failures, lambdaContext, sqsRecord, until } from '../../support/records.js';
+import { useIdempotencyTable } from './set-up.js';
 
 const aws = useAws({ simulatedClock: true });
-const TableName = 'seen';
-let table: unknown;
-let client: DynamoDBClient;
+const table = useIdempotencyTable();
 
-beforeEach(async () => {
-  table = await serveIdempotencyTable(TableName);
-  client = new DynamoDBClient(clientConfig(table.endpoint));
-});
-afterEach(async () => {
-  client.destroy();
-  await table.stop();
-});
-
-const items = async () => (await client.send(new ScanCommand({ TableName }))).Items;
+const items = async () => (await table.client.send(new ScanCommand({ TableName: table.name }))).Items;
 const stored = (name) => JSON.parse(readFileSync(`test/support/stored/${name}.json`, 'utf8'));
 
 async function store(...records) {
   const expiration = { N: `${Math.round(Date.now() / 1000) + 600}` };
   for (const item of records)
-    await client.send(new PutItemCommand({ TableName, Item: { ...item, expiration } }));
+    await table.client.send(new PutItemCommand({ TableName: table.name, Item: { ...item, expiration } }));
 }
 
 /** Delivers a message with the key `seven`. `onEnd` is called when the middleware ends, however late. */
 function deliver(queue, handle, { handlerTimeoutMs, onEnd, ...options } = {}) {
-  const persistenceStore = new DynamoDBPersistenceLayer({ tableName: TableName, awsSdkV3Client: client });
+  const persistenceStore = table.newStore();
   const handler = new LargeMessageProcessor(aws.processing({ handlerTimeoutMs }))
     .use((_, next) => next().finally(onEnd))
     .use(idempotency({ persistenceStore, key: ({ body }) => body, ...options }))

@@ -3,33 +3,20 @@ import {
   IdempotencyItemAlreadyExistsError,
   IdempotencyItemNotFoundError,
 } from '@aws-lambda-powertools/idempotency';
-import { DynamoDBPersistenceLayer } from '@aws-lambda-powertools/idempotency/dynamodb';
-import { DynamoDBClient, ScanCommand } from '@aws-sdk/client-dynamodb';
-import { afterEach, beforeEach, expect, jest, test } from '@jest/globals';
+import { ScanCommand } from '@aws-sdk/client-dynamodb';
+import { expect, jest, test } from '@jest/globals';
 import { LargeMessageProcessor, parseJson } from 'sqs-large-message/batch';
 import { idempotency } from 'sqs-large-message/idempotency';
 import { useAws } from '../../support/aws.js';
 import { block } from '../../support/clock.js';
-import { clientConfig } from '../../support/emulators/emulator.js';
-import { serveIdempotencyTable } from '../../support/emulators/idempotency-table.js';
 import { failures, lambdaContext, sqsRecord, until } from '../../support/records.js';
+import { useIdempotencyTable } from './set-up.js';
 
 const aws = useAws({ simulatedClock: true });
-const TableName = 'seen';
-let table: unknown;
-let client: DynamoDBClient;
-
-beforeEach(async () => {
-  table = await serveIdempotencyTable(TableName);
-  client = new DynamoDBClient(clientConfig(table.endpoint));
-});
-afterEach(async () => {
-  client.destroy();
-  await table.stop();
-});
+const table = useIdempotencyTable();
 
 function setUp(options, processing) {
-  const persistenceStore = new DynamoDBPersistenceLayer({ tableName: TableName, awsSdkV3Client: client });
+  const persistenceStore = table.newStore();
   const processor = new LargeMessageProcessor(aws.processing(processing))
     .use(parseJson())
     .use(idempotency({ persistenceStore, ...options }));
@@ -41,7 +28,7 @@ function setUp(options, processing) {
   return {
     run,
     persistenceStore,
-    items: async () => (await client.send(new ScanCommand({ TableName }))).Items,
+    items: async () => (await table.client.send(new ScanCommand({ TableName: table.name }))).Items,
   };
 }
 
