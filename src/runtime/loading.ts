@@ -1,6 +1,6 @@
 import { dirname, join, sep } from 'node:path';
 import { fileURLToPath } from 'node:url';
-import { ConfigurationError, describeError, tryReading } from '../base/errors.js';
+import { ConfigurationError, describeError } from '../base/errors.js';
 import { runtimeRequestId } from './internals.js';
 
 /**
@@ -36,13 +36,16 @@ export async function loadPackage<Exports>(name: string, importIt: () => Promise
 
 /** Absent in a bundle, which has its own copy of each package and must not load the runtime's as well. */
 function requireOfEsmBuild(): NodeJS.Require | undefined {
-  return tryReading(() => {
+  // esbuild warns of `import.meta` in a CommonJS bundle unless it stands in a `try`.
+  try {
     const file = fileURLToPath(import.meta.url);
     // Not imported, because some bundlers rewrite or refuse what they see of createRequire.
     const load = process.getBuiltinModule('node:module').createRequire(file);
     const build = join(dirname(load.resolve('sqs-large-message/package.json')), 'dist', 'esm');
     return file.startsWith(build + sep) ? load : undefined;
-  });
+  } catch {
+    return undefined;
+  }
 }
 
 // Importing the following would be half of the root entry's import time, and a batch of small messages needs none of them.
