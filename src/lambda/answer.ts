@@ -1,7 +1,13 @@
 import type { SQSBatchResponse } from 'aws-lambda';
 import { isObject } from '../base/json.js';
 import type { Host } from '../message/host.js';
-import { type BatchIds, type HandlerResponse, type Settled, toJson } from './read-response.js';
+import {
+  type BatchIds,
+  type HandlerResponse,
+  type PairedList,
+  type Settled,
+  toJson,
+} from './read-response.js';
 
 /** Lambda fails an invocation whose response is larger, with `Function.ResponseSizeTooLarge`. */
 const MAX_RESPONSE_BYTES = 6_291_556;
@@ -24,13 +30,14 @@ export function answerFor(response: HandlerResponse, ids: BatchIds, host: Host):
   const report = (): SQSBatchResponse =>
     toBatchResponse(new Set(all.filter((id) => failed.has(id) || withheld.has(id))));
   const isList = kind === 'settled' || response.settled !== undefined;
-  if (isList && handled.length < all.length) return serialisedAs(report(), listForAll(response, ids));
+  if (isList && handled.length < all.length) return asPairedList(report(), settledForAll(response, ids));
   if (kind !== 'settled') {
     if (withheld.size === 0) return value;
     return isObject(read) && kind !== 'unserialisable' ? { ...read, ...report() } : report();
   }
   // The values in a list are not meant for Lambda, so they must not fail the invocation.
-  return error || reasonNotToAccept(value) ? serialisedAs(report(), [...(value as Settled[])]) : value;
+  if (!error && !reasonNotToAccept(value)) return value;
+  return asPairedList(report(), settledForAll(response, ids), value as Settled[]);
 }
 
 /** For a result that looks like a report of failures, and is none. */
@@ -53,19 +60,27 @@ export function reasonNotToAccept(answer: unknown): string | undefined {
     : undefined;
 }
 
-/** @middy/sqs-partial-batch-failure may come next, and pairs the list with the whole batch by index. */
-function listForAll({ failed, settled }: HandlerResponse, { all, withheld }: BatchIds): Settled[] {
-  return all.map((id): Settled => {
+/** What became of every record, in order: @middy/sqs-partial-batch-failure may come next, and pairs by index. */
+function settledForAll(
+  { failed, settled, error }: HandlerResponse,
+  { all, withheld }: BatchIds,
+): [id: string, Settled][] {
+  return all.map((id) => {
     const own = settled?.get(id);
-    if (!failed.has(id) && !withheld.has(id)) return own ?? { status: 'fulfilled', value: undefined };
-    return own?.status === 'rejected' ? own : { status: 'rejected', reason: withheld.get(id) };
+    if (!failed.has(id) && !withheld.has(id)) return [id, own ?? { status: 'fulfilled', value: undefined }];
+    return [id, own?.status === 'rejected' ? own : { status: 'rejected', reason: withheld.get(id) ?? error }];
   });
 }
 
 /** The list stays one for code that reads it, has the report's field, and turns into the report as Lambda's response. */
-function serialisedAs(report: SQSBatchResponse, list: Settled[]): Settled[] {
-  return Object.defineProperties(list, {
+function asPairedList(
+  report: SQSBatchResponse,
+  pairs: [id: string, Settled][],
+  list: Settled[] = pairs.map(([, item]) => item),
+): PairedList {
+  return Object.defineProperties([...list], {
     batchItemFailures: { value: report.batchItemFailures },
+    byMessageId: { value: new Map(pairs) },
     toJSON: { value: (key?: string) => (key ? [...list] : report) },
-  });
+  }) as PairedList;
 }

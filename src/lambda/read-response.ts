@@ -5,6 +5,9 @@ import type { Elide } from '../telemetry/elide-bodies.js';
 
 export type Settled = PromiseSettledResult<unknown>;
 
+/** A list that an entry point has answered with. It is paired already, with records that may be in any order. */
+export type PairedList = Settled[] & { byMessageId: ReadonlyMap<string, Settled> };
+
 /** The ids of the records in a batch. */
 export interface BatchIds {
   all: readonly string[];
@@ -55,6 +58,7 @@ const everything = ({ ids }: Result): Partial<HandlerResponse> => ({ failed: new
 
 /** The first row that matches decides. One without a reading fails no record. */
 const ROWS: readonly Row[] = [
+  ['settled', isPairedList, pairedAlready],
   ['settled', ({ value }) => isSettledList(value), paired],
   ['data', ({ value, isInMiddy = false }) => isInMiddy && isStatusList(value), pairedByMiddy],
   ['nothing', ({ read }) => read == null],
@@ -145,6 +149,19 @@ function paired(result: Result): Partial<HandlerResponse> {
       : { inDoubt: result.isInMiddy && list.length < handled.length ? all : [] };
   const failed = new Set(order.filter((_, index) => list[index]?.status === 'rejected'));
   return { failed, error, settled: new Map(order.map((id, index) => [id, list[index]])) };
+}
+
+function isPairedList({ value, ids }: Result): boolean {
+  const listed = Array.isArray(value) ? (value as Partial<PairedList>).byMessageId : undefined;
+  const handled = new Set(listed && ids.handled);
+  return listed !== undefined && [...listed.keys()].every((id) => handled.has(id));
+}
+
+function pairedAlready(result: Result): Partial<HandlerResponse> {
+  const settled = (result.value as PairedList).byMessageId;
+  const { failed: byIndex = [], inDoubt = [], error } = paired(result);
+  const failed = new Set([...settled].flatMap(([id, { status }]) => (status === 'rejected' ? id : [])));
+  return { failed, error, settled, inDoubt: result.isInMiddy ? [...byIndex, ...inDoubt] : [] };
 }
 
 /** The user's own list fails nothing here. An entry with a `reason` may well be meant for Middy. */

@@ -36,9 +36,9 @@ export const DIMENSIONS = {
     return takesBatch(outer) ? [...ways, 'reordered'] : ways;
   },
   outerAnswer({ outer, inner, innerAnswer, passing }) {
-    // A list pairs with records by index, so it says nothing about records in another order.
+    // Middy's own middleware pairs a list with its records by index, so payloads rightly stay after one that is out of step.
     const isOutOfStep = innerAnswer === 'an allSettled list' && ['filtered', 'reordered'].includes(passing);
-    const mayRelay = inner && takesBatch(outer) && !isOutOfStep;
+    const mayRelay = inner && takesBatch(outer) && !(isOutOfStep && outer === 'the middleware');
     return [...answersOf(outer), 'an error', ...(mayRelay ? ['the inner result'] : [])];
   },
   failing: () => [undefined, undefined, 'large-2', 'small'],
@@ -51,6 +51,7 @@ export const DIMENSIONS = {
 export const INTERACTIONS = [
   ['outerLazy', 'passing', 'outerAnswer'],
   ['outer', 'outerAnswer', 'failing'],
+  ['passing', 'innerAnswer', 'outerAnswer'],
 ];
 
 /** A case in words. */

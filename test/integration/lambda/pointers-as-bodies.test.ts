@@ -86,7 +86,10 @@ describe.each([[false], [true]])('an empty object (lazy: %s)', (lazy) => {
       async ({ Records }) => text(await openPayload(Records[0])),
       aws.reading({ lazy }),
     );
-    return handler({ Records: [await aws.largeRecord('a', '', { messageAttributes })] }, lambdaContext());
+    return handler(
+      { Records: [await aws.largeRecord('a', Buffer.alloc(0), { messageAttributes })] },
+      lambdaContext(),
+    );
   };
 
   test('is refused, and kept, under a marker that names a size', async () => {

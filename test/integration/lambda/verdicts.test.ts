@@ -226,3 +226,10 @@ test('one middleware object that is registered twice reports a withheld record',
     keys: [],
   });
 });
+
+test("an inner entry point's list fails the right record, although it had the records in another order", async () => {
+  const inner = withSqsLargeMessage(({ Records }) => settle(Records), aws.reading());
+  const outer = withSqsLargeMessage(({ Records }) => inner({ Records: Records.toReversed() }), aws.reading());
+  const response = wire(await outer({ Records: await two() }, lambdaContext()));
+  expect({ response, keys: await aws.keys() }).toEqual({ response: failures('bad'), keys: ['bad'] });
+});
