@@ -61,7 +61,7 @@ export async function runRecord(
   };
   const run: RunAccess = {
     async withPayload(given) {
-      if (trackedRecord(given)?.resolved !== false || !message.payload?.open) return given;
+      if (trackedRecord(given)?.resolved !== false || !message.payload) return given;
       const apply = await fetcher.fetch(original, false);
       const copy = copyRecord(given);
       apply?.(copy);

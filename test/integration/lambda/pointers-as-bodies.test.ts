@@ -34,6 +34,16 @@ describe.each([
       keys: ['big'],
     });
   });
+
+  test('gets the payload again when middleware tries a second time', async () => {
+    const seen = [];
+    const tryTwice = Object.assign((_, next) => next().catch(() => next()), { beforeFetch: true });
+    const handler = make(aws.processing({ lazy: true }))
+      .use(tryTwice)
+      .createHandler(({ body }) => expect(seen.push(body)).toBe(2));
+    await handler({ Records: [await aws.largeRecord('a', '{"n":1}')] }, lambdaContext());
+    expect(seen).toEqual([{ n: 1 }, { n: 1 }]);
+  });
 });
 
 describe('openPayload in onError', () => {
