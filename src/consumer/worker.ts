@@ -2,7 +2,7 @@ import { randomUUID } from 'node:crypto';
 import type { Context, SQSRecord } from 'aws-lambda';
 import type { Postponement } from '../base/errors.js';
 import type { AnyMiddleware, RecordHandler } from '../processing/handler.js';
-import { Runner, type RunnerHost } from '../processing/runner.js';
+import { Runner, type RunnerHooks } from '../processing/runner.js';
 import type { Scheduler } from '../processing/scheduler.js';
 import { memoryFor } from '../reading/limits.js';
 import { Deadline } from '../time/deadline.js';
@@ -22,7 +22,7 @@ export interface Worker {
 }
 
 /** How a worker reaches the consumer. */
-export type WorkerHooks = Pick<RunnerHost, 'requestSignal' | 'onOutcome' | 'onRoom'>;
+export type WorkerHooks = Pick<RunnerHooks, 'requestSignal' | 'onOutcome' | 'onRoom'>;
 
 /** Runs a record handler. */
 export function recordWorker(

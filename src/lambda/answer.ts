@@ -19,7 +19,7 @@ const RETURNED_REJECTION =
 
 /** What Lambda is told: the handler's result, with every failure in it. Throws a failure that the host cannot report. */
 export function answerFor(response: HandlerResponse, ids: BatchIds, host: Host): unknown {
-  const { kind, value, read, failed, error } = response;
+  const { kind, value, serialised, failed, error } = response;
   const { all, handled, withheld } = ids;
   if (kind === 'thrown') throw value;
   if (!host.reportsRecords || host.result !== 'response') {
@@ -33,7 +33,7 @@ export function answerFor(response: HandlerResponse, ids: BatchIds, host: Host):
   if (isList && handled.length < all.length) return asPairedList(report(), settledForAll(response, ids));
   if (kind !== 'settled') {
     if (withheld.size === 0) return value;
-    return isObject(read) && kind !== 'unserialisable' ? { ...read, ...report() } : report();
+    return isObject(serialised) && kind !== 'unserialisable' ? { ...serialised, ...report() } : report();
   }
   // The values in a list are not meant for Lambda, so they must not fail the invocation.
   if (!error && !reasonNotToAccept(value)) return value;

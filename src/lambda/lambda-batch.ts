@@ -26,7 +26,7 @@ import { type Batch, runEvent } from './run-event.js';
 const NOT_ACCEPTED = 'Payloads were kept because Lambda would not accept this result as a response.';
 
 /** What differs between the decorator or wrapper, the middleware and `enrichedMessageFromS3`. */
-export interface Face {
+interface EntryPoint {
   /** Calls the user's code. There is no batch for an event that passes through untouched. */
   handle(event: unknown, batch?: LambdaBatch): unknown;
   /** The event as the handler left it. Default: the one that it was given. */
@@ -43,25 +43,25 @@ export async function runInLambda(
   event: unknown,
   context: unknown,
   settings: LambdaSettings,
-  face: Face,
+  entry: EntryPoint,
 ): Promise<unknown> {
   const invocation = invocationFor(context, settings);
   const kind = classifyEvent(event);
-  if (kind) return new LambdaBatch(kind, invocation, face).run();
+  if (kind) return new LambdaBatch(kind, invocation, entry).run();
   await checkForPointers(event, invocation.settings);
-  return face.handle(event);
+  return entry.handle(event);
 }
 
-/** What the face or an option says comes before what the event suggests. */
+/** What the entry point or an option says comes before what the event suggests. */
 function hostFor(
   { hostKind }: EventKind,
-  face: Face,
+  entry: EntryPoint,
   { settings, durable }: Invocation<LambdaSettings>,
 ): Host {
   const roles = { enrichment: 'enrichment', target: hostKind === 'pipe' ? 'queue' : hostKind } as const;
-  const known = hostKind === 'recordMethod' ? durable && 'durableRecordMethod' : face.hostKind;
+  const known = hostKind === 'recordMethod' ? durable && 'durableRecordMethod' : entry.hostKind;
   const told = known ?? (settings.pipe && roles[settings.pipe]);
-  return newHost(told ?? hostKind, settings.reportBatchItemFailures, { ...face.differences, ...durable });
+  return newHost(told ?? hostKind, settings.reportBatchItemFailures, { ...entry.differences, ...durable });
 }
 
 /** Lambda's part in `runEvent`. */
@@ -73,22 +73,22 @@ export class LambdaBatch implements Batch<object, unknown> {
   readonly messages: TakenMessages;
   readonly #kind: EventKind;
   readonly #invocation: Invocation<LambdaSettings>;
-  readonly #face: Face;
+  readonly #entry: EntryPoint;
   readonly #operation: BatchOperation | undefined;
   #ids: BatchIds = { all: [], handled: [], withheld: new Map() };
   #release: (() => void) | undefined;
   #leaveHandler: (() => void) | undefined;
 
-  constructor(kind: EventKind, invocation: Invocation<LambdaSettings>, face: Face) {
+  constructor(kind: EventKind, invocation: Invocation<LambdaSettings>, entry: EntryPoint) {
     const { settings, context } = invocation;
-    this.host = hostFor(kind, face, invocation);
+    this.host = hostFor(kind, entry, invocation);
     this.records = kind.records;
     this.settings = settings;
     this.readOptions = { concurrency: settings.concurrency, context };
     this.messages = InFlight.take(kind.records, this.host, settings);
     this.#kind = kind;
     this.#invocation = invocation;
-    this.#face = face;
+    this.#entry = entry;
     this.#operation = beginBatch(this.messages, settings.metrics, this.host.hasOneRecord);
     for (const message of settings.deleteReceivedPayloads ? [] : this.messages.owned) {
       // The event of a direct invocation may have a record's fields, and quote a message that is still queued.
@@ -136,11 +136,11 @@ export class LambdaBatch implements Batch<object, unknown> {
     const { emptyResult = toBatchResponse([]) } = this.host;
     const event = this.#kind.without(failures);
     const handle = async (): Promise<unknown> =>
-      runNested(this.#invocation.context, () => this.#face.handle(event, this));
+      runNested(this.#invocation.context, () => this.#entry.handle(event, this));
     try {
       const isEmpty = ready.length === 0 && !recordsOf(event)?.length;
       const value = isEmpty ? structuredClone(emptyResult) : await observeHandler(this.#operation, handle);
-      return this.#returned(value, this.#face.eventLeft?.() ?? event);
+      return this.#returned(value, this.#entry.eventLeft?.() ?? event);
     } finally {
       this.#kind.restore();
       this.releaseMemory();
@@ -154,7 +154,7 @@ export class LambdaBatch implements Batch<object, unknown> {
   ): Promise<{ answer: unknown; acknowledged: ReceivedMessage[] }> {
     const { messages, settings } = this;
     const host = this.#hostAfter(response);
-    if (host.acknowledges || response.kind === 'thrown') await this.#tell(ready, outcomes, response);
+    if (host.acknowledges || response.kind === 'thrown') await this.#tellFailures(ready, outcomes, response);
     const answer = answerFor(response, this.#ids, host);
     const inDoubt = new Set(response.inDoubt);
     for (const message of messages.all) if (inDoubt.has(message.id)) message.keepPayload();
@@ -191,7 +191,7 @@ export class LambdaBatch implements Batch<object, unknown> {
   }
 
   /** Adds the withheld records to a response that other middleware has made. Throws if it has no place for them. */
-  report(value: unknown): unknown {
+  addWithheld(value: unknown): unknown {
     if (!this.isNarrowed) return value;
     const response = readResponse(this.#returned(value), this.#ids);
     return answerFor(response, this.#ids, this.#hostAfter(response));
@@ -205,23 +205,22 @@ export class LambdaBatch implements Batch<object, unknown> {
     this.#operation?.end();
   }
 
-  #tell(
+  #tellFailures(
     ready: object[],
     outcomes: ReadonlyMap<object, Outcome>,
-    { kind, failed }: HandlerResponse,
+    { kind }: HandlerResponse,
   ): Promise<unknown> {
     const { host, messages, settings } = this;
     // The report that Lambda gets in place of a list has no room for its reasons.
     const logs =
-      kind === 'settled' && host.result === 'response' && !this.#face.isInMiddy && messages.owned.size > 0;
-    const tell = (record: object): unknown => {
-      const outcome = outcomes.get(record);
-      return (
-        outcome?.error &&
-        (logs ? reportFailure : tellOnError)(record, outcome, settings, this.#invocation.deadline)
-      );
-    };
-    return Promise.all(failed.size > 0 ? ready.map(tell) : []);
+      kind === 'settled' && host.result === 'response' && !this.#entry.isInMiddy && messages.owned.size > 0;
+    const tell = logs ? reportFailure : tellOnError;
+    return Promise.all(
+      ready.flatMap((record) => {
+        const outcome = outcomes.get(record);
+        return outcome?.error ? tell(record, outcome, settings, this.#invocation.deadline) : [];
+      }),
+    );
   }
 
   /** A result that is not JSON fails the invocation by itself, unless a report takes its place. */
@@ -230,7 +229,7 @@ export class LambdaBatch implements Batch<object, unknown> {
       value,
       left: recordsOf(event),
       mustBeJson: this.#ids.withheld.size > 0,
-      isInMiddy: this.#face.isInMiddy,
+      isInMiddy: this.#entry.isInMiddy,
     };
   }
 

@@ -82,7 +82,7 @@ export function sqsLargeMessage(options?: SqsLargeMessageOptions): MiddyMiddlewa
       if (!run) return;
       await run.resume(Promise.reject(request.error)).catch(() => {});
       // Another middleware has turned the error into a response, which must name the withheld records too.
-      if (request.response !== undefined) request.response = run.batch.report(request.response);
+      if (request.response !== undefined) request.response = run.batch.addWithheld(request.response);
     },
   };
 }
@@ -117,7 +117,7 @@ function watchResponse(request: MiddyRequest, batch: LambdaBatch, isOpen: () => 
       const exists = response !== undefined || 'earlyResponse' in request;
       // A list of statuses is still to be paired, by index, with the records that the handler saw.
       if (exists && !reported && isOpen() && !isStatusList(response)) {
-        response = batch.report(response);
+        response = batch.addWithheld(response);
         reported = true;
         earlier?.set?.(response);
       }

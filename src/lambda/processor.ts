@@ -115,9 +115,9 @@ export class LargeMessageProcessor<Body = string> extends BatchProcessor {
     this.prepare();
     const entries = results.map((outcome, index) => {
       const record = records[index] as SQSRecord;
-      return outcome.error
+      return outcome.fate === 'failed'
         ? this.failureHandler(record, outcome.error)
-        : this.successHandler(record, outcome.result);
+        : this.successHandler(record, outcome.error ? undefined : outcome.result);
     });
     this.clean();
     return entries;

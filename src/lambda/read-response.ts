@@ -1,7 +1,5 @@
 import { toError, tryReading } from '../base/errors.js';
 import { hasOnly, isObject, parseJson } from '../base/json.js';
-import type { Outcome } from '../message/outcome.js';
-import type { Elide } from '../telemetry/elide-bodies.js';
 
 export type Settled = PromiseSettledResult<unknown>;
 
@@ -35,7 +33,7 @@ export interface HandlerResponse {
   /** What it returned or threw. */
   value: unknown;
   /** The same after its `toJSON`, if it has one. */
-  read?: unknown;
+  serialised?: unknown;
   /** The ids that it sends back to the queue: all of them if Lambda would, or if it cannot be told which. */
   failed: ReadonlySet<string>;
   /** The ids that other middleware may send back besides, so that their payloads must stay. */
@@ -46,7 +44,7 @@ export interface HandlerResponse {
   error?: Error | undefined;
 }
 
-type Result = Returned & { read: unknown; ids: BatchIds };
+type Result = Returned & { serialised: unknown; ids: BatchIds };
 
 type Row = [
   HandlerResponse['kind'],
@@ -61,7 +59,7 @@ const ROWS: readonly Row[] = [
   ['settled', isPairedList, pairedAlready],
   ['settled', ({ value }) => isSettledList(value), paired],
   ['data', ({ value, isInMiddy = false }) => isInMiddy && isStatusList(value), pairedByMiddy],
-  ['nothing', ({ read }) => read == null],
+  ['nothing', ({ serialised }) => serialised == null],
   [
     'unserialisable',
     ({ value, mustBeJson = false }) => mustBeJson && toJson(value) === undefined,
@@ -69,10 +67,10 @@ const ROWS: readonly Row[] = [
   ],
   [
     'report',
-    ({ read }) => isObject(read) && 'batchItemFailures' in read,
-    (result) => named(result.read, result),
+    ({ serialised }) => isObject(serialised) && 'batchItemFailures' in serialised,
+    (result) => named(result.serialised, result),
   ],
-  ['data', ({ read }) => isMiscased(read), everything],
+  ['data', ({ serialised }) => isMiscased(serialised), everything],
   // Lambda may read a report that the handler has turned into JSON itself.
   [
     'data',
@@ -91,9 +89,9 @@ export function readResponse(returned: Returned, ids: BatchIds): HandlerResponse
   const hasToJson =
     !isSettledList(value) && typeof (value as { toJSON?: unknown } | null)?.toJSON === 'function';
   const json = hasToJson && toJson(value);
-  const result = { ...returned, read: json ? JSON.parse(json) : value, ids };
+  const result = { ...returned, serialised: json ? JSON.parse(json) : value, ids };
   const [kind = 'data', , reading] = ROWS.find(([, matches]) => matches(result)) ?? [];
-  return { kind, value, read: result.read, failed: new Set(), ...reading?.(result) };
+  return { kind, value, serialised: result.serialised, failed: new Set(), ...reading?.(result) };
 }
 
 export function readThrown(value: unknown, { all }: BatchIds): HandlerResponse {
@@ -114,21 +112,6 @@ function isSettledList(value: unknown): boolean {
   const holdsError = (item: Settled): boolean =>
     item.status === 'rejected' && typeof item.reason?.stack === 'string';
   return isStatusList(value) && (value.every(isExact) || value.some(holdsError));
-}
-
-export function outcomeOf(
-  id: string,
-  { failed, settled, error }: HandlerResponse,
-  elide: Elide | undefined,
-): Outcome {
-  if (!failed.has(id)) return { fate: 'succeeded' };
-  const own = settled?.get(id);
-  const cause = own?.status === 'rejected' ? toError(own.reason) : error;
-  return {
-    fate: 'failed',
-    error: cause ?? new Error("The handler's response reported the record as failed."),
-    elide,
-  };
 }
 
 export function toJson(value: unknown): string | undefined {

@@ -68,9 +68,6 @@ export function asLambdaRecords(owner: string, records: readonly unknown[] | und
   return records as SQSRecord[];
 }
 
-/** What the handler returned, or why the record goes back to the queue. */
-export type RecordResult = { result: unknown; error?: undefined } | { error: Error };
-
 /** Runs one invocation's records, applies back-offs, deletes payloads, and returns before the deadline. */
 export async function runRecords(
   given: readonly SQSRecord[],
@@ -78,7 +75,7 @@ export async function runRecords(
   middleware: readonly AnyMiddleware[],
   context: Context | undefined,
   handlerSettings: RecordBatchSettings,
-): Promise<RecordResult[]> {
+): Promise<Outcome[]> {
   if (given.length === 0) return [];
   const invocation = invocationFor(context, handlerSettings);
   const { durable } = invocation;
@@ -118,8 +115,9 @@ export async function runRecords(
   runNested(invocation.context, () => runner.scheduler.add(records));
   await allFinished.promise;
 
-  const results = records.map((record) => resultOf(outcomes.get(record) as Outcome));
-  const fatal = divergence ?? (host.reportsRecords ? undefined : results.find(({ error }) => error)?.error);
+  const results = records.map((record) => outcomes.get(record) as Outcome);
+  const fatal =
+    divergence ?? (host.reportsRecords ? undefined : results.find(({ fate }) => fate === 'failed')?.error);
   const delayed = applyDelays(
     outcomes,
     HELD_BEFORE_MS + performance.now() - startedAt,
@@ -138,9 +136,4 @@ export async function runRecords(
 /** Whether another run of the same record may well end otherwise, through no doing of the handler's. */
 function mayNotRecur(error: Error): boolean {
   return ['payload', 'host'].includes(classifyError(error).cause);
-}
-
-function resultOf(outcome: Outcome): RecordResult {
-  if (outcome.fate === 'succeeded') return { result: outcome.result };
-  return outcome.fate === 'failed' ? { error: outcome.error } : { result: undefined };
 }

@@ -1,3 +1,4 @@
+import { toError } from '../base/errors.js';
 import { deletePayloads } from '../message/delete-payloads.js';
 import { messageOf } from '../message/in-flight.js';
 import type { Outcome } from '../message/outcome.js';
@@ -9,7 +10,6 @@ import type { Deadline } from '../time/deadline.js';
 import {
   type BatchIds,
   type HandlerResponse,
-  outcomeOf,
   type Returned,
   readResponse,
   readThrown,
@@ -48,12 +48,11 @@ export async function runEvent<Shaped extends object, Answer>(
     .then((returned) => readResponse(returned, ids))
     .catch((thrown: unknown) => readThrown(thrown, ids));
 
-  const outcomes = new Map<Shaped, Outcome>(read.failures);
-  const elide = response.failed.size > 0 ? elideBodiesOf(read.ready) : undefined;
-  for (const record of read.ready) outcomes.set(record, outcomeOf(messageOf(record).id, response, elide));
+  const outcomes = outcomesOf(read, response);
   const { answer, acknowledged } = await batch.settle(outcomes, response, read);
 
-  // Only now may a payload go: if its message succeeded, this entry point owns that, and no option or other message keeps it.
+  // Only now may a payload go, and only that of a message which did not fail and which this entry point owns.
+  // An option, or another message with the same pointer, can still keep it.
   // A consumer has acknowledged nothing yet. It makes the same call once SQS has confirmed.
   await deletePayloads(acknowledged, settings.log, deadline);
   return answer;
@@ -67,4 +66,25 @@ function idsOf(records: readonly object[], { ready, failures }: ReadRecords<obje
     handled: ready.map(idOf),
     withheld: new Map(withheld.map(([record, { error }]) => [idOf(record), error])),
   };
+}
+
+function outcomesOf<Shaped extends object>(
+  { ready, failures }: ReadRecords<Shaped>,
+  { failed, settled, error }: HandlerResponse,
+): Map<Shaped, Outcome> {
+  const outcomes = new Map<Shaped, Outcome>(failures);
+  const elide = failed.size > 0 ? elideBodiesOf(ready) : undefined;
+  const causeOf = (id: string): Error => {
+    const own = settled?.get(id);
+    if (own?.status === 'rejected') return toError(own.reason);
+    return error ?? new Error("The handler's response reported the record as failed.");
+  };
+  for (const record of ready) {
+    const { id } = messageOf(record);
+    outcomes.set(
+      record,
+      failed.has(id) ? { fate: 'failed', error: causeOf(id), elide } : { fate: 'succeeded' },
+    );
+  }
+  return outcomes;
 }

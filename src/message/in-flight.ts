@@ -1,7 +1,8 @@
 import { BoundedMap } from '../base/bounded-map.js';
 import { processWide } from '../base/process-wide.js';
-import { uriOf } from '../pointer/pointer.js';
+import { type Pointer, uriOf } from '../pointer/pointer.js';
 import type { Formats } from '../pointer/recognise.js';
+import { nodeCrypto } from '../runtime/loading.js';
 import { copyWithoutHashing } from './digests.js';
 import { type Host, newHost } from './host.js';
 import { PayloadClaims } from './payload-claims.js';
@@ -41,7 +42,7 @@ interface Tables {
   deliveries: Map<string, WeakRef<ReceivedMessage>>;
   claims: PayloadClaims;
   /** The names and values of the marker attributes that have come. */
-  markers: Map<string, true>;
+  markers: BoundedMap<string, true>;
   /** Digests of the pointers that users' code has been handed unresolved. */
   pointers: BoundedMap<string, true>;
 }
@@ -108,7 +109,12 @@ export const InFlight = {
 
   claims: (): PayloadClaims => tables().claims,
 
-  pointers: (): BoundedMap<string, true> => tables().pointers,
+  /** Notes a pointer that the user's code gets unresolved. */
+  noteLazyPointer: (pointer: Pointer): void => tables().pointers.renew(digestOf(pointer), true),
+
+  /** Tells a pointer that is being forwarded from text that only looks like one, which must arrive as text. */
+  hadLazyPointer: (pointer: Pointer | undefined): boolean =>
+    pointer !== undefined && tables().pointers.has(digestOf(pointer)),
 };
 
 /** Knows only the objects that the library has seen or made. */
@@ -152,7 +158,7 @@ function track(
   const found = message.findPointer();
   for (const name of found?.pointer ? found.markers : []) {
     const marker = message.original.attributes[name];
-    if (marker) tables().markers.set(`${name} ${marker.StringValue}`, true);
+    if (marker) tables().markers.renew(`${name} ${marker.StringValue}`, true);
   }
   tables().records.set(record, { message, shape, resolved, unwrapped, isCopy });
   return message;
@@ -203,4 +209,11 @@ function deliveryOf(delivery: DeliveryId, { durableRun }: Host): ReceivedMessage
   // A durable run that was suspended never ends, and the next one takes its messages over.
   const earlierRun = message.host.durableRun;
   return durableRun && earlierRun && earlierRun !== durableRun ? undefined : message;
+}
+
+function digestOf({ location, inline }: Pointer): string {
+  return nodeCrypto()
+    .createHash('sha256')
+    .update(location ? uriOf(location) : inline)
+    .digest('base64');
 }

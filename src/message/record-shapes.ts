@@ -1,7 +1,7 @@
 import type { Message } from '@aws-sdk/client-sqs';
 import type { SNSEventRecord, SQSRecord } from 'aws-lambda';
-import { isObject, isText, parseJson } from '../base/json.js';
-import { type BusEvent, isBusEvent, isSnsEnvelope } from '../pointer/envelopes.js';
+import { isObject, isText } from '../base/json.js';
+import { type BusEvent, isBusEvent, snsEnvelopeIn } from '../pointer/envelopes.js';
 import { type Finding, type Formats, recognise, recogniseInBusEvent } from '../pointer/recognise.js';
 import type { MessageFacts } from '../telemetry/channels.js';
 import { type Attributes, readAttributes, toLambdaAttribute } from './attributes.js';
@@ -164,13 +164,9 @@ export function factsOf(
   host: MessageFacts['host'],
 ): MessageFacts {
   const traceFields = (): Record<string, string> => {
-    const envelope = typeof body === 'string' && body.includes('"Notification"') ? parseJson(body) : body;
-    const inEnvelope = source === 'sqs' && isSnsEnvelope(envelope) && isObject(envelope.MessageAttributes);
+    const inEnvelope = source === 'sqs' ? snsEnvelopeIn(body)?.MessageAttributes : undefined;
     const fields = [
-      ...Object.entries(inEnvelope ? (envelope.MessageAttributes ?? {}) : {}).map(([name, each]) => [
-        name,
-        each?.Value,
-      ]),
+      ...Object.entries(isObject(inEnvelope) ? inEnvelope : {}).map(([name, each]) => [name, each?.Value]),
       ...Object.entries(attributes).map(([name, each]) => [name, each?.StringValue]),
       ['AWSTraceHeader', system?.AWSTraceHeader],
     ];

@@ -24,6 +24,12 @@ export function isSnsEnvelope(json: unknown): json is SnsEnvelope {
   );
 }
 
+/** The envelope that a body is, as text or parsed. */
+export function snsEnvelopeIn(body: unknown): SnsEnvelope | undefined {
+  const json = typeof body === 'string' && body.includes('"Notification"') ? parseJson(body) : body;
+  return isSnsEnvelope(json) ? json : undefined;
+}
+
 export function isBusEvent(json: unknown): json is BusEvent {
   return (
     isObject(json) &&

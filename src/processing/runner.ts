@@ -17,7 +17,7 @@ import { type Pipeline, type RunLimits, type RunOutcome, runRecord } from './run
 import { Scheduler } from './scheduler.js';
 
 /** What a runner needs from Lambda or the consumer. */
-export interface RunnerHost {
+export interface RunnerHooks {
   queues: QueueAccess;
   /** Ends requests to the dead-letter queue. */
   requestSignal: AbortSignal;
@@ -40,20 +40,20 @@ export interface RunnerHost {
 export class Runner {
   readonly scheduler: Scheduler<SQSRecord>;
   readonly #settings: ProcessingSettings;
-  readonly #host: RunnerHost;
+  readonly #hooks: RunnerHooks;
   readonly #pipeline: Pipeline;
 
   constructor(
     settings: ProcessingSettings & RunLimits,
     middleware: readonly AnyMiddleware[],
     handler: RecordHandler<never>,
-    host: RunnerHost,
+    hooks: RunnerHooks,
   ) {
-    const { memory, signal } = host;
-    const timeMs = (): number => downloadTimeMs(settings, host.deadline);
+    const { memory, signal } = hooks;
+    const timeMs = (): number => downloadTimeMs(settings, hooks.deadline);
     const fetcher = new Fetcher(settings, memory.budget, memory.maxPayloadBytes, timeMs);
     this.#settings = settings;
-    this.#host = host;
+    this.#hooks = hooks;
     this.#pipeline = {
       fetcher,
       middleware,
@@ -69,7 +69,7 @@ export class Runner {
         if (isNeeded && !middleware.some(({ beforeFetch }) => beforeFetch)) fetcher.prefetch(record);
       },
       run: (record) => this.#run(record),
-      onRoom: () => host.onRoom?.(),
+      onRoom: () => hooks.onRoom?.(),
     });
   }
 
@@ -87,12 +87,12 @@ export class Runner {
 
   async #run(record: SQSRecord): Promise<{ until: Promise<void> } | undefined> {
     const message = messageOf(record);
-    const reason = message.reasonNotToStart() ?? this.#host.reasonNotToStart?.(message);
+    const reason = message.reasonNotToStart() ?? this.#hooks.reasonNotToStart?.(message);
     if (reason) return this.#fail(record, { record, durationMs: 0, fate: 'failed', error: reason });
-    const run = await runRecord(record, this.#pipeline, this.#host.contextOf(record));
+    const run = await runRecord(record, this.#pipeline, this.#hooks.contextOf(record));
     if (run.fate === 'succeeded') return this.#end(record, run);
     if (run.error instanceof Postponement) return { until: this.#postpone(record, run.error.delayMs) };
-    const { queues, requestSignal } = this.#host;
+    const { queues, requestSignal } = this.#hooks;
     const failure = await afterFailure(record, run, this.#settings, queues, requestSignal);
     return this.#fail(record, { ...run, ...failure });
   }
@@ -120,7 +120,7 @@ export class Runner {
         elide: undefined,
       });
     }
-    const { deadline } = this.#host;
+    const { deadline } = this.#hooks;
     await Promise.all(
       [...failures].map(([failed, failure]) => reportFailure(failed, failure, this.#settings, deadline)),
     );
@@ -129,7 +129,7 @@ export class Runner {
 
   #end(record: SQSRecord, outcome: RunOutcome): undefined {
     const { fetcher } = this.#pipeline;
-    const kept = this.#host.onOutcome(record, outcome);
+    const kept = this.#hooks.onOutcome(record, outcome);
     if (kept) void kept.then(() => fetcher.release(record));
     else fetcher.release(record);
   }

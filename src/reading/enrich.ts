@@ -4,10 +4,10 @@ import { md5OfAttributes } from '../message/digests.js';
 import { type TrackedRecord, trackedRecord } from '../message/in-flight.js';
 import { bodyText, type Content } from '../message/record-shapes.js';
 import {
-  isSnsEnvelope,
   refillBusEvent,
   refillSnsEnvelope,
   type SnsEnvelope,
+  snsEnvelopeIn,
   toDetail,
 } from '../pointer/envelopes.js';
 import { withAddedFields } from '../pointer/formats/own.js';
@@ -59,11 +59,6 @@ export function enrich(
   });
   tracked.resolved ||= payload !== undefined;
   tracked.unwrapped ||= unwrapped;
-}
-
-function snsEnvelopeIn(body: unknown): SnsEnvelope | undefined {
-  const json = typeof body === 'string' && body.includes('"Notification"') ? parseJson(body) : body;
-  return isSnsEnvelope(json) ? json : undefined;
 }
 
 /** What raw delivery would have brought. */

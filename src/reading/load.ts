@@ -1,6 +1,5 @@
 import type { Lease } from '../base/budget.js';
-import { messageOf, trackedRecord } from '../message/in-flight.js';
-import { noteLazyPointer } from '../message/lazy-pointers.js';
+import { InFlight, messageOf, trackedRecord } from '../message/in-flight.js';
 import type { PayloadInfo } from '../message/payload.js';
 import type { ReceivedMessage } from '../message/received-message.js';
 import type { Found } from '../pointer/recognise.js';
@@ -88,7 +87,7 @@ async function fetchPayload(
   const { waiting } = message;
 
   if (settings.lazy) {
-    noteLazyPointer(found.pointer);
+    InFlight.noteLazyPointer(found.pointer);
     const { probe, open } = openLazily(message, found, info, settings);
     // Only a download can tell a missing key from a missing bucket.
     if (settings.dropMissing) await inTime(message, limits, probe);

@@ -1,6 +1,6 @@
 import { isObject, mapValues } from '../base/json.js';
 import type { Attributes } from '../message/attributes.js';
-import { wasReceivedLazily } from '../message/lazy-pointers.js';
+import { InFlight } from '../message/in-flight.js';
 import { MARKERS } from '../pointer/formats.js';
 import { type Finding, recognise } from '../pointer/recognise.js';
 import type { Operation } from '../telemetry/channels.js';
@@ -51,7 +51,7 @@ export function pointerIn(body: Body): Finding {
 
 /** Whether the body is that of a message which this process received and did not resolve. */
 export function isForwardedPointer(body: Body): boolean {
-  return wasReceivedLazily(pointerIn(body)?.pointer);
+  return InFlight.hadLazyPointer(pointerIn(body)?.pointer);
 }
 
 /**

@@ -26,7 +26,7 @@ export function createWebhookHandler(
     const records = asLambdaRecords(OWNER, recordsOf(event));
     const results = await runRecords(records, deliver, [], context, settings);
     return toBatchResponse(
-      records.filter((_, index) => results[index]?.error).map(({ messageId }) => messageId),
+      records.filter((_, index) => results[index]?.fate === 'failed').map(({ messageId }) => messageId),
     );
   };
 }
