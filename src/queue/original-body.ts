@@ -16,7 +16,9 @@ export function originalBody(record: SQSRecord, content: Content): string {
   if (isText && hasDigest(body, record.md5OfBody)) return body;
   // A string may be what is left of a JSON string. Some senders escape all that is not ASCII.
   const json = JSON.stringify(body) ?? '';
-  const proven = [json, escapeUnicode(json)].find((text) => hasDigest(text, record.md5OfBody));
+  const proven = [json, spacedAsInPython(body), JSON.stringify(body, null, 2) ?? '']
+    .flatMap((text) => [text, escapeUnicode(text)])
+    .find((text) => hasDigest(text, record.md5OfBody));
   if (proven !== undefined) return proven;
   // Hand-made events have made-up digests.
   if (isText) return body;
@@ -33,8 +35,13 @@ function isPointerAlone({ body, attributes }: Content): boolean {
   return found?.pointer !== undefined && !found.sns && !found.busEvent && !found.beside;
 }
 
+/** On one line, with a space after each comma and colon. JSON has no raw line break inside a string. */
+function spacedAsInPython(body: unknown): string {
+  return (JSON.stringify(body, null, 1) ?? '').replace(/(,?)\n */g, (_, comma) => comma && ', ');
+}
+
 function escapeUnicode(json: string): string {
-  return json.replace(/[^ -~]/g, (unit) => `\\u${unit.charCodeAt(0).toString(16).padStart(4, '0')}`);
+  return json.replace(/[^\n -~]/g, (unit) => `\\u${unit.charCodeAt(0).toString(16).padStart(4, '0')}`);
 }
 
 function hasDigest(text: string, md5: string): boolean {

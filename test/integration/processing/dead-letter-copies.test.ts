@@ -24,7 +24,8 @@ async function refuse(record, middleware = [], touch = () => {}) {
 }
 
 describe('after event-normalizer', () => {
-  test.each(['{"id":1}', '[1,"é"]', '"text"', '"\\u00e9"', '"{\\"id\\":1}"', 'text', '12'])(
+  const spaced = ['{"id": 1, "of": ["a, b", "\\u00e9", {}]}', JSON.stringify({ id: [1] }, null, 2)];
+  test.each([...spaced, '{"id":1}', '[1,"é"]', '"text"', '"\\u00e9"', '"{\\"id\\":1}"', 'text', '12'])(
     'the dead letter of %s is that text',
     async (body) => expect((await refuse(sqsRecord(body), [eventNormalizer()])).copy.Body).toBe(body),
   );
