@@ -25,6 +25,8 @@ export function answerFor(response: HandlerResponse, ids: BatchIds, host: Host):
   if (!host.reportsRecords || host.result !== 'response') {
     const [failure = host.result === 'response' ? error : undefined] = withheld.values();
     if (failure) throw failure;
+    // The caller may hand its list on to an outer entry point.
+    if (error) Reflect.defineProperty(value as object, 'byMessageId', { value: response.settled });
     return value;
   }
   const report = (): SQSBatchResponse =>

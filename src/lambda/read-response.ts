@@ -134,24 +134,32 @@ function paired(result: Result): Partial<HandlerResponse> {
   return { failed, error, settled: new Map(order.map((id, index) => [id, list[index]])) };
 }
 
+/** Not if it is of other records, or the user has added a rejection since. */
 function isPairedList({ value, ids }: Result): boolean {
-  const listed = Array.isArray(value) ? (value as Partial<PairedList>).byMessageId : undefined;
-  const handled = new Set(listed && ids.handled);
-  return listed !== undefined && [...listed.keys()].every((id) => handled.has(id));
+  const pairs = Array.isArray(value) && (value as Partial<PairedList>).byMessageId;
+  if (!pairs) return false;
+  const [handled, items] = [new Set(ids.handled), new Set(pairs.values())];
+  return (
+    [...pairs.keys()].every((id) => handled.has(id)) &&
+    value.every((item) => item?.status !== 'rejected' || items.has(item))
+  );
 }
 
 function pairedAlready(result: Result): Partial<HandlerResponse> {
   const settled = (result.value as PairedList).byMessageId;
-  const { failed: byIndex = [], inDoubt = [], error } = paired(result);
-  const failed = new Set([...settled].flatMap(([id, { status }]) => (status === 'rejected' ? id : [])));
-  return { failed, error, settled, inDoubt: result.isInMiddy ? [...byIndex, ...inDoubt] : [] };
+  const { error } = paired(result);
+  const inDoubt = result.isInMiddy ? pairedByMiddy(result).inDoubt : [];
+  return { failed: new Set(rejectedIn(settled)), error, settled, inDoubt };
 }
 
-/** The user's own list fails nothing here. An entry with a `reason` may well be meant for Middy. */
+/** Fails nothing here, but Middy may yet send back the records at whose index it finds a rejection. */
 function pairedByMiddy(result: Result): Partial<HandlerResponse> {
   const { settled } = paired(result);
-  if (!settled) return { inDoubt: result.ids.all };
-  return { settled, inDoubt: [...settled].flatMap(([id, item]) => (item && 'reason' in item ? id : [])) };
+  return { settled, inDoubt: settled ? rejectedIn(settled) : result.ids.all };
+}
+
+function rejectedIn(settled: ReadonlyMap<string, Settled | undefined>): string[] {
+  return [...settled].flatMap(([id, item]) => (item?.status === 'rejected' ? id : []));
 }
 
 function named(report: unknown, result: Result): Partial<HandlerResponse> {

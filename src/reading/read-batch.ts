@@ -98,7 +98,11 @@ export async function readBatch<Shaped extends object>(
     const drops = isDropped(error, message, settings);
     read.failures.set(record, { fate: drops ? 'dropped' : 'failed', error });
     if (drops) read.dropped.push(record);
-    else failed.fail(group);
+    else {
+      failed.fail(group);
+      // The user's code may lose the report on its way to the entry point that owns the message.
+      message.keepPayload();
+    }
     reports.push(reportFailure(record, { fate: drops ? 'dropped' : 'withheld', error }, settings, deadline));
   }
   await Promise.all(reports);

@@ -15,6 +15,16 @@ const cases = generateCases({
   count: Number(process.env.COMBINATIONS_CASES ?? 250),
 });
 
+/** @middy/sqs-partial-batch-failure may read the handler's own list after us, so its payloads stay. */
+function mayFailInMiddy({ outer, inner, outerAnswer, innerAnswer }) {
+  const isOwnList = (answer) => answer === "its own list with status 'rejected'";
+  const answer = outerAnswer === 'the inner result' ? innerAnswer : outerAnswer;
+  return (
+    (outer === 'the middleware' && isOwnList(answer)) ||
+    (inner === 'the middleware' && isOwnList(innerAnswer))
+  );
+}
+
 /** Each takes what became of one message, and says what is wrong with that, if anything is. */
 const INVARIANTS = {
   'A record that failed, or was not read, comes back': ({ succeeded, acknowledged }) =>
@@ -31,11 +41,13 @@ const INVARIANTS = {
     return wrong && `${wrong.where} ${wrong.body}`;
   },
 
-  'What succeeded is acknowledged, and its payload deleted'(message, { failing, unreadable, outerAnswer }) {
+  'What succeeded is acknowledged, and its payload deleted'(message, chosen) {
+    const { failing, unreadable, outerAnswer } = chosen;
     const { name, succeeded, acknowledged, followsFailure, payloadDeleted } = message;
     // One failure may cost the whole invocation, as a loud refusal is safe.
     const nothingFails = !failing && !unreadable && outerAnswer !== 'an error';
     if (!acknowledged) return nothingFails && 'came back although nothing failed';
+    if (mayFailInMiddy(chosen)) return false;
     return succeeded && !followsFailure && hasPayload(name) && !payloadDeleted && 'kept its payload';
   },
 };

@@ -1,8 +1,9 @@
+import { text } from 'node:stream/consumers';
 import { withDurableExecution } from '@aws/durable-execution-sdk-js';
 import { LocalDurableTestRunner } from '@aws/durable-execution-sdk-js-testing';
 import { DynamoDBPersistenceLayer } from '@aws-lambda-powertools/idempotency/dynamodb';
 import { afterAll, beforeAll, describe, expect, test } from '@jest/globals';
-import { enrichedMessageFromS3, withSqsLargeMessage } from 'sqs-large-message';
+import { enrichedMessageFromS3, openPayload, withSqsLargeMessage } from 'sqs-large-message';
 import { LargeMessageProcessor } from 'sqs-large-message/batch';
 import { idempotency } from 'sqs-large-message/idempotency';
 import { useAws } from '../../support/aws.js';
@@ -103,4 +104,25 @@ test('in a durable function, a record method on its own keeps the payloads for t
     inTurn(event.Records, (record) => withSqsLargeMessage(work, options)(record, context));
   expect(await execute(make)).toMatchObject({ status: 'SUCCEEDED', mixedUp: [], keys: ['a', 'b', 'c'] });
   expect(aws.logger.lines).toMatchObject([{ level: 'warn', message: expect.stringContaining('durable') }]);
+});
+
+test('in a durable function, a lazy payload that is denied inside a step fails its record in every run', async () => {
+  aws.proxy.on('GetObject', faults.error(403, 'AccessDenied'), ofA);
+  const noRetry = { retryStrategy: () => ({ shouldRetry: false }) };
+  const make = (work, options) =>
+    withSqsLargeMessage(async ({ Records }, context) => {
+      const failed = [];
+      await inTurn(Records, (record) =>
+        context
+          .step(async () => text(await openPayload(record)), noRetry)
+          .then(
+            (body) => work({ body }, context),
+            () => failed.push(record.messageId),
+          ),
+      );
+      return failures(...failed);
+    }, options);
+  const { execution, ...seen } = await execute(make, { lazy: true });
+  expect(execution.getResult()).toEqual(failures('a'));
+  expect(seen).toMatchObject({ steps: ['b', 'c'], mixedUp: [], keys: ['a'] });
 });

@@ -164,7 +164,7 @@ describe.each([
   };
   const byHand = async ({ Records }) =>
     Records.map(({ messageId: id }) =>
-      id === 'ok' ? { status: 'fulfilled', id } : { status: 'rejected', reason: 'no stock', id },
+      id === 'ok' ? { status: 'fulfilled', id } : { status: 'rejected', id },
     );
 
   test.each([

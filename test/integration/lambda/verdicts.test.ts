@@ -20,7 +20,7 @@ const boom = new Error('boom');
 const settle = (records) =>
   Promise.allSettled(records.map(async ({ messageId }) => messageId === 'ok' || Promise.reject(boom)));
 
-describe.each(Object.entries(faces))('a list from Promise.allSettled under the %s', (_, face) => {
+describe.each(Object.entries(faces))('a list from Promise.allSettled under the %s', (name, face) => {
   const run = (event, handle, options) => face(handle, aws.reading(options))(event, lambdaContext());
 
   test('is a report although nothing was withheld', async () => {
@@ -65,7 +65,8 @@ describe.each(Object.entries(faces))('a list from Promise.allSettled under the %
     const own = [1, 2].map((orderId) => ({ status: 'rejected', orderId }));
     expect({ response: wire(await run({ Records }, async () => own)), keys: await aws.keys() }).toEqual({
       response: gone.length > 0 ? failures('gone') : own,
-      keys: [],
+      // @middy/sqs-partial-batch-failure may come next, and would send both back.
+      keys: name === 'middleware' ? ['bad', 'ok'] : [],
     });
   });
 });
@@ -227,9 +228,34 @@ test('one middleware object that is registered twice reports a withheld record',
   });
 });
 
-test("an inner entry point's list fails the right record, although it had the records in another order", async () => {
-  const inner = withSqsLargeMessage(({ Records }) => settle(Records), aws.reading());
-  const outer = withSqsLargeMessage(({ Records }) => inner({ Records: Records.toReversed() }), aws.reading());
-  const response = wire(await outer({ Records: await two() }, lambdaContext()));
-  expect({ response, keys: await aws.keys() }).toEqual({ response: failures('bad'), keys: ['bad'] });
+describe.each([
+  ['wrapper', (event, work) => withSqsLargeMessage(({ Records }) => work(Records), aws.reading())(event)],
+  ['enrichedMessageFromS3', (event, work) => enrichedMessageFromS3(event, work, aws.reading())],
+])('the list of an inner %s', (_, inner) => {
+  const run = async (handle) => {
+    const outer = withSqsLargeMessage(handle, aws.reading());
+    return { response: wire(await outer({ Records: await two() }, lambdaContext())), keys: await aws.keys() };
+  };
+
+  test('fails the right record, although it had the records in another order', async () => {
+    const result = await run(({ Records }) => inner({ Records: Records.toReversed() }, settle));
+    expect(result).toEqual({ response: failures('bad'), keys: ['bad'] });
+  });
+
+  test('fails a record whose rejection was added to it afterwards', async () => {
+    const result = await run(async ({ Records: [first] }) => {
+      const list = await inner({ Records: [first] }, () => Promise.allSettled([Promise.reject(boom)]));
+      list.push({ status: 'rejected', reason: boom });
+      return list;
+    });
+    expect(result).toEqual({ response: failures('ok', 'bad'), keys: ['bad', 'ok'] });
+  });
+});
+
+test("a payload that an inner entry point withheld stays, although the outer handler drops that one's report", async () => {
+  const inner = withSqsLargeMessage(async () => {}, aws.reading({ maxPayloadBytes: 5 }));
+  const outer = withSqsLargeMessage(async (event) => void (await inner(event)), aws.reading({ lazy: true }));
+  const Records = [await aws.largeRecord('ok', 'short'), await aws.largeRecord('big', 'too long')];
+  await outer({ Records }, lambdaContext());
+  expect(await aws.keys()).toEqual(['big']);
 });
