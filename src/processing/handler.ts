@@ -30,7 +30,7 @@ export interface RunAccess {
   /** The body as it was before any middleware parsed it. */
   unparsedBody?: unknown;
   /** The record, or under `lazy` a copy that has the payload in place of the pointer. */
-  withPayload<Given extends object>(record: Given): Promise<Given>;
+  withPayload<Given extends { body: unknown }>(record: Given): Promise<Given>;
 }
 
 /** Under which a context holds its run. It is registered, as the middleware may come from the other build. */

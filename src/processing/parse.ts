@@ -32,7 +32,7 @@ export function parseJson<Body = unknown>(
 }
 
 /** A parser must never be given a pointer, not even under `lazy`. */
-export function forParser<Given extends object>(
+export function forParser<Given extends { body: unknown }>(
   record: Given,
   context: RecordContext,
 ): Given | Promise<Given> {

@@ -4,6 +4,7 @@ import { type Next, runChain } from '../base/middleware-chain.js';
 import { copyRecord, messageOf, trackCopy, trackedRecord } from '../message/in-flight.js';
 import type { Outcome } from '../message/outcome.js';
 import type { ReceivedMessage } from '../message/received-message.js';
+import { recognise } from '../pointer/recognise.js';
 import type { Fetcher } from '../reading/fetcher.js';
 import { CHANNELS, observe } from '../telemetry/channels.js';
 import { elideBodiesOf } from '../telemetry/elide-bodies.js';
@@ -51,21 +52,24 @@ export async function runRecord(
   const startedAt = performance.now();
   const message = messageOf(original);
   let record = copyRecord(original);
+  let firstBody: unknown;
   let isOver = false;
   // An error may quote any of them, whatever has become of the record by then.
   const bodiesSeen = new Set<unknown>();
 
-  const noteBody = ({ body }: SQSRecord): void => {
+  const noteBody = ({ body }: { body: unknown }): void => {
     run.unparsedBody = body;
     bodiesSeen.add(body);
   };
   const run: RunAccess = {
     async withPayload(given) {
       if (trackedRecord(given)?.resolved !== false || !message.payload) return given;
+      // Middleware may have streamed the payload, and made a body of its own.
+      if (given.body !== firstBody && !recognise(given.body)?.pointer) return given;
       const apply = await fetcher.fetch(original, false);
       const copy = copyRecord(given);
       apply?.(copy);
-      noteBody(copy as SQSRecord);
+      noteBody(copy);
       return copy;
     },
   };
@@ -104,6 +108,7 @@ export async function runRecord(
       message.start();
       record = copyRecord(given);
       apply?.(record);
+      firstBody = record.body;
       noteBody(record);
       const steps = middleware.filter(({ beforeFetch }) => !beforeFetch).map(toStep);
       const handle = (final: SQSRecord): unknown =>
@@ -135,6 +140,7 @@ export async function runRecord(
     isOver = true;
     // The user's code may keep the context.
     run.unparsedBody = undefined;
+    firstBody = undefined;
     bodiesSeen.clear();
     message.closeStreams();
   }

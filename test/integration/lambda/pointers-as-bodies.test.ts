@@ -18,6 +18,13 @@ describe.each([
     (options) => new LargeMessageProcessor(options).use((...args) => parseJson()(...args)),
   ],
   [
+    'parseJson after middleware that parses',
+    (options) =>
+      new LargeMessageProcessor(options)
+        .use((record, next) => next({ ...record, body: JSON.parse(record.body) }))
+        .use(parseJson()),
+  ],
+  [
     "Powertools' parser",
     (options) => new LargeMessageProcessor({ ...options, parser, innerSchema: z.any(), transformer: 'json' }),
   ],
@@ -45,6 +52,26 @@ describe.each([
     expect(seen).toEqual([{ n: 1 }, { n: 1 }]);
   });
 });
+
+test.each([
+  ['passed on', (record, body) => ({ ...record, body })],
+  ['assigned', (record, body) => Object.assign(record, { body })],
+])(
+  'with lazy, parseJson parses a body that middleware has %s in place of the pointer',
+  async (_, withBody) => {
+    const seen = [];
+    const eachLine = async (record, next) => {
+      for (const line of (await text(await openPayload(record))).split('\n'))
+        await next(withBody(record, line));
+    };
+    const handler = new LargeMessageProcessor(aws.processing({ lazy: true }))
+      .use(eachLine)
+      .use(parseJson())
+      .createHandler(({ body }) => seen.push(body));
+    await handler({ Records: [await aws.largeRecord('a', '[1]\n[2]')] }, lambdaContext());
+    expect(seen).toEqual([[1], [2]]);
+  },
+);
 
 describe('openPayload in onError', () => {
   const streaming = (seen) => async (_, record) => {
