@@ -11,6 +11,7 @@ import {
   withMethods,
 } from '../base/options.js';
 import { trackedRecord } from '../message/in-flight.js';
+import type { ReceivedMessage } from '../message/received-message.js';
 import { type RecordContext, type RecordMiddleware, runOf, type TypedRecord } from '../processing/handler.js';
 import { sleep } from '../time/deadline.js';
 import {
@@ -161,7 +162,7 @@ export function idempotency<Body = string>(options: IdempotencyOptions<Body>): R
       }
       const reason = `Another attempt holds the idempotency lock of message ${record.messageId}.`;
       // Sent back from its last receive it would be dead-lettered, so a consumer keeps it and tries again.
-      if (message?.mustNotGoBack) {
+      if (message && mustNotGoBack(message)) {
         throw new Postponement(
           reason,
           Math.min(lockedMs + 100, Math.max(1000, waitedMs / 2), MAX_LOCK_CHECK_MS),
@@ -173,6 +174,11 @@ export function idempotency<Body = string>(options: IdempotencyOptions<Body>): R
     }
   };
   return Object.assign(middleware, { beforeFetch: !key });
+}
+
+/** Whether a consumer should keep it, because SQS dead-letters it next or may do so for all that is known. */
+function mustNotGoBack({ isHeldByConsumer, receiveCount, receive }: ReceivedMessage): boolean {
+  return isHeldByConsumer && receiveCount >= (receive?.maxReceiveCount ?? 1);
 }
 
 /** Its lock is still held, or was freed between the store's refusal and the read that followed. */

@@ -26,7 +26,10 @@ export function answerFor(response: HandlerResponse, ids: BatchIds, host: Host):
     const [failure = host.result === 'response' ? error : undefined] = withheld.values();
     if (failure) throw failure;
     // The caller may hand its list on to an outer entry point.
-    if (error) Reflect.defineProperty(value as object, 'byMessageId', { value: response.settled });
+    if (error)
+      Reflect.defineProperty(value as object, 'byMessageId', {
+        value: new Map(settledForAll(response, ids)),
+      });
     return value;
   }
   const report = (): SQSBatchResponse =>

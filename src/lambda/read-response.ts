@@ -56,9 +56,12 @@ const everything = ({ ids }: Result): Partial<HandlerResponse> => ({ failed: new
 
 /** The first row that matches decides. One without a reading fails no record. */
 const ROWS: readonly Row[] = [
-  ['settled', isPairedList, pairedAlready],
-  ['settled', ({ value }) => isSettledList(value), paired],
-  ['data', ({ value, isInMiddy = false }) => isInMiddy && isStatusList(value), pairedByMiddy],
+  ['settled', (result) => isSettledList(result.value) || innerPairs(result) !== undefined, readSettled],
+  [
+    'data',
+    ({ value, isInMiddy = false }) => isInMiddy && Array.isArray(value) && value.some(hasStatus),
+    readAsMiddy,
+  ],
   ['nothing', ({ serialised }) => serialised == null],
   [
     'unserialisable',
@@ -100,9 +103,11 @@ export function readThrown(value: unknown, { all }: BatchIds): HandlerResponse {
 
 /** Whether Middy takes this for what `Promise.allSettled` gives. */
 export function isStatusList(value: unknown): value is Settled[] {
-  const hasStatus = (item: Settled | undefined): boolean =>
-    item?.status === 'fulfilled' || item?.status === 'rejected';
   return Array.isArray(value) && value.length > 0 && Array.from(value).every(hasStatus);
+}
+
+function hasStatus(item: Settled | undefined): boolean {
+  return item?.status === 'fulfilled' || item?.status === 'rejected';
 }
 
 /** Further fields make such a list the user's data, unless it holds an error. */
@@ -118,48 +123,45 @@ export function toJson(value: unknown): string | undefined {
   return tryReading(() => JSON.stringify(value) ?? 'null');
 }
 
-/** Pairs a list with the records by index, as Middy does. */
-function paired(result: Result): Partial<HandlerResponse> {
+/** A list fails the records of its rejections, or all if it cannot be told which those are. */
+function readSettled(result: Result): Partial<HandlerResponse> {
+  const { ids, isInMiddy } = result;
   const list = result.value as Settled[];
-  const { all, handled } = result.ids;
-  const left = [...new Set(idsAmong(result.left ?? [], handled))];
-  const rejected = list.find((item) => item.status === 'rejected');
-  const error = rejected && toError(rejected.reason);
-  const order = [left, handled].find(({ length }) => length === list.length);
-  if (!order)
-    return error
-      ? { ...everything(result), error }
-      : { inDoubt: result.isInMiddy && list.length < handled.length ? all : [] };
-  const failed = new Set(order.filter((_, index) => list[index]?.status === 'rejected'));
-  return { failed, error, settled: new Map(order.map((id, index) => [id, list[index]])) };
+  const rejections = list.filter((item) => item?.status === 'rejected');
+  const error = rejections[0] && toError(rejections[0].reason);
+  const settled = innerPairs(result) ?? pairsByIndex(result);
+  // Middy fails on a list that is too short, too.
+  const mayMiddyFail = isInMiddy && (error || list.length < ids.handled.length);
+  const inDoubt = mayMiddyFail ? readAsMiddy(result).inDoubt : [];
+  const paired = new Set(settled?.values());
+  if (rejections.some((item) => !paired.has(item))) return { ...everything(result), error, inDoubt };
+  return { failed: new Set(settled && unfulfilledIn(settled)), error, settled, inDoubt };
 }
 
-/** Not if it is of other records, or the user has added a rejection since. */
-function isPairedList({ value, ids }: Result): boolean {
-  const pairs = Array.isArray(value) && (value as Partial<PairedList>).byMessageId;
-  if (!pairs) return false;
-  const [handled, items] = [new Set(ids.handled), new Set(pairs.values())];
-  return (
-    [...pairs.keys()].every((id) => handled.has(id)) &&
-    value.every((item) => item?.status !== 'rejected' || items.has(item))
-  );
+/** Fails nothing here, but Middy may yet send back the records at whose index it finds no success. */
+function readAsMiddy(result: Result): Partial<HandlerResponse> {
+  const settled = pairsByIndex(result);
+  return { settled, inDoubt: settled ? unfulfilledIn(settled) : result.ids.all };
 }
 
-function pairedAlready(result: Result): Partial<HandlerResponse> {
-  const settled = (result.value as PairedList).byMessageId;
-  const { error } = paired(result);
-  const inDoubt = result.isInMiddy ? pairedByMiddy(result).inDoubt : [];
-  return { failed: new Set(rejectedIn(settled)), error, settled, inDoubt };
+/** What an inner entry point has noted on its list, unless that is of other records. */
+function innerPairs({ value, ids }: Result): HandlerResponse['settled'] {
+  const pairs = Array.isArray(value) ? (value as Partial<PairedList>).byMessageId : undefined;
+  if (!pairs) return undefined;
+  const handled = new Set(ids.handled);
+  return [...pairs.keys()].every((id) => handled.has(id)) ? pairs : undefined;
 }
 
-/** Fails nothing here, but Middy may yet send back the records at whose index it finds a rejection. */
-function pairedByMiddy(result: Result): Partial<HandlerResponse> {
-  const { settled } = paired(result);
-  return { settled, inDoubt: settled ? rejectedIn(settled) : result.ids.all };
+/** Pairs a list with the records as Middy does, if there are as many. */
+function pairsByIndex({ value, left = [], ids }: Result): HandlerResponse['settled'] {
+  const list = value as Settled[];
+  const orders = [[...new Set(idsAmong(left, ids.handled))], ids.handled];
+  const order = orders.find(({ length }) => length === list.length);
+  return order && new Map(order.map((id, index) => [id, list[index]]));
 }
 
-function rejectedIn(settled: ReadonlyMap<string, Settled | undefined>): string[] {
-  return [...settled].flatMap(([id, item]) => (item?.status === 'rejected' ? id : []));
+function unfulfilledIn(settled: ReadonlyMap<string, Settled | undefined>): string[] {
+  return [...settled].flatMap(([id, item]) => (item?.status === 'fulfilled' ? [] : id));
 }
 
 function named(report: unknown, result: Result): Partial<HandlerResponse> {

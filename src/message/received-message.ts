@@ -153,11 +153,6 @@ export class ReceivedMessage {
     return this.receiveCount >= (this.receive?.maxReceiveCount ?? Number.POSITIVE_INFINITY);
   }
 
-  /** Whether a consumer should keep it, because SQS dead-letters it next or may do so for all that is known. */
-  get mustNotGoBack(): boolean {
-    return this.isHeldByConsumer && this.receiveCount >= (this.receive?.maxReceiveCount ?? 1);
-  }
-
   /** Aborts when the host gives the message up while work on it is under way. */
   get signal(): AbortSignal {
     this.#controller ??= sharedController();

@@ -178,6 +178,12 @@ describe.each([
     },
   );
 
+  test('fails a record with any other status, and its payload stays', async () => {
+    const handle = async () => [{ status: 'fulfilled' }, { status: 'failed' }];
+    const Records = (await mixed()).Records.slice(0, 2);
+    expect(await run(handle, Records)).toEqual({ response: failures('bad'), keys: ['bad'] });
+  });
+
   test('fails every record for a list that is too short, and their payloads stay', async () => {
     const Records = (await mixed()).Records.slice(0, 2);
     expect(await run(() => Promise.allSettled([1]), Records)).toEqual({

@@ -242,9 +242,15 @@ describe.each([
     expect(result).toEqual({ response: failures('bad'), keys: ['bad'] });
   });
 
-  test('fails a record whose rejection was added to it afterwards', async () => {
-    const result = await run(async ({ Records: [first] }) => {
-      const list = await inner({ Records: [first] }, () => Promise.allSettled([Promise.reject(boom)]));
+  test('fails every record when it could not be paired there, although its length fits the outer batch', async () => {
+    const twoSteps = () => Promise.allSettled([Promise.reject(boom), 1]);
+    const result = await run(({ Records: [, second] }) => inner({ Records: [second] }, twoSteps));
+    expect(result).toEqual({ response: failures('ok', 'bad'), keys: ['bad', 'ok'] });
+  });
+
+  test('fails every record when a rejection was added to it afterwards', async () => {
+    const result = await run(async ({ Records: [, second] }) => {
+      const list = await inner({ Records: [second] }, settle);
       list.push({ status: 'rejected', reason: boom });
       return list;
     });

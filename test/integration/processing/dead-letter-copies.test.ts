@@ -42,6 +42,11 @@ describe('after event-normalizer', () => {
     expect(aws.logger.lines[0].reason).toMatch(/parsed.*event-normalizer.*parseJson/);
   });
 
+  test('any body is sent as it came if the middleware saw it first', async () => {
+    const middleware = [sqsLargeMessage(aws.reading()), eventNormalizer()];
+    expect((await refuse(sqsRecord('{"price":10.0}'), middleware)).copy.Body).toBe('{"price":10.0}');
+  });
+
   test.each([
     ['the processor', () => [eventNormalizer()]],
     ['middleware after it', () => [eventNormalizer(), sqsLargeMessage(aws.reading())]],
