@@ -16,6 +16,25 @@ cpSync('dist/esm', 'dist/cjs', { recursive: true });
 const COMMAND = 'src/entry/cli.ts';
 const external = (id: string): boolean => !id.startsWith('.') && !id.startsWith('src/') && !isAbsolute(id);
 
+/** Other entries each use a few of these. Left alone they would be five chunks, and each costs the root's import time. */
+const EVENT_FILES = [
+  'acknowledge',
+  'answer',
+  'call-handler',
+  'classify-event',
+  'foreign-event',
+  'invocation',
+  'lambda-batch',
+  'lambda-options',
+  'read-response',
+  'run-event',
+];
+const EVENT_CHUNK = {
+  name: 'event',
+  test: new RegExp(`src.lambda.(${EVENT_FILES.join('|')})\\.ts$`),
+  includeDependenciesRecursively: false,
+};
+
 for (const format of ['esm', 'cjs'] as const) {
   await build({
     input: readdirSync('src/entry')
@@ -23,8 +42,11 @@ for (const format of ['esm', 'cjs'] as const) {
       .filter((file) => file !== COMMAND),
     platform: 'node',
     external,
+    // Rolldown demands this for a chunk that leaves its dependencies out.
+    preserveEntrySignatures: 'allow-extension',
     output: {
       format,
+      codeSplitting: { groups: [EVENT_CHUNK] },
       dir: `dist/${format}`,
       entryFileNames: '[name].js',
       chunkFileNames: 'chunks/[name].js',
