@@ -1,7 +1,8 @@
 import type { Message } from '@aws-sdk/client-sqs';
 import type { SQSRecord } from 'aws-lambda';
+import { isMissingBucket } from '../../aws/failure.js';
 import { Budget } from '../../base/budget.js';
-import { FailedProcessingLargePayloadError, toError } from '../../base/errors.js';
+import { FailedProcessingLargePayloadError } from '../../base/errors.js';
 import { InFlight, messageOf } from '../../message/in-flight.js';
 import { toLambdaRecord } from '../../message/lambda-record.js';
 import type { S3Location } from '../../pointer/pointer.js';
@@ -23,7 +24,7 @@ export type PayloadState = 'inline' | 'present' | 'missing' | 'denied' | 'invali
 /** What an error from a `MessagePayload` says of the payload. */
 export function stateAfter(error: unknown): PayloadState {
   if (!(error instanceof FailedProcessingLargePayloadError)) throw error;
-  if (error.code === 'PAYLOAD_MISSING' || toError(error.cause).name === 'NoSuchBucket') return 'missing';
+  if (error.code === 'PAYLOAD_MISSING' || isMissingBucket(error.cause)) return 'missing';
   if (error.code === 'PAYLOAD_ACCESS_DENIED') return 'denied';
   return error.code === 'PAYLOAD_UNAVAILABLE' ? 'unknown' : 'invalid';
 }
