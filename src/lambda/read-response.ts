@@ -57,11 +57,7 @@ const everything = ({ ids }: Result): Partial<HandlerResponse> => ({ failed: new
 /** The first row that matches decides. One without a reading fails no record. */
 const ROWS: readonly Row[] = [
   ['settled', (result) => isSettledList(result.value) || innerPairs(result) !== undefined, readSettled],
-  [
-    'data',
-    ({ value, isInMiddy = false }) => isInMiddy && Array.isArray(value) && value.some(hasStatus),
-    readAsMiddy,
-  ],
+  ['data', ({ value, isInMiddy = false }) => isInMiddy && isStatusList(value), readAsMiddy],
   ['nothing', ({ serialised }) => serialised == null],
   [
     'unserialisable',
@@ -101,9 +97,9 @@ export function readThrown(value: unknown, { all }: BatchIds): HandlerResponse {
   return { kind: 'thrown', value, failed: new Set(all), error: toError(value) };
 }
 
-/** Whether Middy takes this for what `Promise.allSettled` gives. */
+/** Whether this may be meant for @middy/sqs-partial-batch-failure. */
 export function isStatusList(value: unknown): value is Settled[] {
-  return Array.isArray(value) && value.length > 0 && Array.from(value).every(hasStatus);
+  return Array.isArray(value) && value.some(hasStatus);
 }
 
 function hasStatus(item: Settled | undefined): boolean {
@@ -116,7 +112,8 @@ function isSettledList(value: unknown): boolean {
     hasOnly(item, ['status', item.status === 'rejected' ? 'reason' : 'value']);
   const holdsError = (item: Settled): boolean =>
     item.status === 'rejected' && typeof item.reason?.stack === 'string';
-  return isStatusList(value) && (value.every(isExact) || value.some(holdsError));
+  if (!isStatusList(value) || !Array.from(value).every(hasStatus)) return false;
+  return value.every(isExact) || value.some(holdsError);
 }
 
 export function toJson(value: unknown): string | undefined {

@@ -184,6 +184,12 @@ describe.each([
     expect(await run(handle, Records)).toEqual({ response: failures('bad'), keys: ['bad'] });
   });
 
+  test('pairs such a list with the right records behind one that was withheld', async () => {
+    const handle = async () => [{ status: 'fulfilled' }, { status: 'failed' }];
+    const [ok, bad, gone] = (await mixed()).Records;
+    expect(await run(handle, [gone, ok, bad])).toEqual({ response: failures('gone', 'bad'), keys: ['bad'] });
+  });
+
   test('fails every record for a list that is too short, and their payloads stay', async () => {
     const Records = (await mixed()).Records.slice(0, 2);
     expect(await run(() => Promise.allSettled([1]), Records)).toEqual({
