@@ -19,6 +19,7 @@ type Contender = [file: string, variables?: Record<string, string>];
 const CONTENDERS: Record<string, Contender> = {
   plain: ['plain'],
   [OURS]: ['ours'],
+  [`${OURS}/light`]: ['light'],
   floor: ['floor'],
   [`${OURS}, deleting`]: ['ours', { DELETE_PAYLOADS: 'true' }],
 };
@@ -39,7 +40,12 @@ class Environment {
   #usedMs = 0;
 
   constructor([file, variables]: Contender) {
-    const env = { ...process.env, ...variables, AWS_LAMBDA_INITIALIZATION_TYPE: 'on-demand' };
+    const env = {
+      ...process.env,
+      ...variables,
+      AWS_ENDPOINT_URL: process.env.SECURE_ENDPOINT,
+      AWS_LAMBDA_INITIALIZATION_TYPE: 'on-demand',
+    };
     this.#child = fork('bench/function-host.cjs', [`${BUNDLES}/${file}.cjs`], { env, execArgv: [] });
   }
 
@@ -111,6 +117,8 @@ function warm(title: string, times: number, count: number, bytes: number): Work 
 export const PROCESSOR_WORK: Work[] = [
   cold('first invocation, 1 × 1.2 MB', false),
   cold('init and first invocation', true),
+  warm('warm, 1 × 1.2 MB', 40, 1, FIRST_BYTES),
   warm('warm, 10 × 2 MiB', 8, 10, 2 * MIB),
   warm('warm, 200 × 300 KiB', 3, 200, 300 * KIB),
+  warm('warm, 1 × 64 MiB', 3, 1, 64 * MIB),
 ];

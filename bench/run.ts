@@ -23,9 +23,12 @@ const { values } = parseArgs({
 if (!/^[1-9]\d{0,2}$/.test(values.rounds ?? '1')) throw new Error('--rounds takes a number from 1 to 999.');
 
 const server = fork('bench/server/main.ts');
-const [port] = await once(server, 'message');
+const [{ port, securePort, certificateFile }] = await once(server, 'message');
 useDummyAccount({
   AWS_ENDPOINT_URL: `http://127.0.0.1:${port}`,
+  SECURE_ENDPOINT: `https://127.0.0.1:${securePort}`,
+  // Only the processes that start from now on read it.
+  NODE_EXTRA_CA_CERTS: certificateFile,
   AWS_SDK_JS_SUPPRESS_MAINTENANCE_MODE_MESSAGE: '1',
 });
 const { PROCESSOR_WORK } = await import('./processor-time.ts');

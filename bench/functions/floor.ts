@@ -1,6 +1,7 @@
 // The least that a reader must do: one signed request into one buffer, with no SDK, check or retry.
 import { createHash, createHmac } from 'node:crypto';
-import { Agent, get, type OutgoingHttpHeaders } from 'node:http';
+import type { OutgoingHttpHeaders } from 'node:http';
+import { Agent, get } from 'node:https';
 import type { SQSEvent, SQSRecord } from 'aws-lambda';
 
 const { AWS_ENDPOINT_URL = '', AWS_REGION, AWS_ACCESS_KEY_ID, AWS_SECRET_ACCESS_KEY } = process.env;

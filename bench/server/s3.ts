@@ -1,14 +1,26 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import { setTimeout as sleep } from 'node:timers/promises';
+import { crc32 } from 'node:zlib';
 import { LATE_MS, LINES, S3_FIRST_BYTE_MS } from '../model.ts';
 import { PIECE_BYTES, transmit } from './link.ts';
 
 const PIECES = { ascii: Buffer.alloc(PIECE_BYTES, LINES.ascii), wide: Buffer.alloc(PIECE_BYTES, LINES.wide) };
 const askedBefore = new Set<string>();
+const checksums = new Map<string, string>();
+
+function checksumOf(kind: keyof typeof PIECES, bytes: number): string {
+  const known = checksums.get(`${kind} ${bytes}`);
+  if (known) return known;
+  let value = 0;
+  for (let left = bytes; left > 0; left -= PIECE_BYTES) value = crc32(PIECES[kind].subarray(0, left), value);
+  const checksum = Buffer.from(value.toString(16).padStart(8, '0'), 'hex').toString('base64');
+  checksums.set(`${kind} ${bytes}`, checksum);
+  return checksum;
+}
 
 /** GetObject, DeleteObject and DeleteObjects. */
 export async function serveS3(
-  { method, url = '' }: IncomingMessage,
+  { method, url = '', headers }: IncomingMessage,
   response: ServerResponse,
 ): Promise<void> {
   const [path = ''] = url.split('?');
@@ -20,6 +32,8 @@ export async function serveS3(
 
   const [, bytes, kind] = /\/(\d+)-(ascii|wide)-/.exec(path) ?? [];
   if (!bytes) return void response.writeHead(404).end('<Error><Code>NoSuchKey</Code></Error>');
+  if (headers['x-amz-checksum-mode'] === 'ENABLED')
+    response.setHeader('x-amz-checksum-crc32', checksumOf(kind as keyof typeof PIECES, Number(bytes)));
   response
     .writeHead(200, { 'content-length': bytes, 'content-type': 'text/plain', etag: '"same"' })
     .flushHeaders();

@@ -42,6 +42,15 @@ export function isAccessDenied(error: unknown): boolean {
   return /AccessDenied/.test(toError(error).name);
 }
 
+/** Whether the time of the signature was refused. The client has then set its offset by the answer. */
+export function isClockSkew(error: unknown): boolean {
+  const { name, message } = toError(error);
+  return (
+    /^Request(TimeTooSkewed|Expired|InTheFuture)/.test(name) ||
+    /^Signature (expired|not yet current)/.test(message)
+  );
+}
+
 /** Whether OpenSSL refused to make a digest, as it does with MD5 on a FIPS host. */
 export function isDigestUnavailable(error: unknown): boolean {
   return /^ERR_OSSL_EVP_(UNSUPPORTED|DISABLED_FOR_FIPS)/.test((error as SdkError | undefined)?.code ?? '');
@@ -51,6 +60,6 @@ export function isDigestUnavailable(error: unknown): boolean {
 export function isTransient(error: unknown): boolean {
   const name = (error as SdkError | undefined)?.name;
   if (isSetupError(error) || isDigestUnavailable(error)) return false;
-  if (!wasDeclined(error)) return true;
+  if (!wasDeclined(error) || isClockSkew(error)) return true;
   return [408, 429].includes(statusOf(error) ?? 0) || name === 'RequestTimeout' || isThrottling(name);
 }

@@ -15,9 +15,8 @@ export function socketLimitOf(client: PooledClient): number {
   return agent ? Math.min(agent.maxSockets, agent.maxTotalSockets) : DEFAULT_SOCKETS;
 }
 
-/** The decoded paths of the requests that wait, inside a client, for a free socket. */
-export function queuedPaths(client: PooledClient): ReadonlySet<string> {
-  const agent = agentInUse(client);
+/** The decoded paths of the requests that wait, inside a pool, for a free socket. */
+export function queuedPaths(agent: Agent | undefined): ReadonlySet<string> {
   const last = agent && lastReadings.get(agent);
   if (last && performance.now() - last.at < FRESH_MS) return last.paths;
   const decode = (path: string): string =>

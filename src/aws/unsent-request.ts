@@ -2,7 +2,7 @@ import { toError } from '../base/errors.js';
 
 type Middleware = <Args, Output>(next: (args: Args) => Promise<Output>) => (args: Args) => Promise<Output>;
 
-interface MiddlewareStack {
+export interface MiddlewareStack {
   add(middleware: Middleware, options: { step: string; priority: string }): void;
 }
 

@@ -1,4 +1,4 @@
-import { isAccessDenied, statusOf } from '../aws/failure.js';
+import { isAccessDenied, isClockSkew, statusOf } from '../aws/failure.js';
 import { describeError, LargeMessageError, toError } from '../base/errors.js';
 
 /** The exit status of a command that did all that it was asked. */
@@ -17,7 +17,7 @@ export class CommandError extends Error {
 export function isDenied(error: unknown): boolean {
   const { name } = toError(error);
   if (isAccessDenied(error) || /AuthorizationError/.test(name)) return true;
-  return statusOf(error) === 403 && !isAboutCredentials(name);
+  return statusOf(error) === 403 && !isAboutCredentials(name) && !isClockSkew(error);
 }
 
 function isAboutCredentials(name: string): boolean {

@@ -1,3 +1,7 @@
+import { type Decorator, decoratorOver } from '../lambda/decorator.js';
+import { type Wrapper, wrapperOver } from '../lambda/wrapper.js';
+import { accessThrough } from '../store/s3-access.js';
+
 export {
   ConfigurationError,
   FailedProcessingLargePayloadError,
@@ -9,13 +13,23 @@ export {
   SendError,
   UnfinishedRecordError,
 } from '../base/errors.js';
-export { SqsLargeMessage } from '../lambda/decorator.js';
 export { type EnrichedMessageOptions, enrichedMessageFromS3 } from '../lambda/enriched-message.js';
 export type { SqsLargeMessageOptions } from '../lambda/lambda-options.js';
-export { withSqsLargeMessage } from '../lambda/wrapper.js';
 export type { PayloadInfo } from '../message/payload.js';
 export type { PointerFormat } from '../pointer/formats.js';
 export { getPayloadInfo, openPayload } from '../reading/payload-access.js';
 export { type ReadPayloadOptions, readPayload } from '../reading/read-payload.js';
 export { BatchSendError, type SendFailure, type SendResult } from '../sending/results.js';
 export type { LargeMessageLogger } from '../telemetry/logging.js';
+
+/**
+ * Decorates a Lambda handler method, or a method that takes one record, so that it gets payloads in place of
+ * pointers. Use it bare or with options, and above any decorator that reads the event, such as `@parser`.
+ */
+export const SqsLargeMessage: Decorator = /* @__PURE__ */ decoratorOver(accessThrough);
+
+/**
+ * Wraps a Lambda handler, or a function that takes one record, so that it gets payloads in place of pointers. The
+ * result is async, so it does not work under Powertools' synchronous processors.
+ */
+export const withSqsLargeMessage: Wrapper = /* @__PURE__ */ wrapperOver(accessThrough);

@@ -14,6 +14,7 @@ import { notSent, type SendResult } from '../sending/results.js';
 import { checkCombination, PRODUCER_RULES, type ProducerOptions } from '../sending/send-options.js';
 import { type SqsMessage, SqsProducer } from '../sending/sqs-producer.js';
 import { guardStream } from '../sending/stream-body.js';
+import { accessThrough } from '../store/s3-access.js';
 import {
   checkLevels,
   LADDER_RULES,
@@ -45,7 +46,7 @@ export class RetryLadder {
     this.#options = { ...options };
     this.#client = options.sqsClient ?? createSqsClient(undefined);
     this.#queues = new LadderQueues(this.#client, options.name, options.fifo ?? false);
-    this.#receiver = new LadderReceiver(readSettings(options));
+    this.#receiver = new LadderReceiver(readSettings(options, accessThrough(options.s3Client)));
   }
 
   /** Creates the queues, or brings those that exist into line. It removes none. */

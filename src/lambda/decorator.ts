@@ -1,6 +1,11 @@
 import { ConfigurationError } from '../base/errors.js';
 import type { AnyHandler } from './call-handler.js';
-import { type LambdaSettings, lambdaSettings, type SqsLargeMessageOptions } from './lambda-options.js';
+import {
+  type AccessFor,
+  type LambdaSettings,
+  lambdaSettings,
+  type SqsLargeMessageOptions,
+} from './lambda-options.js';
 import { wrap } from './wrapper.js';
 
 type Method = (...args: never[]) => unknown;
@@ -26,12 +31,18 @@ function decorate(args: unknown[], settings: LambdaSettings): unknown {
   );
 }
 
-/**
- * Decorates a Lambda handler method, or a method that takes one record, so that it gets payloads in place of
- * pointers. Use it bare or with options, and above any decorator that reads the event, such as `@parser`.
- */
-export const SqsLargeMessage = ((...args: unknown[]): unknown => {
-  const isBare = args.length > 1;
-  const settings = lambdaSettings('@SqsLargeMessage', isBare ? {} : (args[0] as SqsLargeMessageOptions));
-  return isBare ? decorate(args, settings) : (...target: unknown[]) => decorate(target, settings);
-}) as SqsLargeMessageDecorator & ((options?: SqsLargeMessageOptions) => SqsLargeMessageDecorator);
+/** Used bare, or with options. */
+export type Decorator<Options = SqsLargeMessageOptions> = SqsLargeMessageDecorator &
+  ((options?: Options) => SqsLargeMessageDecorator);
+
+export function decoratorOver(accessFor: AccessFor): Decorator {
+  return ((...args: unknown[]): unknown => {
+    const isBare = args.length > 1;
+    const settings = lambdaSettings(
+      '@SqsLargeMessage',
+      isBare ? {} : (args[0] as SqsLargeMessageOptions),
+      accessFor,
+    );
+    return isBare ? decorate(args, settings) : (...target: unknown[]) => decorate(target, settings);
+  }) as Decorator;
+}

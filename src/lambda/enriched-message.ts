@@ -2,6 +2,7 @@ import type { Context, SQSEvent } from 'aws-lambda';
 import { isObject, omit } from '../base/json.js';
 import { aFunction, anObject, checkOptions, checkValue } from '../base/options.js';
 import { trackCopy } from '../message/in-flight.js';
+import { accessThrough } from '../store/s3-access.js';
 import { classifyEvent, recordsOf } from './classify-event.js';
 import { runInLambda } from './lambda-batch.js';
 import { LAMBDA_RULES, lambdaSettings, type SqsLargeMessageOptions } from './lambda-options.js';
@@ -35,7 +36,7 @@ export async function enrichedMessageFromS3<Event = SQSEvent, Result = unknown>(
   const rules = omit(LAMBDA_RULES, ['reportBatchItemFailures', 'throwOnFullBatchFailure', 'preload']);
   checkOptions(OWNER, options, { ...rules, context: anObject });
   const { context, ...reading } = options;
-  const settings = lambdaSettings(OWNER, { ...reading, preload: false });
+  const settings = lambdaSettings(OWNER, { ...reading, preload: false }, accessThrough);
 
   const run = (records: unknown[]): unknown => work(records as RecordsOf<Event>);
   let hasRun = false;

@@ -2,6 +2,7 @@ import { aBoolean, aCount, checkOptions, oneOf, type Rules } from '../base/optio
 import { preloadInLambda } from '../reading/preload.js';
 import { DEFAULT_DOWNLOADS } from '../reading/read-batch.js';
 import { READ_RULES, type ReadOptions, type ReadSettings, readSettings } from '../reading/read-options.js';
+import type { ReadAccess } from '../store/transport.js';
 import { type WarnOnce, warnOnceFor } from '../telemetry/logging.js';
 
 /** Options of the decorator, the middleware and the wrapper. */
@@ -43,9 +44,16 @@ export interface LambdaSettings extends ReadSettings {
   warnOnce: WarnOnce;
 }
 
-export function lambdaSettings(owner: string, options: SqsLargeMessageOptions = {}): LambdaSettings {
+/** An import path's way to S3, given the option `s3Client`. */
+export type AccessFor = (client: ReadOptions['s3Client']) => ReadAccess;
+
+export function lambdaSettings(
+  owner: string,
+  options: SqsLargeMessageOptions = {},
+  accessFor: AccessFor,
+): LambdaSettings {
   checkOptions(owner, options, LAMBDA_RULES);
-  const reading = readSettings(options);
+  const reading = readSettings(options, accessFor(options.s3Client));
   preloadInLambda(reading, options.preload);
   return {
     ...reading,

@@ -1,7 +1,12 @@
 import type { SQSEvent } from 'aws-lambda';
 import { deferred } from '../base/deferred.js';
 import { type LambdaBatch, runInLambda } from './lambda-batch.js';
-import { lambdaSettings, type SqsLargeMessageOptions } from './lambda-options.js';
+import {
+  type AccessFor,
+  type LambdaSettings,
+  lambdaSettings,
+  type SqsLargeMessageOptions,
+} from './lambda-options.js';
 import { isStatusList } from './read-response.js';
 
 /** The part of Middy's request that the middleware uses. */
@@ -29,15 +34,18 @@ export interface MiddyMiddleware<Event = unknown> {
   onError(request: MiddyRequest<Event>): Promise<void>;
 }
 
-/**
- * Middy middleware that gives the handler payloads in place of pointers. Register it first where you can:
- * a parser then sees real bodies, and payloads are deleted only after every other middleware has finished.
- */
-export function sqsLargeMessage(options?: SqsLargeMessageOptions): MiddyMiddleware<SQSEvent>;
-/** The same for another type of event, as in `sqsLargeMessage<SNSEvent>()`. */
-export function sqsLargeMessage<Event>(options?: SqsLargeMessageOptions): MiddyMiddleware<Event>;
-export function sqsLargeMessage(options?: SqsLargeMessageOptions): MiddyMiddleware {
-  const settings = lambdaSettings('sqsLargeMessage', options);
+export interface MiddlewareFactory<Options = SqsLargeMessageOptions> {
+  (options?: Options): MiddyMiddleware<SQSEvent>;
+  /** For another type of event, as in `sqsLargeMessage<SNSEvent>()`. */
+  <Event>(options?: Options): MiddyMiddleware<Event>;
+}
+
+export function middlewareOver(accessFor: AccessFor): MiddlewareFactory {
+  return (options?: SqsLargeMessageOptions) =>
+    middleware(lambdaSettings('sqsLargeMessage', options, accessFor));
+}
+
+function middleware(settings: LambdaSettings): MiddyMiddleware {
   const open = new WeakMap<MiddyRequest, OpenRun>();
 
   return {

@@ -3,7 +3,12 @@ import { isObject } from '../base/json.js';
 import { aFunction, checkValue } from '../base/options.js';
 import { type AnyHandler, callHandler } from './call-handler.js';
 import { type LambdaBatch, runInLambda } from './lambda-batch.js';
-import { type LambdaSettings, lambdaSettings, type SqsLargeMessageOptions } from './lambda-options.js';
+import {
+  type AccessFor,
+  type LambdaSettings,
+  lambdaSettings,
+  type SqsLargeMessageOptions,
+} from './lambda-options.js';
 
 /** Wraps a handler or a method. The result declares no parameters: Lambda's Node 24 refuses three. */
 export function wrap(handler: AnyHandler, settings: LambdaSettings): AnyHandler {
@@ -54,14 +59,18 @@ function copyMetadata(from: object, to: object): void {
     api.defineMetadata(key, api.getMetadata(key, from), to);
 }
 
-/**
- * Wraps a Lambda handler, or a function that takes one record, so that it gets payloads in place of pointers. The
- * result is async, so it does not work under Powertools' synchronous processors.
- */
-export function withSqsLargeMessage<Event = SQSEvent, Result = unknown, Rest extends unknown[] = []>(
+export type Wrapper<Options = SqsLargeMessageOptions> = <
+  Event = SQSEvent,
+  Result = unknown,
+  Rest extends unknown[] = [],
+>(
   handler: (event: Event, context: Context, ...rest: Rest) => Result,
-  options?: SqsLargeMessageOptions,
-): (event: Event, context: Context, ...rest: Rest) => Promise<Awaited<Result> | SQSBatchResponse> {
-  checkValue('withSqsLargeMessage: the handler', handler, aFunction);
-  return wrap(handler as never, lambdaSettings('withSqsLargeMessage', options)) as never;
+  options?: Options,
+) => (event: Event, context: Context, ...rest: Rest) => Promise<Awaited<Result> | SQSBatchResponse>;
+
+export function wrapperOver(accessFor: AccessFor): Wrapper {
+  return (handler, options) => {
+    checkValue('withSqsLargeMessage: the handler', handler, aFunction);
+    return wrap(handler as never, lambdaSettings('withSqsLargeMessage', options, accessFor)) as never;
+  };
 }

@@ -1,6 +1,6 @@
 import type { Readable } from 'node:stream';
 import type { PointerFormat } from '../pointer/formats.js';
-import type { S3Access } from '../store/s3-access.js';
+import type { ReadAccess } from '../store/transport.js';
 
 /** What is known of a record's payload. */
 export interface PayloadInfo {
@@ -19,7 +19,7 @@ export interface PayloadInfo {
 /** A payload whose pointer has been admitted, with the way to its bucket. */
 export interface Payload {
   info: PayloadInfo;
-  s3: S3Access;
+  s3: ReadAccess;
   /** Streams a payload that was left in S3. */
   open?: () => Promise<Readable>;
 }

@@ -20,6 +20,7 @@ import { preloadInLambda } from '../reading/preload.js';
 import { READ_RULES, type ReadOptions, readSettings } from '../reading/read-options.js';
 import { abortSignalOf } from '../runtime/internals.js';
 import { checkCombination, OFFLOAD_RULES, type OffloadOptions } from '../sending/send-options.js';
+import { accessThrough } from '../store/s3-access.js';
 import { withTimeLimit } from '../time/deadline.js';
 import { PluginReceiver } from './plugin-receiver.js';
 import { PluginSender } from './plugin-sender.js';
@@ -94,7 +95,7 @@ export function largeMessagePlugin(options: LargeMessagePluginOptions = {}): Lar
 }
 
 function interceptorsFor(options: LargeMessagePluginOptions): Record<string, Interceptor> {
-  const reading = readSettings(options);
+  const reading = readSettings(options, accessThrough(options.s3Client));
   preloadInLambda(reading, options.preload);
   const receiver = new PluginReceiver(reading, options.sqsClient);
   const senders = new BoundedMap<string, PluginSender>(MAX_QUEUES);

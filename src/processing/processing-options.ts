@@ -1,7 +1,7 @@
 import type { SQSClient } from '@aws-sdk/client-sqs';
 import { aClient, aCount, aDurationMs, aFunction, aQueueUrl, type Rules } from '../base/options.js';
 import { READ_RULES, type ReadOptions, type ReadSettings, readSettings } from '../reading/read-options.js';
-import type { S3Access } from '../store/s3-access.js';
+import { accessThrough, type S3Access } from '../store/s3-access.js';
 import type { Backoff } from './backoff.js';
 
 /** Options of everything that runs a record handler. */
@@ -34,7 +34,10 @@ export interface ProcessingSettings extends ReadSettings {
   handlerTimeoutMs: number | undefined;
 }
 
-export function processingSettings(options: ProcessingOptions, s3?: S3Access): ProcessingSettings {
+export function processingSettings(
+  options: ProcessingOptions,
+  s3: S3Access = accessThrough(options.s3Client),
+): ProcessingSettings {
   const { concurrency = 10, backoff, deadLetterQueueUrl, handlerTimeoutMs } = options;
   return { ...readSettings(options, s3), concurrency, backoff, deadLetterQueueUrl, handlerTimeoutMs };
 }

@@ -10,6 +10,7 @@ import {
 } from '@aws-sdk/client-sqs';
 import type { SQSRecord } from 'aws-lambda';
 import { describeServiceError, request } from '../aws/batch-request.js';
+import { sendCommand } from '../aws/dead-sockets.js';
 import { isTransient, wasDeclined } from '../aws/failure.js';
 import { MAX_ATTEMPTS, pauseAfter, retry } from '../aws/retry.js';
 import { type BatchOutput, batchAnswers } from '../aws/service-answers.js';
@@ -71,7 +72,7 @@ export class Queue {
       QueueUrl: this.url,
       AttributeNames: ['VisibilityTimeout', 'RedrivePolicy'],
     });
-    const send = (abortSignal: AbortSignal) => this.#client.send(command, { abortSignal });
+    const send = (abortSignal: AbortSignal) => sendCommand(this.#client, command, abortSignal);
     const { VisibilityTimeout, RedrivePolicy } =
       (await withTimeLimit(timeLimitMs, send, { signal }))?.Attributes ?? {};
     if (VisibilityTimeout === undefined) return {};
@@ -100,7 +101,7 @@ export class Queue {
     const command = new ReceiveMessageCommand(
       bypassingPlugin({ ...input, ...everything, QueueUrl: this.url }),
     );
-    const send = (abortSignal: AbortSignal) => this.#client.send(command, { abortSignal });
+    const send = (abortSignal: AbortSignal) => sendCommand(this.#client, command, abortSignal);
     // Each of the SDK's attempts gets the whole time: SQS would still hand messages to a poll that was cut off.
     const limitMs = (input.WaitTimeSeconds ?? 0) * 1000 + graceMs;
     let sentAt = performance.now();
@@ -123,7 +124,7 @@ export class Queue {
     const entries = handles.map((ReceiptHandle) => ({ ReceiptHandle }));
     return this.#inBatches('delete', entries, effort, (Entries, abortSignal) => {
       const input = bypassingPlugin({ QueueUrl: this.url, Entries });
-      return this.#client.send(new DeleteMessageBatchCommand(input), { abortSignal });
+      return sendCommand(this.#client, new DeleteMessageBatchCommand(input), abortSignal);
     });
   }
 
@@ -133,9 +134,11 @@ export class Queue {
     effort?: Effort,
   ): Promise<(QueueError | undefined)[]> {
     return this.#inBatches('change the visibility of', changes, effort, (Entries, abortSignal) =>
-      this.#client.send(new ChangeMessageVisibilityBatchCommand({ QueueUrl: this.url, Entries }), {
+      sendCommand(
+        this.#client,
+        new ChangeMessageVisibilityBatchCommand({ QueueUrl: this.url, Entries }),
         abortSignal,
-      }),
+      ),
     );
   }
 
@@ -178,7 +181,7 @@ export class Queue {
       }),
     });
     const send = (abortSignal: AbortSignal) =>
-      this.#client.send(new SendMessageCommand(input), { abortSignal });
+      sendCommand(this.#client, new SendMessageCommand(input), abortSignal);
     const signal = this.#signal;
     await retry(() => withTimeLimit(REQUEST_TIME_LIMIT_MS, send, { signal }), isTransient, signal);
   }

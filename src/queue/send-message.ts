@@ -5,6 +5,7 @@ import {
   type SendMessageCommandInput,
   type SQSClient,
 } from '@aws-sdk/client-sqs';
+import { sendCommand } from '../aws/dead-sockets.js';
 import { type Answers, batchAnswers, singleAnswer } from '../aws/service-answers.js';
 import { watchRequest } from '../aws/unsent-request.js';
 import { bypassingPlugin } from './plugin-bypass.js';
@@ -16,7 +17,9 @@ export async function sendMessage(
   abortSignal: AbortSignal,
 ): Promise<Answers> {
   const command = new SendMessageCommand(bypassingPlugin(input));
-  return singleAnswer(await watchRequest(command, abortSignal, () => client.send(command, { abortSignal })));
+  return singleAnswer(
+    await watchRequest(command, abortSignal, () => sendCommand(client, command, abortSignal)),
+  );
 }
 
 /** Sends up to ten messages as they are. */
@@ -31,5 +34,7 @@ export async function sendMessageBatch(
     Entries: entries.map((entry, index) => ({ ...entry, Id: `${index}` })),
   });
   const command = new SendMessageBatchCommand(input);
-  return batchAnswers(await watchRequest(command, abortSignal, () => client.send(command, { abortSignal })));
+  return batchAnswers(
+    await watchRequest(command, abortSignal, () => sendCommand(client, command, abortSignal)),
+  );
 }

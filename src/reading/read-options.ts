@@ -19,7 +19,7 @@ import {
 import { TOOLKIT, toolkit } from '../pointer/formats/toolkit.js';
 import { FORMATS, type PointerFormat } from '../pointer/formats.js';
 import type { Formats } from '../pointer/recognise.js';
-import { accessThrough, type S3Access } from '../store/s3-access.js';
+import type { ReadAccess } from '../store/transport.js';
 import { aLogger, createLog, type LargeMessageLogger, type Log } from '../telemetry/logging.js';
 import { feedMetrics } from '../telemetry/metrics.js';
 import { type MetricsTarget, someMetrics } from '../telemetry/metrics-target.js';
@@ -110,17 +110,14 @@ export interface ReadSettings {
   hedgeAfterMs: number;
   /** For messages that a host receives itself. */
   sharedBudget: Budget;
-  s3: S3Access;
+  s3: ReadAccess;
   log: Log;
   metrics: MetricsTarget | undefined;
   logErrorMessages: boolean;
   onError: ((error: Error, record: never) => unknown) | undefined;
 }
 
-export function readSettings(
-  options: ReadOptions<never>,
-  s3 = accessThrough(options.s3Client),
-): ReadSettings {
+export function readSettings(options: ReadOptions<never>, s3: ReadAccess): ReadSettings {
   return {
     deletePayloads: options.deletePayloads ?? true,
     deleteSharedPayloads: options.deleteSharedPayloads ?? false,

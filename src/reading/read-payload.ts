@@ -4,6 +4,7 @@ import { omit } from '../base/json.js';
 import { checkOptions } from '../base/options.js';
 import { InFlight, trackedRecord } from '../message/in-flight.js';
 import { bodyText, shapeOfRecord } from '../message/record-shapes.js';
+import { accessThrough } from '../store/s3-access.js';
 import { Deadline } from '../time/deadline.js';
 import { downloadTimeMs, sizeLimits } from './limits.js';
 import { READ_RULES, type ReadOptions, readSettings } from './read-options.js';
@@ -35,7 +36,7 @@ export async function readPayload(message: object, options: ReadPayloadOptions =
   // A payload that looks like a pointer is the user's text.
   if (trackedRecord(message)?.resolved) return bodyText(shape.read(message).body);
 
-  const settings = readSettings({ ...options, deletePayloads: false });
+  const settings = readSettings({ ...options, deletePayloads: false }, accessThrough(options.s3Client));
   // Enrichment replaces fields of the record, or of its Sns, and changes nothing deeper.
   const copy: { Sns?: object } = { ...message };
   copy.Sns &&= { ...copy.Sns };

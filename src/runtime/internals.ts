@@ -2,7 +2,8 @@
 // an upgrade moves one. The root entry loads this file, so it imports only types.
 import type { Channel } from 'node:diagnostics_channel';
 import type { Agent } from 'node:http';
-import type { Writable } from 'node:stream';
+import type { Socket } from 'node:net';
+import type { Readable, Writable } from 'node:stream';
 import type { GetObjectCommand, S3Client } from '@aws-sdk/client-s3';
 import type { SQSClient } from '@aws-sdk/client-sqs';
 
@@ -54,6 +55,21 @@ export function skipMd5IfUnavailable({ config }: SQSClient): void {
 }
 
 /**
+ * The SDK checks a body only if the input still asks for that once the answer has come. Without its stream in between,
+ * a reader can take the checksum of the whole body in one call.
+ */
+export function leaveChecksumToReader({ middlewareStack }: S3Client): void {
+  // A mock may have no stack.
+  middlewareStack?.add(
+    (next) => (args) => {
+      if ('ChecksumMode' in args.input) args.input.ChecksumMode = undefined;
+      return next(args);
+    },
+    { name: 'leaveChecksumToReader', step: 'build' },
+  );
+}
+
+/**
  * Runs the parts of a request that need no credentials and no network, so that Node has compiled them before the
  * first real one. It sends nothing. A whole trial request would not do, as the init phase does not wait for a promise.
  */
@@ -68,6 +84,29 @@ export function warmUpClient({ config, middlewareStack }: S3Client, Command: typ
   } catch {
     // A mock has none of this, and the first request does not depend on it.
   }
+}
+
+const socketsWithOneBuffer = new WeakSet<object>();
+
+/**
+ * Socket options by which all of a pool's sockets read into one buffer, where each read would allocate its own. Node's
+ * HTTP client listens for `data`, and its parser copies what it keeps.
+ */
+export function intoOneBuffer(): object {
+  if (process.versions.bun || process.versions.deno) return {};
+  const buffer = Buffer.allocUnsafeSlow(64 * 1024);
+  function callback(this: Socket, length: number): void {
+    socketsWithOneBuffer.add(this);
+    this.emit('data', buffer.subarray(0, length));
+  }
+  return { onread: { buffer, callback } };
+}
+
+/** Whether a body's chunks are the parser's copies from such a socket, which no mock owns, and have one listener. */
+export function hasPrivateChunks(body: Readable & { socket?: object }): boolean {
+  return (
+    body.socket !== undefined && socketsWithOneBuffer.has(body.socket) && body.listenerCount('data') === 1
+  );
 }
 
 /** A copy of a channel's subscribers, wherever Node lets them be seen. */

@@ -58,6 +58,10 @@ export function nodeStream(): typeof import('node:stream') {
   return process.getBuiltinModule('node:stream');
 }
 
+export function nodeTls(): typeof import('node:tls') {
+  return process.getBuiltinModule('node:tls');
+}
+
 export function nodeUtil(): typeof import('node:util') {
   return process.getBuiltinModule('node:util');
 }

@@ -5,6 +5,7 @@ import {
   SNSClient,
 } from '@aws-sdk/client-sns';
 import { widePool } from '../aws/client-defaults.js';
+import { sendCommand } from '../aws/dead-sockets.js';
 import { batchAnswers, singleAnswer } from '../aws/service-answers.js';
 import { watchRequest } from '../aws/unsent-request.js';
 import { aClient, checkOptions, matching, type Rules, required } from '../base/options.js';
@@ -65,7 +66,7 @@ function topic({ topicArn: TopicArn, snsClient, thresholdBytes = 0 }: SnsProduce
     async sendOne({ body, fields }, abortSignal) {
       const command = new PublishCommand({ ...fields, TopicArn, Message: body });
       return singleAnswer(
-        await watchRequest(command, abortSignal, () => client.send(command, { abortSignal })),
+        await watchRequest(command, abortSignal, () => sendCommand(client, command, abortSignal)),
       );
     },
     async sendMany(entries, abortSignal) {
@@ -78,7 +79,7 @@ function topic({ topicArn: TopicArn, snsClient, thresholdBytes = 0 }: SnsProduce
         })),
       });
       return batchAnswers(
-        await watchRequest(command, abortSignal, () => client.send(command, { abortSignal })),
+        await watchRequest(command, abortSignal, () => sendCommand(client, command, abortSignal)),
       );
     },
   };

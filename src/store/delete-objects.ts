@@ -1,11 +1,12 @@
-import { isDigestUnavailable, isThrottling, statusOf } from '../aws/failure.js';
+import { isClockSkew, isDigestUnavailable, isThrottling, statusOf } from '../aws/failure.js';
+import { retry } from '../aws/retry.js';
 import { groupBy, inRunsOf, mapConcurrently } from '../base/concurrent.js';
 import { describeError, toError } from '../base/errors.js';
 import type { S3Location } from '../pointer/pointer.js';
 import type { Log } from '../telemetry/logging.js';
 import { withTimeLimit } from '../time/deadline.js';
-import { type S3Access, SHARED_METADATA } from './s3-access.js';
 import { adviceFor } from './s3-advice.js';
+import { type Operations, type ReadAccess, SHARED_METADATA } from './transport.js';
 
 const KEYS_PER_REQUEST = 1000;
 const CONCURRENCY = 32;
@@ -25,7 +26,7 @@ export const DELETE_TIME_LIMIT_MS = 5000;
 
 /** Deletes in bulk where the store can. Never rejects: an object that stays is a warning, and is counted. */
 export async function deleteObjects(
-  s3: S3Access,
+  s3: ReadAccess,
   deletions: readonly Deletion[],
   log: Log,
   timeLimitMs = DELETE_TIME_LIMIT_MS,
@@ -41,15 +42,20 @@ export async function deleteObjects(
     return log('warn', LEFT_BEHIND, fields);
   };
   const deadline = performance.now() + timeLimitMs;
-  const inTime = <Result>(work: (signal: AbortSignal) => Promise<Result>): Promise<Result> =>
-    withTimeLimit(deadline - performance.now(), work);
+  const send = async <Name extends keyof Operations>(
+    name: Name,
+    input: Operations[Name]['input'],
+  ): Promise<Operations[Name]['output']> => {
+    const transport = await s3.connect();
+    return withTimeLimit(deadline - performance.now(), (signal) =>
+      retry(() => transport.send(name, input, signal), isClockSkew, signal),
+    );
+  };
 
   const isCleared = async ({ bucket, key, unlessShared }: Deletion): Promise<boolean> => {
     if (!unlessShared) return true;
     try {
-      const { client, api } = await s3.connect();
-      const command = new api.HeadObjectCommand({ Bucket: bucket, Key: key });
-      const head = await inTime((abortSignal) => client.send(command, { abortSignal }));
+      const head = await send('HeadObject', { Bucket: bucket, Key: key });
       return head.Metadata?.[SHARED_METADATA] !== 'true';
     } catch (error) {
       if (statusOf(error) !== 404) await leftBehind({ bucket, key, reason: reasonOf(error) });
@@ -59,10 +65,8 @@ export async function deleteObjects(
 
   const deleteOne = async (bucket: string, key: string): Promise<void> => {
     try {
-      const { client, api } = await s3.connect();
-      const command = new api.DeleteObjectCommand({ Bucket: bucket, Key: key });
-      await inTime((abortSignal) => client.send(command, { abortSignal }));
-      withoutBulkDelete.add(client);
+      await send('DeleteObject', { Bucket: bucket, Key: key });
+      withoutBulkDelete.add((await s3.connect()).client);
     } catch (error) {
       await leftBehind({ bucket, key, reason: reasonOf(error) });
     }
@@ -71,11 +75,10 @@ export async function deleteObjects(
   /** Gives the objects that must be deleted one by one. */
   const deleteMany = async ({ bucket, keys }: { bucket: string; keys: string[] }): Promise<S3Location[]> => {
     try {
-      const { client, api } = await s3.connect();
+      const { client } = await s3.connect();
       if (withoutBulkDelete.has(client)) return keys.map((key) => ({ bucket, key }));
       const Objects = keys.map((Key) => ({ Key }));
-      const command = new api.DeleteObjectsCommand({ Bucket: bucket, Delete: { Objects, Quiet: true } });
-      const output = await inTime((abortSignal) => client.send(command, { abortSignal }));
+      const output = await send('DeleteObjects', { Bucket: bucket, Delete: { Objects, Quiet: true } });
       for (const { Key, Code, Message } of output?.Errors ?? []) {
         await leftBehind({ bucket, key: Key, reason: `${Code}: ${Message}` });
       }

@@ -6,7 +6,7 @@ import { nodeStream } from '../runtime/loading.js';
 import type { WaitingTime } from '../time/deadline.js';
 import { IdleTimer } from '../time/timers.js';
 import { PayloadFault } from './payload-fault.js';
-import { type S3Connection, SHARED_METADATA } from './s3-access.js';
+import { SHARED_METADATA, type Transport } from './transport.js';
 import { chunksOfBody, drainBody, stalled } from './watch-body.js';
 
 const QUEUE_CHECK_MS = 50;
@@ -29,8 +29,8 @@ export interface OpenObject {
   gzipped: boolean;
   /** Throws if the body stalls or is cut short. */
   chunks: AsyncIterable<Buffer>;
-  /** In place of `chunks`, for a body of known length. `onChunk` must not throw. */
-  drain(length: number, onChunk: (chunk: Buffer) => void): Promise<void>;
+  /** In place of `chunks`, fills a buffer of the body's length. */
+  drain(into: Buffer): Promise<void>;
   /** Releases the socket. Always call it. */
   close(): void;
 }
@@ -44,7 +44,7 @@ interface Answer {
 
 /** One attempt at an object, up to its headers. */
 export async function getObject(
-  s3: S3Connection,
+  s3: Transport,
   input: GetObjectCommandInput,
   timeouts: DownloadTimeouts,
   signal: AbortSignal,
@@ -68,7 +68,7 @@ export async function getObject(
     shared: headers.Metadata?.[SHARED_METADATA] === 'true',
     gzipped: /\bgzip\b/i.test(headers.ContentEncoding ?? ''),
     chunks: chunksOfBody(body, headers.ContentLength, timeouts.stallTimeoutMs),
-    drain: (length, onChunk) => drainBody(body, length, timeouts.stallTimeoutMs, onChunk),
+    drain: (into) => drainBody(body, into, timeouts.stallTimeoutMs),
     close,
   };
 }
@@ -78,7 +78,7 @@ export async function getObject(
  * cut short for whole. So S3 is asked again, to leave the encoding unnamed.
  */
 async function storedBytes(
-  s3: S3Connection,
+  s3: Transport,
   input: GetObjectCommandInput,
   timeouts: DownloadTimeouts,
   signal: AbortSignal,
@@ -122,7 +122,7 @@ function discard({ body, request }: Answer): void {
 
 /** Sends a second request if the first is slow to answer, and takes whichever answers first. */
 function firstAnswer(
-  { client, api }: S3Connection,
+  s3: Transport,
   input: GetObjectCommandInput,
   { stallTimeoutMs, hedgeAfterMs, waiting }: DownloadTimeouts,
   signal: AbortSignal,
@@ -130,18 +130,18 @@ function firstAnswer(
   signal.throwIfAborted();
   return new Promise<Answer>((resolve, reject) => {
     const pending = new Set<AbortController>();
-    const end = (): void => {
+    const end = (reason?: unknown): void => {
       hedge.stop();
       stall.stop();
       clearInterval(queueCheck);
       endWait?.();
       endWait = undefined;
       signal.removeEventListener('abort', cancel);
-      for (const request of pending) request.abort();
+      for (const request of pending) request.abort(reason);
       pending.clear();
     };
     const fail = (error: unknown): void => {
-      end();
+      end(error);
       reject(error);
     };
     const cancel = (): void => fail(signal.reason);
@@ -149,8 +149,7 @@ function firstAnswer(
       const request = new AbortController();
       pending.add(request);
       try {
-        const command = new api.GetObjectCommand({ ...input });
-        const answer = toAnswer(await client.send(command, { abortSignal: request.signal }), request);
+        const answer = toAnswer(await s3.send('GetObject', input, request.signal), request);
         if (pending.delete(request)) {
           end();
           resolve(answer);
@@ -165,7 +164,7 @@ function firstAnswer(
     const startedAt = performance.now();
     let endWait: (() => void) | undefined;
     const isQueued = (): boolean => {
-      const paths = queuedPaths(client);
+      const paths = queuedPaths(s3.agent());
       const queued =
         pending.size === 1 && (paths.has(`/${input.Key}`) || paths.has(`/${input.Bucket}/${input.Key}`));
       if (!queued && !endWait) return false;
@@ -180,7 +179,7 @@ function firstAnswer(
     const hedge = new IdleTimer(hedgeAfterMs, () => {
       if (isQueued()) return;
       // A second request would only join the queue.
-      if (queuedPaths(client).size > 0) hedge.restart();
+      if (queuedPaths(s3.agent()).size > 0) hedge.restart();
       else void send();
     });
     const stall = new IdleTimer(stallTimeoutMs, () => isQueued() || fail(stalled(stallTimeoutMs)));

@@ -3,7 +3,7 @@ import { retry } from '../aws/retry.js';
 import type { S3Location } from '../pointer/pointer.js';
 import { withTimeLimit } from '../time/deadline.js';
 import { PayloadFault } from './payload-fault.js';
-import type { S3Connection } from './s3-access.js';
+import type { Transport } from './transport.js';
 
 const TIME_LIMIT_MS = 10_000;
 
@@ -17,12 +17,11 @@ export interface ObjectFacts {
 
 /** Asks whether an object exists, and for how much longer. */
 export async function headObject(
-  { client, api }: S3Connection,
+  s3: Transport,
   { bucket, key }: S3Location,
   signal: AbortSignal,
 ): Promise<ObjectFacts> {
-  const send = (abortSignal: AbortSignal) =>
-    client.send(new api.HeadObjectCommand({ Bucket: bucket, Key: key }), { abortSignal });
+  const send = (abortSignal: AbortSignal) => s3.send('HeadObject', { Bucket: bucket, Key: key }, abortSignal);
   try {
     const head = await retry(() => withTimeLimit(TIME_LIMIT_MS, send, { signal }), isTransient, signal);
     return {

@@ -1,4 +1,4 @@
-import { isTransient, statusOf } from '../aws/failure.js';
+import { isClockSkew, isTransient, statusOf } from '../aws/failure.js';
 import { describeError, type PayloadErrorCode, toError } from '../base/errors.js';
 import { adviceFor } from './s3-advice.js';
 
@@ -42,7 +42,7 @@ export function toFault(error: unknown): PayloadFault {
       error,
     );
   }
-  if (statusOf(error) === 403) {
+  if (statusOf(error) === 403 && !isClockSkew(error)) {
     return new PayloadFault(
       'PAYLOAD_ACCESS_DENIED',
       `is missing or access is denied (${name}). Check s3:GetObject and kms:Decrypt. Without s3:ListBucket S3 answers 403 for a missing key.`,

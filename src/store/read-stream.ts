@@ -2,10 +2,11 @@ import { MAX_ATTEMPTS, pauseAfter, retry } from '../aws/retry.js';
 import { toError } from '../base/errors.js';
 import type { Encoding, S3Location } from '../pointer/pointer.js';
 import { sleep } from '../time/deadline.js';
+import { checked, checksumIn } from './checksum.js';
 import { type Chunks, decompressResponse } from './decompress.js';
 import { type DownloadTimeouts, getObject, type OpenObject } from './get-object.js';
 import { mayDownloadAgain, PayloadFault } from './payload-fault.js';
-import type { S3Connection } from './s3-access.js';
+import type { Transport } from './transport.js';
 
 /** A payload that is read as it arrives. Aborting the signal that opened it releases its socket. */
 export interface PayloadChunks {
@@ -15,9 +16,9 @@ export interface PayloadChunks {
   shared: boolean;
 }
 
-/** Opens an object of any size. A download that breaks goes on from the byte where it stopped. */
+/** Opens an object of any size. A download that breaks goes on from the byte where it stopped, under one checksum. */
 export async function openChunks(
-  s3: S3Connection,
+  s3: Transport,
   { bucket, key }: S3Location,
   declaredEncoding: Encoding | undefined,
   timeouts: DownloadTimeouts,
@@ -46,7 +47,7 @@ export async function openChunks(
         }
         return;
       } catch (error) {
-        // A failure after the last byte is a wrong checksum, and what was handed over cannot be taken back.
+        // After the last byte, a user's client has found a wrong checksum, and what was handed over cannot be taken back.
         // A slow reader meets it earlier, as the error discards what was buffered.
         const isCorrupt = offset === ContentLength || toError(error).message.startsWith('Checksum mismatch');
         if (signal.aborted || isCorrupt || ++failuresInARow === MAX_ATTEMPTS) throw error;
@@ -66,7 +67,11 @@ export async function openChunks(
   }
 
   return {
-    chunks: decompressResponse(resuming(), first.gzipped, declaredEncoding),
+    chunks: decompressResponse(
+      checked(resuming(), checksumIn(first.headers)),
+      first.gzipped,
+      declaredEncoding,
+    ),
     sizeBytes: declaredEncoding || first.gzipped ? undefined : ContentLength,
     shared: first.shared,
   };

@@ -1,16 +1,12 @@
 import { retry } from '../aws/retry.js';
 import type { Encoding, S3Location } from '../pointer/pointer.js';
+import { type Checksum, checked, checksumIn } from './checksum.js';
 import { decodeText } from './decode-text.js';
 import { type Chunks, decompress, decompressResponse } from './decompress.js';
 import { type DownloadTimeouts, getObject, type OpenObject } from './get-object.js';
 import { mayDownloadAgain } from './payload-fault.js';
-import type { S3Connection } from './s3-access.js';
-
-/**
- * A payload of this size is copied as it arrives, so that it is not in memory three times at the end. Smaller ones are
- * joined when they are whole, one after another, and so share the same pages of memory.
- */
-const COPY_AT_ONCE_BYTES = 4 * 1024 * 1024;
+import type { Transport } from './transport.js';
+import { free } from './watch-body.js';
 
 /** A whole payload. */
 export interface PayloadText {
@@ -31,12 +27,8 @@ interface Download extends DownloadTimeouts {
   signal: AbortSignal;
 }
 
-/** Downloads and decodes an object. A failed attempt starts over, so that the SDK's checksum covers it all. */
-export function downloadText(
-  s3: S3Connection,
-  location: S3Location,
-  download: Download,
-): Promise<PayloadText> {
+/** Downloads and decodes an object. A failed attempt starts over. */
+export function downloadText(s3: Transport, location: S3Location, download: Download): Promise<PayloadText> {
   const attempt = async (): Promise<PayloadText> => {
     const object = await getObject(
       s3,
@@ -47,9 +39,14 @@ export function downloadText(
     try {
       const { ContentLength, ContentType } = object.headers;
       const { encoding, admit } = download;
+      const checksum = s3.isGiven ? undefined : checksumIn(object.headers);
       const payload = await (ContentLength === undefined || encoding || object.gzipped
-        ? collect(decompressResponse(object.chunks, object.gzipped, encoding), ContentType, admit)
-        : readWhole(object, ContentLength, admit));
+        ? collect(
+            decompressResponse(checked(object.chunks, checksum), object.gzipped, encoding),
+            ContentType,
+            admit,
+          )
+        : readWhole(object, ContentLength, admit, checksum));
       return { ...payload, shared: object.shared };
     } finally {
       object.close();
@@ -68,27 +65,24 @@ export function unpackText(
 }
 
 /** For a payload whose size is known beforehand. */
-async function readWhole(object: OpenObject, sizeBytes: number, admit: Admit): Promise<PayloadText> {
+async function readWhole(
+  object: OpenObject,
+  sizeBytes: number,
+  admit: Admit,
+  checksum: Checksum | undefined,
+): Promise<PayloadText> {
   admit(sizeBytes, true);
-  const early = sizeBytes >= COPY_AT_ONCE_BYTES ? Buffer.allocUnsafeSlow(sizeBytes) : undefined;
-  const pieces: Buffer[] = [];
-  let offset = 0;
-  await object.drain(sizeBytes, (chunk) => {
-    if (early) offset += chunk.copy(early, offset);
-    else pieces.push(chunk);
-  });
-  // It throws if the download was given up meanwhile.
-  admit(sizeBytes, true);
-  const bytes = early ?? Buffer.allocUnsafeSlow(sizeBytes);
-  for (const piece of pieces.splice(0)) offset += piece.copy(bytes, offset);
-  const text = decodeText(bytes, object.headers.ContentType);
-  free(bytes);
-  return { text, sizeBytes, shared: false };
-}
-
-/** Left to V8, the buffers of a batch would bring on a full garbage collection. Node 20 has no way to free one. */
-function free({ buffer }: Buffer): void {
-  (buffer as { transfer?(length: number): unknown }).transfer?.(0);
+  const bytes = Buffer.allocUnsafeSlow(sizeBytes);
+  try {
+    await object.drain(bytes);
+    // It throws if the download was given up meanwhile.
+    admit(sizeBytes, true);
+    checksum?.update(bytes);
+    checksum?.verify();
+    return { text: decodeText(bytes, object.headers.ContentType), sizeBytes, shared: false };
+  } finally {
+    free(bytes);
+  }
 }
 
 async function collect(chunks: Chunks, contentType: string | undefined, admit: Admit): Promise<PayloadText> {

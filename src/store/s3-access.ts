@@ -1,21 +1,22 @@
-import type { S3Client } from '@aws-sdk/client-s3';
+import type { GetObjectCommand, S3Client } from '@aws-sdk/client-s3';
 import { endpointFromEnvironment, widePool } from '../aws/client-defaults.js';
-import { warmUpClient } from '../runtime/internals.js';
+import { sendCommand } from '../aws/dead-sockets.js';
+import { agentInUse, intoOneBuffer, leaveChecksumToReader, warmUpClient } from '../runtime/internals.js';
 import { loadPackage } from '../runtime/loading.js';
 import type { Log } from '../telemetry/logging.js';
 import { defaultS3 } from './default-s3.js';
+import type { ReadAccess, Transport } from './transport.js';
+
+type Api = typeof import('./s3-api.js');
 
 /** A client and the commands to send with it. */
-export interface S3Connection {
+export interface S3Connection extends Transport {
   client: S3Client;
-  api: typeof import('./s3-api.js');
+  api: Api;
 }
 
-/** Object metadata that marks a payload which several subscribers may need. */
-export const SHARED_METADATA = 'sqs-large-message-shared';
-
-/** The way to S3. Neither the SDK nor a default client is loaded until something connects. */
-export class S3Access {
+/** The way to S3 through the SDK. Neither that nor a default client is loaded until something connects. */
+export class S3Access implements ReadAccess {
   readonly #given: S3Client | undefined;
   #made: S3Client | undefined;
   #connection: Promise<S3Connection> | undefined;
@@ -26,9 +27,9 @@ export class S3Access {
 
   connect(): Promise<S3Connection> {
     const client = this.#given ? undefined : defaultS3().replacement;
-    if (client) return import('./s3-api.js').then((api) => ({ api, client }));
+    if (client) return import('./s3-api.js').then((api) => connection(api, client, true));
     this.#connection ??= loadPackage('@aws-sdk/client-s3', () => import('./s3-api.js')).then((api) => {
-      if (this.#given) return { api, client: this.#given };
+      if (this.#given) return connection(api, this.#given, true);
       const endpoint = endpointFromEnvironment('S3');
       this.#made = new api.S3Client({
         endpoint,
@@ -36,14 +37,14 @@ export class S3Access {
         followRegionRedirects: true,
         // With this header, every upload of 2 MiB or more opens a connection of its own.
         expectContinueHeader: false,
-        requestHandler: widePool(),
+        requestHandler: widePool(intoOneBuffer()),
       });
-      return { api, client: this.#made };
+      leaveChecksumToReader(this.#made);
+      return connection(api, this.#made, false);
     });
     return this.#connection;
   }
 
-  /** Connects ahead of need, and logs it if that fails. */
   preload(log: Log): void {
     if (this.#connection) return;
     this.connect().then(
@@ -57,6 +58,20 @@ export class S3Access {
   close(): void {
     this.#made?.destroy();
   }
+}
+
+function connection(api: Api, client: S3Client, isGiven: boolean): S3Connection {
+  return {
+    api,
+    client,
+    isGiven,
+    agent: () => agentInUse(client),
+    send(name, input, signal) {
+      const Command = api[`${name}Command`] as typeof GetObjectCommand;
+      // The SDK writes into the input.
+      return sendCommand(client, new Command({ ...input } as never), signal);
+    },
+  };
 }
 
 const defaultAccess = new S3Access();

@@ -1,4 +1,4 @@
-import { statusOf } from '../aws/failure.js';
+import { isClockSkew, statusOf } from '../aws/failure.js';
 import { remedyFor } from '../aws/unsent-request.js';
 
 interface WithResponse {
@@ -7,6 +7,7 @@ interface WithResponse {
 
 /** What to do about an error that any request to S3 can meet, with a space before it. Empty if nothing is known. */
 export function adviceFor(error: unknown): string {
+  if (isClockSkew(error)) return " Check this machine's clock.";
   const advice = regionAdvice(error) ?? remedyFor(error);
   return advice ? ` ${advice}` : '';
 }

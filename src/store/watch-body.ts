@@ -1,5 +1,6 @@
 // Two ways to read a response's body. Both throw if it stalls, or if its length is not the one announced.
 import type { Readable } from 'node:stream';
+import { hasPrivateChunks } from '../runtime/internals.js';
 import { nodeStream } from '../runtime/loading.js';
 import { TimeLimitError } from '../time/deadline.js';
 import { IdleTimer } from '../time/timers.js';
@@ -29,12 +30,8 @@ export async function* chunksOfBody(
 }
 
 /** Reads as fast as the bytes come. Events cost less than iteration, which copies each chunk once more. */
-export function drainBody(
-  body: Readable,
-  length: number,
-  stallMs: number,
-  onChunk: (chunk: Buffer) => void,
-): Promise<void> {
+export function drainBody(body: Readable, into: Buffer, stallMs: number): Promise<void> {
+  const { length } = into;
   return new Promise<void>((resolve, reject) => {
     let received = 0;
     const end = (error?: Error | null): void => {
@@ -47,18 +44,26 @@ export function drainBody(
     };
     const take = (piece: Buffer | string): void => {
       const chunk = toBuffer(piece);
+      chunk.copy(into, received);
       received += chunk.length;
+      if (mayFree) free(chunk);
       stall.restart();
       if (received > length) end();
-      else onChunk(chunk);
     };
     const stall = new IdleTimer(stallMs, () => end(stalled(stallMs)));
     const stopWatching = nodeStream().finished(body, { writable: false }, (error) => {
       stopWatching();
       end(error);
     });
-    body.on('data', take).resume();
+    const mayFree = hasPrivateChunks(body.on('data', take));
+    body.resume();
   });
+}
+
+/** Left to V8, used buffers pile up and bring on a full garbage collection. Node 20 has no way to free one. */
+export function free({ buffer, length }: Buffer): void {
+  // A part of a buffer may share it with others.
+  if (length === buffer.byteLength) (buffer as { transfer?(length: number): unknown }).transfer?.(0);
 }
 
 export function stalled(ms: number): TimeLimitError {

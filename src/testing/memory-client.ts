@@ -32,9 +32,13 @@ interface Upload {
 export function memoryClient(objects: MemoryObjects): S3Client {
   const handlers = commandHandlers(objects);
   return {
-    async send(command: { input: Input }, options?: { abortSignal?: AbortSignal }): Promise<object> {
+    async send(
+      command: { name?: string; input: Input },
+      options?: { abortSignal?: AbortSignal },
+    ): Promise<object> {
       options?.abortSignal?.throwIfAborted();
-      const name = commandNameOf(command);
+      // The light entry has no commands of the SDK's, and names its own.
+      const name = command.name ?? commandNameOf(command);
       const handler = handlers[name];
       if (!handler) throw notServed(`${name}, only ${Object.keys(handlers).join(', ')}`);
       return { $metadata: { httpStatusCode: 200 }, ...(await handler(command.input)) };

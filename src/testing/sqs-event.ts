@@ -12,7 +12,7 @@ import { LEGACY_SIZE_MARKER, SIZE_MARKER, writeAwsPointer } from '../pointer/for
 import { writeOwnPointer } from '../pointer/formats/own.js';
 import type { S3Location } from '../pointer/pointer.js';
 import { md5OfText } from '../runtime/md5.js';
-import { SHARED_METADATA } from '../store/s3-access.js';
+import { SHARED_METADATA } from '../store/transport.js';
 import { REGION_AND_ACCOUNT } from './lambda-context.js';
 import type { MemoryObjects } from './memory-objects.js';
 import {
