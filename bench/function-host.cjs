@@ -14,7 +14,7 @@ process.on('message', (event) => {
     report,
   );
 });
-// The runtime client ends the init phase after about so many turns of promises, and waits for nothing else.
+// The runtime client ends the init phase after ten turns of promises, and waits for nothing else.
 let init = Promise.resolve();
-for (let turn = 0; turn < 12; turn++) init = init.then();
+for (let turn = 0; turn < 10; turn++) init = init.then();
 init.then(report);

@@ -1,10 +1,10 @@
 import { InFlight } from '../message/in-flight.js';
 import { FORMATS } from '../pointer/formats.js';
-import { shouldPreload } from '../runtime/loading.js';
-import { decodeText } from '../store/decode-text.js';
+import { nodeStream, shouldPreload } from '../runtime/loading.js';
+import { downloadText } from '../store/read-text.js';
+import type { Transport } from '../store/transport.js';
 import { preloadDefaultLogger } from '../telemetry/logging.js';
-import { busyTime, Deadline, withTimeLimit } from '../time/deadline.js';
-import { IdleTimer } from '../time/timers.js';
+import { busyTime, Deadline, WaitingTime, withTimeLimit } from '../time/deadline.js';
 import { enrich } from './enrich.js';
 import type { ReadSettings } from './read-options.js';
 
@@ -17,6 +17,24 @@ export function preloadInLambda(settings: ReadSettings, preload: boolean | undef
   settings.s3.preload(settings.log);
   preloadDefaultLogger(settings.log);
   warmUpReading(settings);
+  warmUpDownload();
+}
+
+/** Downloads one byte from memory. */
+function warmUpDownload(): void {
+  const Body = new (nodeStream().Readable)({ read() {} });
+  Body.push('a');
+  Body.push(null);
+  const send = async (): Promise<never> => ({ Body, ContentLength: 1, ChecksumCRC32: '6Le+Qw==' }) as never;
+  const transport: Transport = { send, client: {}, agent: () => undefined, isGiven: false };
+  const timeouts = { stallTimeoutMs: 5000, hedgeAfterMs: 5000, waiting: new WaitingTime() };
+  const download = {
+    ...timeouts,
+    encoding: undefined,
+    admit: () => true,
+    signal: new AbortController().signal,
+  };
+  downloadText(transport, { bucket: 'a', key: 'a' }, download).catch(() => {});
 }
 
 const POINTER = '["software.amazon.payloadoffloading.PayloadS3Pointer",{"s3BucketName":"a","s3Key":"a"}]';
@@ -29,9 +47,8 @@ function warmUpReading(settings: ReadSettings): void {
   const record = { messageId: 'warm-up', body: POINTER };
   const message = InFlight.inspect(record, settings);
   const found = message.findPointer(FORMATS);
-  const payload = { text: decodeText(Buffer.from('a'), undefined), sizeBytes: 1, shared: false };
+  const payload = { text: 'a', sizeBytes: 1, shared: false };
   if (found?.pointer) enrich(record, found, payload, false);
   message.end('returned');
-  new IdleTimer(1, () => {}).stop();
   withTimeLimit(Deadline.in(1000, [busyTime]), async () => {}).catch(() => {});
 }

@@ -1,10 +1,10 @@
-// Every use of what the SDK, Node and Lambda's runtime do not document. test/unit/internals.test.ts notices when
-// an upgrade moves one. The root entry loads this file, so it imports only types.
+// With sdk-warm-up.ts, every use of what the SDK, Node and Lambda's runtime do not document.
+// test/unit/internals.test.ts notices when an upgrade moves one. The root entry loads this file, so it imports only types.
 import type { Channel } from 'node:diagnostics_channel';
 import type { Agent } from 'node:http';
 import type { Socket } from 'node:net';
 import type { Readable, Writable } from 'node:stream';
-import type { GetObjectCommand, S3Client } from '@aws-sdk/client-s3';
+import type { S3Client } from '@aws-sdk/client-s3';
 import type { SQSClient } from '@aws-sdk/client-sqs';
 
 /** The part of an SDK client that leads to its sockets. A mock may have none of it. */
@@ -67,23 +67,6 @@ export function leaveChecksumToReader({ middlewareStack }: S3Client): void {
     },
     { name: 'leaveChecksumToReader', step: 'build' },
   );
-}
-
-/**
- * Runs the parts of a request that need no credentials and no network, so that Node has compiled them before the
- * first real one. It sends nothing. A whole trial request would not do, as the init phase does not wait for a promise.
- */
-export function warmUpClient({ config, middlewareStack }: S3Client, Command: typeof GetObjectCommand): void {
-  const input = { Bucket: 'warm-up', Key: 'warm-up' };
-  try {
-    new Command(input).resolveMiddleware(middlewareStack, config, {});
-    config.endpointProvider({ ...input, Region: 'us-east-1', UseFIPS: false, UseDualStack: false });
-    new config.sha256(input.Key).update(Buffer.from(input.Key));
-    // This starts the search for configuration files.
-    void Promise.allSettled([config.useFipsEndpoint(), config.useDualstackEndpoint()]);
-  } catch {
-    // A mock has none of this, and the first request does not depend on it.
-  }
 }
 
 const socketsWithOneBuffer = new WeakSet<object>();

@@ -21,6 +21,11 @@ export interface Suite {
 /** In percent. jest.config.js has the other folders. */
 const CDK_COVERAGE = { lines: 99, branches: 95 };
 const QUEUE_COMMANDS = 'e2e/cli/(peek|redrive|send)';
+const ON_LIGHT_TRANSPORT = {
+  '^sqs-large-message(/middleware)?$': '<rootDir>/test/support/light-entry.ts',
+  '^sqs-large-message/(.*)$': '<rootDir>/src/entry/$1.ts',
+  '^(\\.{1,2}/.*)\\.js$': '$1',
+};
 
 /** They start in this order, but those that run alone wait for the rest. */
 export const SUITES: Record<string, Suite> = {
@@ -58,6 +63,13 @@ export const SUITES: Record<string, Suite> = {
       // Receive counts along redrive policies, and what a dead-letter queue accepts.
       'integration/(ladder/(ladder|attempts)|processing/(processor|dead-letters)).test',
     ],
+  },
+  light: {
+    tests: [
+      'e2e/light/',
+      'integration/lambda/(checksums|connections|deletion|digests|downloads|entry-points|formats|verdicts).test',
+    ],
+    flags: [`--moduleNameMapper=${JSON.stringify(ON_LIGHT_TRANSPORT)}`],
   },
   peers: { emulator: startMoto, tests: ['e2e/peers.test'] },
   cli: { prepare: installCommand, tests: [QUEUE_COMMANDS, 'e2e/cli/usage'] },

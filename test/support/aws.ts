@@ -23,7 +23,7 @@ import { attribute, awsPointer, recordingLogger, sqsRecord, until } from './reco
 function clients(endpoint) {
   const config = clientConfig(endpoint);
   return {
-    s3Client: new S3Client({ ...config, forcePathStyle: true }),
+    s3Client: Object.assign(new S3Client({ ...config, forcePathStyle: true }), { isOrdinary: true }),
     sqsClient: new SQSClient(config),
     snsClient: new SNSClient(config),
   };

@@ -62,6 +62,23 @@ export async function pythonTools(name: string): Promise<string> {
   return join(folder, 'bin');
 }
 
+/** The `bin` folder of an environment that has a package of conda-forge, given as `name=version`. */
+export async function condaTools(spec: string): Promise<string> {
+  const folder = await installed(`conda-${spec.split('=')[0]}`, spec, (target) =>
+    run('micromamba', [
+      'create',
+      '-y',
+      '-p',
+      join(target, 'env'),
+      '--override-channels',
+      '-c',
+      'conda-forge',
+      spec,
+    ]),
+  );
+  return join(folder, 'env/bin');
+}
+
 /** The class path of java/<name>/pom.xml. */
 export async function javaClassPath(name: string): Promise<string> {
   const manifest = `test/support/programs/java/${name}/pom.xml`;

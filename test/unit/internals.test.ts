@@ -1,5 +1,5 @@
 // Each test fails when an upgrade of the SDK, Node or Lambda's store moves something that src/runtime/internals.ts reads.
-import { createHash } from 'node:crypto';
+import { createHash, randomBytes } from 'node:crypto';
 import { channel } from 'node:diagnostics_channel';
 import { once } from 'node:events';
 import { createServer } from 'node:http';
@@ -14,13 +14,16 @@ import {
   bufferedChunksOf,
   commandNameOf,
   configuredEndpointOf,
+  hasPrivateChunks,
+  intoOneBuffer,
   invokeStore,
+  leaveChecksumToReader,
   requestsQueuedIn,
   runtimeRequestId,
   skipMd5IfUnavailable,
   subscribersOf,
-  warmUpClient,
 } from '../../src/runtime/internals.js';
+import { warmUpClient } from '../../src/runtime/sdk-warm-up.js';
 import { CREDENTIALS, REGION, useDummyAccount } from '../support/emulators/dummy-account.js';
 
 const cleanUps = [];
@@ -114,16 +117,38 @@ describe('the SDK', () => {
     await expect(client.send(command)).resolves.toMatchObject({ MessageId: 'm' });
   });
 
-  test('has every step of the warm-up', async () => {
-    const { client } = await connected(S3Client, answerEmpty);
-    // The warm-up hides its errors, so only reaching the last step shows that there was none.
-    const lastStep = jest.spyOn(client.config, 'useDualstackEndpoint');
-    warmUpClient(client, GetObjectCommand);
-    expect(lastStep).toHaveBeenCalled();
+  test('has every step of the warm-up, and none asks for credentials or makes a request', async () => {
+    const [credentials, handle] = [jest.fn(), jest.fn()];
+    const { client } = await connected(S3Client, answerEmpty, { credentials, requestHandler: { handle } });
+    const steps = await warmUpClient(client, GetObjectCommand);
+    expect(steps.filter(({ status }) => status === 'rejected')).toEqual([]);
+    expect(credentials).not.toHaveBeenCalled();
+    expect(handle).not.toHaveBeenCalled();
+  });
+
+  test('asks for a checksum that it then leaves to the reader', async () => {
+    const wrong = ({ headers }, response) =>
+      response.setHeader('x-amz-checksum-crc32', 'AAAAAA==').end(headers['x-amz-checksum-mode']);
+    const { client } = await connected(S3Client, wrong);
+    leaveChecksumToReader(client);
+    expect(await (await client.send(get('a'))).Body.transformToString()).toBe('ENABLED');
   });
 });
 
 describe('Node', () => {
+  test('gives a response chunks of their own from a socket that reads into one buffer', async () => {
+    const bytes = randomBytes(1_000_000);
+    const requestHandler = { httpAgent: intoOneBuffer() };
+    const { client } = await connected(S3Client, (_request, response) => response.end(bytes), {
+      requestHandler,
+    });
+    const { Body } = await client.send(get('a'));
+    const chunks = [];
+    expect(hasPrivateChunks(Body.on('data', (chunk) => chunks.push(chunk)))).toBe(true);
+    await once(Body, 'end');
+    expect(Buffer.concat(chunks).equals(bytes)).toBe(true);
+  });
+
   test('shows the subscribers of a channel', () => {
     const named = channel('sqs-large-message:internals-test');
     const subscriber = () => {};

@@ -6,7 +6,10 @@ const ENTITIES: Record<string, string> = { amp: '&', lt: '<', gt: '>', quot: '"'
 
 /** A parser would change a line break that stood as it is. */
 export function escapeText(text: string): string {
-  return text.replace(/[&<>\r\n\u0085\u2028]/g, (sign) => `&#${sign.charCodeAt(0)};`);
+  return text.replace(/[&<>\r\n\u0085\u2028]/g, (sign) => {
+    const name = Object.keys(ENTITIES).find((each) => ENTITIES[each] === sign);
+    return `&${name ?? `#${sign.charCodeAt(0)}`};`;
+  });
 }
 
 /** Those of a refusal, or of the keys that DeleteObjects has left. */

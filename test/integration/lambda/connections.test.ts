@@ -17,6 +17,7 @@ const CLIENTS = [
 ];
 
 const reset = async ({ response }) => response.socket.resetAndDestroy();
+const sendMany = (producer) => Promise.all(Array.from({ length: POOL }, () => producer.send({ body: 'x' })));
 const records = (count) => Promise.all(Array.from({ length: count }, (_, n) => aws.largeRecord(`${n}`)));
 
 /** Has `work` open a pool of sockets, and from then on meets each request on one of those with the fault. */
@@ -58,8 +59,7 @@ describe.each(CLIENTS)('after a freeze has killed the idle sockets of %s', (_, r
   test('a send arrives once', async () => {
     const queue = await aws.queue();
     const producer = new SqsProducer(aws.sending({ queueUrl: queue.url, ...sender }));
-    const sendMany = () => Promise.all(Array.from({ length: POOL }, () => producer.send({ body: 'x' })));
-    await freezeAfter('*', sendMany, reset);
+    await freezeAfter('*', () => sendMany(producer), reset);
     await producer.send({ body: 'x' });
     expect({ depth: await queue.depth(), requests: aws.proxy.calls().length }).toEqual({
       depth: POOL + 1,
@@ -70,9 +70,9 @@ describe.each(CLIENTS)('after a freeze has killed the idle sockets of %s', (_, r
   test('an upload meets only one of them', async () => {
     const queue = await aws.queue();
     const producer = new SqsProducer(aws.sending({ queueUrl: queue.url, alwaysOffload: true, ...sender }));
-    await freezeAfter('GetObject', fillPool, reset);
+    await freezeAfter('PutObject', () => sendMany(producer), reset);
     await producer.send({ body: 'x' });
-    expect(aws.proxy.calls('PutObject')).toHaveLength(2);
+    expect(aws.proxy.calls('PutObject').length).toBe(2);
   });
 });
 
