@@ -9,6 +9,7 @@ import type { ConsumerSettings } from './consumer-options.js';
 import { eventWorker } from './event-worker.js';
 import { type Emitter, errorEventFor } from './events.js';
 import { ReceiveHealth } from './health.js';
+import { Pace } from './pace.js';
 import { Poller } from './poller.js';
 import { mayGiveBackUntried, openSourceQueue } from './source-queue.js';
 import { UnsettledMessages } from './unsettled-messages.js';
@@ -25,6 +26,7 @@ export class ConsumerRun {
   readonly #settings: ConsumerSettings;
   readonly #events: Emitter;
   readonly #requests = sharedController();
+  readonly #pace = new Pace();
   readonly #poller: Poller;
   readonly #worker: Worker;
   readonly #ended = deferred();
@@ -116,8 +118,10 @@ export class ConsumerRun {
     const room = this.#worker.room() - requested;
     // One receive is held ahead, so that no handler waits for SQS, unless waiting can cost a message.
     const mayWait = extendVisibility && messages?.source.maxReceiveCount !== 1 && !messages?.onLastReceive;
-    if (handler && mayWait) return room >= 0 ? batchSize : 0;
-    return Math.min(room, batchSize);
+    if (!handler || !mayWait) return Math.min(room, batchSize);
+    // All that waits must fit in one round of handlers, as that is what `stop` has to be given time for.
+    const further = Math.min(this.#pace.perReceive, Math.max(0, concurrency - batchSize));
+    return room + further >= 0 ? batchSize : 0;
   }
 
   async #poll(size: number, isLong: boolean, signal: AbortSignal): Promise<number | undefined> {
@@ -132,6 +136,7 @@ export class ConsumerRun {
     }
     const { queue, visibilitySeconds, waitTimeSeconds } = messages.source;
     let answeredBy = Number.POSITIVE_INFINITY;
+    const endReceive = this.#pace.beginReceive();
     const received = await queue.withPollSocket(isLong, signal, async (mayBeLong) => {
       const WaitTimeSeconds = mayBeLong ? waitTimeSeconds : Math.min(1, waitTimeSeconds);
       const input = { MaxNumberOfMessages: size, WaitTimeSeconds, VisibilityTimeout: visibilitySeconds };
@@ -145,6 +150,7 @@ export class ConsumerRun {
     if (!received) return undefined;
     this.health.answered();
     const records = messages.add(received, Math.min(performance.now(), answeredBy));
+    endReceive(records.map(messageOf));
     for (const record of records) this.#events.emit('messageReceived', { record });
     this.#events.emit('pollEnded', { count: records.length });
     this.#take(records);
@@ -172,6 +178,7 @@ export class ConsumerRun {
   #settle(original: SQSRecord, outcome: RunOutcome): Promise<void> | undefined {
     const messages = this.#messages as UnsettledMessages;
     if (outcome.fate === 'succeeded') {
+      this.#pace.finished(messageOf(original), outcome.durationMs);
       const isListenedTo = this.#events.hasListener('messageProcessed');
       const reported = this.#acknowledge(
         original,
