@@ -15,12 +15,12 @@ const ONE_RECEIVE_AHEAD = CONCURRENCY + 10;
 const BODIES = numbers(400);
 
 /** Consumes until, after 200 messages, every handler hangs. They go on when the consumer pauses or stops. */
-async function consumeUntilStuck(queue, { handlerMs = 10, ...options } = {}) {
+async function consumeUntilStuck(queue, { work = () => sleep(10), ...options } = {}) {
   aws.proxy.on('ReceiveMessage', faults.delay(30));
   const seen = [];
   let mayHang = true;
   const handler = (record) =>
-    seen.push(record) > 200 && mayHang ? until(() => consumer.status !== 'running') : sleep(handlerMs);
+    seen.push(record) > 200 && mayHang ? until(() => consumer.status !== 'running') : work();
   const { consumer } = consumerOn(queue, { concurrency: CONCURRENCY, handler, ...options });
   consumer.start();
   await until(() => seen.length === 200 + CONCURRENCY && consumer.counters.processed === 200);
@@ -60,7 +60,8 @@ describe('no more than one receive is held ahead', () => {
 
   test('of slow handlers, even if they end together', async () => {
     const queue = await queueWith(BODIES, { offload: false });
-    expect(await heldWhenStuck(queue, { handlerMs: 400 })).toBeLessThanOrEqual(ONE_RECEIVE_AHEAD);
+    const work = () => sleep(800 - (performance.now() % 400));
+    expect(await heldWhenStuck(queue, { work })).toBeLessThanOrEqual(ONE_RECEIVE_AHEAD);
   });
 
   test('on a FIFO queue', async () => {
