@@ -4,7 +4,7 @@ import { gzip } from 'node:zlib';
 import type { S3Location } from '../pointer/pointer.js';
 import { deleteObjects } from '../store/delete-objects.js';
 import { accessThrough, type S3Access } from '../store/s3-access.js';
-import type { UploadLimits } from '../store/upload.js';
+import type { UploadOptions } from '../store/upload.js';
 import { CHANNELS, observe } from '../telemetry/channels.js';
 import {
   createLog,
@@ -93,11 +93,12 @@ export class Offloader {
   }
 
   /** Uploads the body and gives the pointer. Whatever can be refused is refused before the upload. */
-  async offloaded(draft: Draft, limits?: Omit<UploadLimits, 'timeLimitMs'>): Promise<Prepared> {
+  async offloaded(draft: Draft, limits?: Omit<UploadOptions, 'timeLimitMs' | 'remove'>): Promise<Prepared> {
     const { id, location } = this.#plan(draft);
+    const uploading = { ...limits, remove: (): Promise<void> => this.discard([{ location }]) };
     const { sizeBytes, sha256 } = await observe(
       CHANNELS.upload.begin(this.metrics, () => ({ ...location })),
-      () => storePayload(this.#s3, location, draft.body, this.#options, this.#target, limits),
+      () => storePayload(this.#s3, location, draft.body, this.#options, this.#target, uploading),
       (uploaded) => ({ sizeBytes: uploaded.sizeBytes }),
     );
     const entry = pointerEntry(draft, { id, location, sizeBytes }, this.#options, this.#target);
@@ -117,7 +118,7 @@ export class Offloader {
   }
 
   /** Removes the uploads of messages that have surely not been accepted. Never rejects. */
-  async discard(entries: readonly (Prepared | undefined)[]): Promise<void> {
+  async discard(entries: readonly (Pick<Prepared, 'location'> | undefined)[]): Promise<void> {
     const locations = entries.flatMap((entry) => entry?.location ?? []);
     if (locations.length > 0) await deleteObjects(this.#s3, locations, this.log);
   }

@@ -7,7 +7,7 @@ import { type S3Location, uriOf } from '../pointer/pointer.js';
 import type { Chunks } from '../store/decompress.js';
 import { type S3Access, SHARED_METADATA } from '../store/s3-access.js';
 import { adviceFor } from '../store/s3-advice.js';
-import { type UploadLimits, upload } from '../store/upload.js';
+import { type UploadOptions, upload } from '../store/upload.js';
 import { type Body, chunksOf } from './body.js';
 import type { Target } from './destination.js';
 import type { OffloadOptions } from './send-options.js';
@@ -28,7 +28,7 @@ export async function storePayload(
   body: Body,
   { compress, putObjectOptions, uploadTimeoutMs = 120_000 }: OffloadOptions,
   { service, fifo }: Target,
-  limits: Omit<UploadLimits, 'timeLimitMs'> = {},
+  options: Omit<UploadOptions, 'timeLimitMs'>,
 ): Promise<Uploaded> {
   const source = chunksOf(body);
   const hash = fifo ? createHash('sha256') : undefined;
@@ -54,7 +54,7 @@ export async function storePayload(
       ...(service !== 'SQS' && { Metadata: { ...putObjectOptions?.Metadata, [SHARED_METADATA]: 'true' } }),
     };
     const chunks = compress ? gzipped(measured(head)) : measured(head);
-    await upload(await s3.connect(), target, chunks, { ...limits, timeLimitMs: uploadTimeoutMs });
+    await upload(await s3.connect(), target, chunks, { ...options, timeLimitMs: uploadTimeoutMs });
     return { sizeBytes, sha256: hash?.digest('hex') };
   } catch (error) {
     // Not awaited: it would wait for a read that may be pending.

@@ -1,10 +1,12 @@
-import type { CompletedPart, PutObjectCommandInput } from '@aws-sdk/client-s3';
-import { isTransient } from '../aws/failure.js';
-import { retry } from '../aws/retry.js';
-import { withTimeLimit } from '../time/deadline.js';
+import type {
+  CompletedPart,
+  CompleteMultipartUploadCommandInput,
+  PutObjectCommandInput,
+} from '@aws-sdk/client-s3';
+import { statusOf } from '../aws/failure.js';
 import type { Chunks } from './decompress.js';
-import { DELETE_TIME_LIMIT_MS } from './delete-objects.js';
 import type { S3Connection } from './s3-access.js';
+import { type RequestLimits, UploadRequests } from './upload-requests.js';
 
 /** The size of each part, and the most that goes in a single request. */
 export const PART_BYTES = 8 * 1024 * 1024;
@@ -12,39 +14,36 @@ const PARTS_AT_ONCE = 3;
 const MAX_PARTS = 10_000;
 
 type Target = Omit<PutObjectCommandInput, 'Body'>;
-type Call = <Output>(request: (options: { abortSignal: AbortSignal }) => Promise<Output>) => Promise<Output>;
+type Session = Target & Pick<CompleteMultipartUploadCommandInput, 'UploadId' | 'ChecksumType'>;
 
-/** What bounds an upload. */
-export interface UploadLimits {
-  /** Time for each attempt at a request. */
-  timeLimitMs: number;
+/** What bounds an upload, and what follows its failure. */
+export interface UploadOptions extends RequestLimits {
   /** How many parts there is memory for now. Default: as many as are of use. */
   maxParts?: () => number;
-  signal?: AbortSignal;
+  /** Removes the object, which a failed upload may have stored. Must not reject. */
+  remove(): Promise<void>;
 }
 
 /**
- * Stores an object, in parts if it is larger than one. Each request carries a buffer, as the SDK cannot
- * repeat one that carries a stream.
+ * Stores an object under a key that nobody else writes to, in parts if it is larger than one. Each request carries a
+ * buffer, as the SDK cannot repeat one that carries a stream.
  */
 export async function upload(
   s3: S3Connection,
   target: Target,
   chunks: Chunks,
-  { timeLimitMs, maxParts = () => PARTS_AT_ONCE, signal }: UploadLimits,
+  options: UploadOptions,
 ): Promise<void> {
-  const call: Call = (request) =>
-    retry(
-      () => withTimeLimit(timeLimitMs, (abortSignal) => request({ abortSignal }), { signal }),
-      isTransient,
-      signal,
-    );
+  const requests = new UploadRequests(s3, { bucket: target.Bucket ?? '', key: target.Key ?? '' }, options);
   const parts = inParts(chunks);
   try {
     const { value: first } = await parts.next();
-    if (first && !first.last) return await uploadParts(s3, target, first.bytes, parts, call, maxParts);
+    if (first && !first.last) return await uploadParts(s3, target, first.bytes, parts, requests, options);
     const input = { ...target, Body: first?.bytes };
-    await call((options) => s3.client.send(new s3.api.PutObjectCommand({ ...input }), options));
+    await requests.sendLast(() => new s3.api.PutObjectCommand({ ...input }), first?.bytes.length ?? 0);
+  } catch (error) {
+    if (requests.mayHaveStored) await options.remove();
+    throw error;
   } finally {
     await parts.return();
   }
@@ -76,30 +75,26 @@ async function* inParts(chunks: Chunks): AsyncGenerator<Part, void> {
 }
 
 async function uploadParts(
-  { client, api }: S3Connection,
+  s3: S3Connection,
   target: Target,
   first: Buffer,
   rest: AsyncIterable<Part>,
-  call: Call,
-  maxParts: () => number,
+  requests: UploadRequests,
+  { maxParts = () => PARTS_AT_ONCE }: UploadOptions,
 ): Promise<void> {
-  // S3 wants to be told at the start which checksum the SDK is going to add to each part.
-  const addsChecksum = (await client.config?.requestChecksumCalculation?.()) === 'WHEN_SUPPORTED';
-  const ChecksumAlgorithm = target.ChecksumAlgorithm ?? (addsChecksum ? 'CRC32' : undefined);
-  const { UploadId } = await call((options) =>
-    client.send(new api.CreateMultipartUploadCommand({ ...target, ChecksumAlgorithm }), options),
-  );
-  const session = { ...target, ChecksumAlgorithm, UploadId };
-
+  const { api } = s3;
+  const session = await startSession(s3, target, requests);
   const started: Promise<CompletedPart>[] = [];
+  let sizeBytes = 0;
   /** Resolves when there is room for the next part. */
   const start = async (Body: Buffer): Promise<void> => {
     const PartNumber = started.length + 1;
     if (PartNumber > MAX_PARTS) throw new RangeError(`the body is over ${MAX_PARTS * PART_BYTES} bytes`);
-    const checksum = `Checksum${ChecksumAlgorithm}` as 'ChecksumCRC32';
-    const part = call((options) =>
-      client.send(new api.UploadPartCommand({ ...session, PartNumber, Body }), options),
-    ).then((output) => ({ PartNumber, ETag: output.ETag, [checksum]: output[checksum] }));
+    sizeBytes += Body.length;
+    const checksum = `Checksum${session.ChecksumAlgorithm}` as 'ChecksumCRC32';
+    const part = requests
+      .send(() => new api.UploadPartCommand({ ...session, PartNumber, Body }))
+      .then((output) => ({ PartNumber, ETag: output.ETag, [checksum]: output[checksum] }));
     // A failure is seen when the part is awaited, which may be later.
     part.catch(() => {});
     started.push(part);
@@ -110,16 +105,35 @@ async function uploadParts(
   try {
     await start(first);
     for await (const { bytes } of rest) await start(bytes);
-    const MultipartUpload = { Parts: await Promise.all(started) };
-    await call((options) =>
-      client.send(new api.CompleteMultipartUploadCommand({ ...session, MultipartUpload }), options),
-    );
+    const input = { ...session, MultipartUpload: { Parts: await Promise.all(started) } };
+    await requests.sendLast(() => new api.CompleteMultipartUploadCommand({ ...input }), sizeBytes);
   } catch (error) {
     await Promise.allSettled(started);
     // If this fails too, the bucket's lifecycle rule removes the parts.
-    await withTimeLimit(DELETE_TIME_LIMIT_MS, (abortSignal) =>
-      client.send(new api.AbortMultipartUploadCommand(session), { abortSignal }),
-    ).catch(() => {});
+    await requests.cleanUp(new api.AbortMultipartUploadCommand(session));
     throw error;
   }
+}
+
+/** Starts an upload in parts. It asks for a checksum of the whole object, as readers cannot check a composite one. */
+async function startSession(
+  { client, api }: S3Connection,
+  target: Target,
+  requests: UploadRequests,
+): Promise<Session> {
+  // S3 wants to be told at the start which checksum the SDK is going to add to each part.
+  const addsChecksum = (await client.config?.requestChecksumCalculation?.()) === 'WHEN_SUPPORTED';
+  const ChecksumAlgorithm = target.ChecksumAlgorithm ?? (addsChecksum ? 'CRC32' : undefined);
+  const start = async (ChecksumType?: 'FULL_OBJECT'): Promise<Session> => {
+    const input = { ...target, ChecksumAlgorithm, ChecksumType };
+    const { UploadId } = await requests.send(() => new api.CreateMultipartUploadCommand({ ...input }));
+    return { ...input, UploadId };
+  };
+  // Only CRCs can be combined into one for the whole.
+  if (!ChecksumAlgorithm?.startsWith('CRC')) return start();
+  return start('FULL_OBJECT').catch((error: unknown) => {
+    // Some other stores have only composite checksums.
+    if (statusOf(error) === 400 || statusOf(error) === 501) return start();
+    throw error;
+  });
 }

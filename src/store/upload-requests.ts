@@ -1,0 +1,92 @@
+import type {
+  $Command,
+  S3ClientResolvedConfig,
+  ServiceInputTypes,
+  ServiceOutputTypes,
+} from '@aws-sdk/client-s3';
+import { failedAttemptOf } from '../aws/batch-request.js';
+import { isTransient } from '../aws/failure.js';
+import { retry } from '../aws/retry.js';
+import { watchRequest } from '../aws/unsent-request.js';
+import type { S3Location } from '../pointer/pointer.js';
+import { withTimeLimit } from '../time/deadline.js';
+import { DELETE_TIME_LIMIT_MS } from './delete-objects.js';
+import { headObject } from './head-object.js';
+import type { S3Connection } from './s3-access.js';
+
+type Command<Input extends ServiceInputTypes, Output extends ServiceOutputTypes> = $Command<
+  Input,
+  Output,
+  S3ClientResolvedConfig,
+  ServiceInputTypes,
+  ServiceOutputTypes
+>;
+
+/** What bounds the requests of an upload. */
+export interface RequestLimits {
+  /** Time for each attempt at a request. */
+  timeLimitMs: number;
+  signal?: AbortSignal;
+}
+
+/** Makes the requests of one upload. Each attempt gets a new command. */
+export class UploadRequests {
+  /** An attempt at the last request went unanswered, so the object may exist although the upload failed. */
+  mayHaveStored = false;
+  readonly #s3: S3Connection;
+  readonly #location: S3Location;
+  readonly #limits: RequestLimits;
+
+  constructor(s3: S3Connection, location: S3Location, limits: RequestLimits) {
+    this.#s3 = s3;
+    this.#location = location;
+    this.#limits = limits;
+  }
+
+  send<Input extends ServiceInputTypes, Output extends ServiceOutputTypes>(
+    make: () => Command<Input, Output>,
+  ): Promise<Output> {
+    return retry(() => this.#attempt(make(), this.#limits), isTransient, this.#limits.signal);
+  }
+
+  /** Sends the request that makes the object. S3 may refuse its repeat just because the first has done that. */
+  async sendLast<Input extends ServiceInputTypes, Output extends ServiceOutputTypes>(
+    make: () => Command<Input, Output>,
+    sizeBytes: number,
+  ): Promise<void> {
+    const attempt = (): Promise<Output> =>
+      this.#attempt(make(), this.#limits).catch((error: unknown) => {
+        this.mayHaveStored ||= failedAttemptOf(error).inDoubt;
+        throw error;
+      });
+    try {
+      await retry(attempt, isTransient, this.#limits.signal);
+    } catch (error) {
+      if (!this.mayHaveStored || (await this.#storedBytes()) !== sizeBytes) throw error;
+    }
+  }
+
+  /** One short attempt, even after an abort. Never rejects. */
+  async cleanUp<Input extends ServiceInputTypes, Output extends ServiceOutputTypes>(
+    command: Command<Input, Output>,
+  ): Promise<void> {
+    await this.#attempt(command, { timeLimitMs: DELETE_TIME_LIMIT_MS }).catch(() => {});
+  }
+
+  #attempt<Input extends ServiceInputTypes, Output extends ServiceOutputTypes>(
+    command: Command<Input, Output>,
+    { timeLimitMs, signal }: RequestLimits,
+  ): Promise<Output> {
+    const { client } = this.#s3;
+    const send = (abortSignal: AbortSignal): Promise<Output> =>
+      watchRequest(command, abortSignal, () => client.send(command, { abortSignal }));
+    return withTimeLimit(timeLimitMs, send, { signal });
+  }
+
+  /** `undefined` if there is no object, or S3 does not tell: a sender need not be allowed to read. */
+  async #storedBytes(): Promise<number | undefined> {
+    const { signal = new AbortController().signal } = this.#limits;
+    const facts = await headObject(this.#s3, this.#location, signal).catch(() => undefined);
+    return facts?.storedBytes;
+  }
+}
