@@ -38,6 +38,7 @@ export class RetryLadder {
   readonly #queues: LadderQueues;
   readonly #receiver: LadderReceiver;
   #producer: SqsProducer | undefined;
+  #lookUp: Promise<SqsProducer> | undefined;
 
   constructor(options: RetryLadderOptions) {
     checkOptions('RetryLadder', options, LADDER_RULES);
@@ -125,13 +126,21 @@ export class RetryLadder {
     return this.#queues.delete();
   }
 
-  async #firstLevel(): Promise<SqsProducer> {
+  /** Concurrent sends share one look-up, which also keeps them in order. */
+  #firstLevel(): Promise<SqsProducer> {
+    this.#lookUp ??= this.#findFirstLevel().finally(() => {
+      this.#lookUp = undefined;
+    });
+    return this.#lookUp;
+  }
+
+  async #findFirstLevel(): Promise<SqsProducer> {
     const queueUrl = await this.#queues.urlOf(0).catch((error: Error) => {
       if (!isSetupError(error.cause)) throw error;
       throw notSent('SQS', { ...failedAttemptOf(error.cause), unsent: true }, false);
     });
     const sending = pickOptions<ProducerOptions>(this.#options, PRODUCER_RULES);
-    this.#producer ??= new SqsProducer({ ...sending, queueUrl, sqsClient: this.#client });
+    this.#producer ??= new SqsProducer({ ...sending, queueUrl, sqsClient: this.#options.sqsClient });
     return this.#producer;
   }
 }

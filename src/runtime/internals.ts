@@ -20,6 +20,25 @@ export function agentInUse({ config }: PooledClient): Agent | undefined {
   );
 }
 
+interface HandlerConfig {
+  httpAgent?: Agent;
+  httpsAgent?: Agent;
+  httpAgentProvider?(): Promise<Agent>;
+}
+
+/** The smaller of a client's two pools, which is known before it has made a request. Never rejects. */
+export async function configuredSocketsOf({ config }: PooledClient): Promise<number | undefined> {
+  try {
+    const { configProvider } = (config?.requestHandler ?? {}) as { configProvider?: Promise<HandlerConfig> };
+    const { httpAgent, httpsAgent, httpAgentProvider } = (await configProvider) ?? {};
+    const agents = [httpsAgent, httpAgent ?? (await httpAgentProvider?.())];
+    const limits = agents.flatMap((agent) => agent?.maxSockets || []);
+    return limits.length > 0 ? Math.min(...limits) : undefined;
+  } catch {
+    return undefined;
+  }
+}
+
 /** The requests that wait for a free socket. Node's types call them responses. */
 export function requestsQueuedIn(agent: Agent | undefined): { path?: string }[] {
   return Object.values(agent?.requests ?? {}).flat() as { path?: string }[];

@@ -1,5 +1,6 @@
 import type { Answers } from '../aws/service-answers.js';
 import type { Attributes } from '../message/attributes.js';
+import type { PooledClient } from '../runtime/internals.js';
 import type { SizeLimits } from './sizing.js';
 
 /** A message's fields other than its body. Those not named here pass through. */
@@ -36,6 +37,10 @@ export interface Destination extends Target {
   fieldNames: readonly string[];
   /** Messages share a request only if this is the same for them. Default: all may. */
   routeOf?(fields: Fields): string | undefined;
+  /** The client that carries a message. */
+  clientFor(fields: Fields): PooledClient;
+  /** The user has given no client. */
+  hasDefaultClient: boolean;
   sendOne(entry: Entry, abortSignal: AbortSignal): Promise<Answers>;
   sendMany(entries: readonly Entry[], abortSignal: AbortSignal): Promise<Answers>;
 }

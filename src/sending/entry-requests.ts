@@ -1,5 +1,7 @@
 import { type EntryOutcome, request } from '../aws/batch-request.js';
 import { wasRepeated } from '../aws/failure.js';
+import { withSendingSocket } from '../aws/sending-sockets.js';
+import type { Answers } from '../aws/service-answers.js';
 import { CHANNELS, observe } from '../telemetry/channels.js';
 import { Batcher } from '../time/batcher.js';
 import type { Destination, Entry } from './destination.js';
@@ -12,6 +14,8 @@ import { withTrace } from './trace-fields.js';
 export interface RequestSettings {
   destination: Destination;
   concurrency: number;
+  /** For all senders on the client. Unset, it is as many as the client has. */
+  maxSockets: number | undefined;
   requestTimeoutMs: number;
 }
 
@@ -58,11 +62,11 @@ export class EntryRequests {
   }
 
   async #request(sequences: EntrySequence[]): Promise<Answered[][]> {
-    const { destination, requestTimeoutMs } = this.#settings;
+    const { destination, maxSockets, requestTimeoutMs } = this.#settings;
     const parts = sequences.map((sequence) => sequence.next().entries);
     const sent = parts.flat();
     let repeated = false;
-    const outcomes = await request(sent.length, requestTimeoutMs, async (signal) => {
+    const send = async (signal: AbortSignal): Promise<Answers> => {
       const entries = sent.map(({ entry, draft: { trace } }) => ({
         body: entry.body,
         fields: copyOfFields(trace ? withTrace(entry, trace, destination) : entry.fields),
@@ -76,7 +80,11 @@ export class EntryRequests {
       );
       repeated = wasRepeated(answers.output);
       return answers;
-    });
+    };
+    const client = destination.clientFor((sent[0] as PendingEntry).entry.fields);
+    const outcomes = await withSendingSocket(client, { maxSockets }, () =>
+      request(sent.length, requestTimeoutMs, send),
+    );
     this.#learnLimits(sent, outcomes);
     const inOrder = outcomes.values();
     return parts.map((part) =>

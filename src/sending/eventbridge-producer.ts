@@ -102,6 +102,8 @@ function bus({
     addressOf: (fields) => withDefaults(fields).EventBusName ?? 'default',
     fieldNames: FIELD_NAMES,
     routeOf: regionOf,
+    clientFor: (fields) => clientFor(regionOf(fields)),
+    hasDefaultClient: !eventBridgeClient,
     sendOne: (entry, abortSignal) => sendMany([entry], abortSignal),
     sendMany,
   };

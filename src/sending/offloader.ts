@@ -1,6 +1,7 @@
 import { createHash, randomUUID } from 'node:crypto';
 import { promisify } from 'node:util';
 import { gzip } from 'node:zlib';
+import { SENDING_SOCKETS, withSendingSocket } from '../aws/sending-sockets.js';
 import type { S3Location } from '../pointer/pointer.js';
 import { deleteObjects } from '../store/delete-objects.js';
 import { accessThrough, type S3Access } from '../store/s3-access.js';
@@ -43,13 +44,16 @@ export class Offloader {
   readonly #target: Target;
   readonly #s3: S3Access;
   readonly #warnOnce: WarnOnce;
+  readonly #maxSockets: number | undefined;
 
-  constructor(options: OffloadOptions, target: Target) {
+  /** `maxSockets` bounds its use of the default client. The user's own is used in full. */
+  constructor(options: OffloadOptions, target: Target, maxSockets = SENDING_SOCKETS) {
     this.log = createLog(options.logger);
     this.metrics = feedMetrics(options.metrics);
     this.#options = options;
     this.#target = target;
     this.#s3 = accessThrough(options.s3Client);
+    this.#maxSockets = options.s3Client ? undefined : maxSockets;
     // By options, because a plugin has an offloader for each queue.
     this.#warnOnce = warnOnceFor(options, this.log);
   }
@@ -93,9 +97,10 @@ export class Offloader {
   }
 
   /** Uploads the body and gives the pointer. Whatever can be refused is refused before the upload. */
-  async offloaded(draft: Draft, limits?: Omit<UploadOptions, 'timeLimitMs' | 'remove'>): Promise<Prepared> {
+  async offloaded(draft: Draft, limits?: Pick<UploadOptions, 'maxParts' | 'signal'>): Promise<Prepared> {
     const { id, location } = this.#plan(draft);
-    const uploading = { ...limits, remove: (): Promise<void> => this.discard([{ location }]) };
+    const remove = (): Promise<void> => this.discard([{ location }]);
+    const uploading = { ...limits, maxSockets: this.#maxSockets, remove };
     const { sizeBytes, sha256 } = await observe(
       CHANNELS.upload.begin(this.metrics, () => ({ ...location })),
       () => storePayload(this.#s3, location, draft.body, this.#options, this.#target, uploading),
@@ -120,7 +125,12 @@ export class Offloader {
   /** Removes the uploads of messages that have surely not been accepted. Never rejects. */
   async discard(entries: readonly (Pick<Prepared, 'location'> | undefined)[]): Promise<void> {
     const locations = entries.flatMap((entry) => entry?.location ?? []);
-    if (locations.length > 0) await deleteObjects(this.#s3, locations, this.log);
+    if (locations.length === 0) return;
+    // This has succeeded before, for the uploads.
+    const { client } = await this.#s3.connect();
+    await withSendingSocket(client, { maxSockets: this.#maxSockets }, () =>
+      deleteObjects(this.#s3, locations, this.log),
+    );
   }
 
   #plan(draft: Draft): Stored & { pointerBytes: number } {

@@ -1,4 +1,5 @@
 import type { Writable } from 'node:stream';
+import { SENDING_SOCKETS } from '../aws/sending-sockets.js';
 import { toError } from '../base/errors.js';
 import { aFunction, anInteger, checkOptions, checkValue, type Rule } from '../base/options.js';
 import { shouldPreload } from '../runtime/loading.js';
@@ -31,10 +32,13 @@ export abstract class Producer<Message extends WithBody> {
 
   protected constructor(options: ProducerOptions, destination: Destination) {
     checkCombination(`${destination.service} producer`, options);
+    const { concurrency = 16 } = options;
+    const maxSockets = Math.max(SENDING_SOCKETS, concurrency);
     this.#settings = {
       destination,
-      offloader: new Offloader({ ...options }, destination),
-      concurrency: options.concurrency ?? 16,
+      offloader: new Offloader({ ...options }, destination, maxSockets),
+      concurrency,
+      maxSockets: destination.hasDefaultClient ? maxSockets : undefined,
       requestTimeoutMs: options.requestTimeoutMs ?? 30_000,
       batchWithinGroups: destination.fifo && options.batchWithinGroups === true,
     };

@@ -62,6 +62,8 @@ function topic({ topicArn: TopicArn, snsClient, thresholdBytes = 0 }: SnsProduce
     fieldBytes: ({ MessageAttributes }) => attributeBytes(MessageAttributes),
     addressOf: () => TopicArn,
     fieldNames: FIELD_NAMES,
+    clientFor: () => client,
+    hasDefaultClient: !snsClient,
     async sendOne({ body, fields }, abortSignal) {
       const command = new PublishCommand({ ...fields, TopicArn, Message: body });
       return singleAnswer(

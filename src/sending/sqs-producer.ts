@@ -47,6 +47,8 @@ function queue({ queueUrl: QueueUrl, sqsClient }: SqsProducerOptions): Destinati
     ...sqsTarget(QueueUrl),
     addressOf: () => QueueUrl,
     fieldNames: FIELD_NAMES,
+    clientFor: () => client,
+    hasDefaultClient: !sqsClient,
     sendOne: ({ body, fields }, signal) =>
       sendMessage(client, { ...fields, QueueUrl, MessageBody: body }, signal),
     sendMany: (entries, signal) =>

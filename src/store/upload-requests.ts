@@ -7,6 +7,7 @@ import type {
 import { failedAttemptOf } from '../aws/batch-request.js';
 import { isTransient } from '../aws/failure.js';
 import { retry } from '../aws/retry.js';
+import { type SocketLimits, withSendingSocket } from '../aws/sending-sockets.js';
 import { watchRequest } from '../aws/unsent-request.js';
 import type { S3Location } from '../pointer/pointer.js';
 import { withTimeLimit } from '../time/deadline.js';
@@ -23,10 +24,9 @@ type Command<Input extends ServiceInputTypes, Output extends ServiceOutputTypes>
 >;
 
 /** What bounds the requests of an upload. */
-export interface RequestLimits {
+export interface RequestLimits extends SocketLimits {
   /** Time for each attempt at a request. */
   timeLimitMs: number;
-  signal?: AbortSignal;
 }
 
 /** Makes the requests of one upload. Each attempt gets a new command. */
@@ -46,7 +46,7 @@ export class UploadRequests {
   send<Input extends ServiceInputTypes, Output extends ServiceOutputTypes>(
     make: () => Command<Input, Output>,
   ): Promise<Output> {
-    return retry(() => this.#attempt(make(), this.#limits), isTransient, this.#limits.signal);
+    return this.#repeat(() => this.#attempt(make(), this.#limits));
   }
 
   /** Sends the request that makes the object. S3 may refuse its repeat just because the first has done that. */
@@ -54,13 +54,12 @@ export class UploadRequests {
     make: () => Command<Input, Output>,
     sizeBytes: number,
   ): Promise<void> {
-    const attempt = (): Promise<Output> =>
-      this.#attempt(make(), this.#limits).catch((error: unknown) => {
-        this.mayHaveStored ||= failedAttemptOf(error).inDoubt;
-        throw error;
-      });
+    const noteDoubt = (error: unknown): never => {
+      this.mayHaveStored ||= failedAttemptOf(error).inDoubt;
+      throw error;
+    };
     try {
-      await retry(attempt, isTransient, this.#limits.signal);
+      await this.#repeat(() => this.#attempt(make(), this.#limits).catch(noteDoubt));
     } catch (error) {
       if (!this.mayHaveStored || (await this.#storedBytes()) !== sizeBytes) throw error;
     }
@@ -70,7 +69,15 @@ export class UploadRequests {
   async cleanUp<Input extends ServiceInputTypes, Output extends ServiceOutputTypes>(
     command: Command<Input, Output>,
   ): Promise<void> {
-    await this.#attempt(command, { timeLimitMs: DELETE_TIME_LIMIT_MS }).catch(() => {});
+    const attempt = (): Promise<Output> => this.#attempt(command, { timeLimitMs: DELETE_TIME_LIMIT_MS });
+    await withSendingSocket(this.#s3.client, { maxSockets: this.#limits.maxSockets }, attempt).catch(
+      () => {},
+    );
+  }
+
+  #repeat<Output>(attempt: () => Promise<Output>): Promise<Output> {
+    const limits = this.#limits;
+    return retry(() => withSendingSocket(this.#s3.client, limits, attempt), isTransient, limits.signal);
   }
 
   #attempt<Input extends ServiceInputTypes, Output extends ServiceOutputTypes>(
@@ -86,7 +93,9 @@ export class UploadRequests {
   /** `undefined` if there is no object, or S3 does not tell: a sender need not be allowed to read. */
   async #storedBytes(): Promise<number | undefined> {
     const { signal = new AbortController().signal } = this.#limits;
-    const facts = await headObject(this.#s3, this.#location, signal).catch(() => undefined);
+    const facts = await withSendingSocket(this.#s3.client, this.#limits, () =>
+      headObject(this.#s3, this.#location, signal),
+    ).catch(() => undefined);
     return facts?.storedBytes;
   }
 }

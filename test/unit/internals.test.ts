@@ -14,6 +14,7 @@ import {
   bufferedChunksOf,
   commandNameOf,
   configuredEndpointOf,
+  configuredSocketsOf,
   invokeStore,
   requestsQueuedIn,
   runtimeRequestId,
@@ -53,6 +54,13 @@ describe('the SDK', () => {
     await (await client.send(get('a'))).Body.transformToString();
     await new Promise(setImmediate);
     expect(agentInUse(client)?.maxSockets).toBe(1);
+  });
+
+  test.each([['httpAgent'], ['httpsAgent']])('shows the size of its %s before any request', async (name) => {
+    const { client } = await connected(S3Client, answerEmpty, {
+      requestHandler: { [name]: { maxSockets: 3 } },
+    });
+    expect(await configuredSocketsOf(client)).toBe(3);
   });
 
   test('leaves a request that waits for a socket in the agent’s queue, with its path', async () => {

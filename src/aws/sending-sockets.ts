@@ -1,0 +1,80 @@
+import { configuredSocketsOf, type PooledClient } from '../runtime/internals.js';
+import { socketLimitOf } from './socket-pool.js';
+
+/** How much of a default client's wide pool sending takes: the SDK's default. */
+export const SENDING_SOCKETS = 50;
+
+/** What bounds a request's wait for a socket. */
+export interface SocketLimits {
+  /** It starts while fewer than this many are under way. Default: as many as the client has sockets. */
+  maxSockets?: number | undefined;
+  /** Ends the wait. */
+  signal?: AbortSignal | undefined;
+}
+
+const pools = new WeakMap<object, SendingPool>();
+
+/**
+ * Runs a request when it is its turn for one of the client's sockets, among all senders that use the client. Start its
+ * time limit inside: in the client's own queue it would run out of time, and could not be told from one that has left.
+ */
+export function withSendingSocket<Result>(
+  client: PooledClient,
+  limits: SocketLimits,
+  request: () => Promise<Result>,
+): Promise<Result> {
+  const key = client.config?.requestHandler ?? client;
+  const pool = pools.get(key) ?? new SendingPool(client);
+  pools.set(key, pool);
+  return pool.run(limits, request);
+}
+
+/** First come, first served. */
+class SendingPool {
+  readonly #client: PooledClient;
+  readonly #waiting: (SocketLimits & { start(): void })[] = [];
+  #running = 0;
+  /** One request goes at once. The others wait until the client has read its settings. */
+  #configuredSockets: number | undefined = 1;
+
+  constructor(client: PooledClient) {
+    this.#client = client;
+    void configuredSocketsOf(client).then((count) => {
+      this.#configuredSockets = count;
+      this.#serve();
+    });
+  }
+
+  async run<Result>({ maxSockets, signal }: SocketLimits, request: () => Promise<Result>): Promise<Result> {
+    await new Promise<void>((resolve, reject) => {
+      signal?.throwIfAborted();
+      const leave = (): void => {
+        this.#waiting.splice(this.#waiting.indexOf(waiter), 1);
+        reject(signal?.reason);
+      };
+      const start = (): void => {
+        signal?.removeEventListener('abort', leave);
+        resolve();
+      };
+      const waiter = { maxSockets, start };
+      signal?.addEventListener('abort', leave);
+      this.#waiting.push(waiter);
+      this.#serve();
+    });
+    try {
+      return await request();
+    } finally {
+      this.#running--;
+      this.#serve();
+    }
+  }
+
+  #serve(): void {
+    const sockets = socketLimitOf(this.#client, this.#configuredSockets);
+    for (let [next] = this.#waiting; next; [next] = this.#waiting) {
+      if (this.#running >= Math.min(sockets, next.maxSockets ?? sockets)) return;
+      this.#running++;
+      this.#waiting.shift()?.start();
+    }
+  }
+}
