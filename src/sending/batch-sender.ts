@@ -2,7 +2,6 @@ import type { EntryOutcome, FailedAttempt } from '../aws/batch-request.js';
 import { pauseAfter } from '../aws/retry.js';
 import { remedyFor } from '../aws/unsent-request.js';
 import { type Limiter, limiter } from '../base/concurrent.js';
-import { FifoGate } from '../message/fifo-gate.js';
 import { PART_BYTES } from '../store/upload.js';
 import { sleep } from '../time/deadline.js';
 import type { Draft } from './draft.js';
@@ -29,9 +28,8 @@ export class BatchSender {
   readonly #upload: Limiter;
   readonly #requests: EntryRequests;
   readonly #packs: boolean;
-  /** With `batchWithinGroups`: the groups that have entries waiting, and those that have stopped. */
+  /** With `batchWithinGroups`: the groups that have entries waiting. */
   readonly #sequences = new Map<string | undefined, EntrySequence>();
-  readonly #stopped = new FifoGate();
   #preparing = 0;
 
   constructor(settings: SendSettings, packing?: Packing) {
@@ -52,7 +50,7 @@ export class BatchSender {
   async deliver(draft: Draft, index: number, place: GroupPosition | undefined): Promise<SendResult> {
     const { offloader, destination, batchWithinGroups } = this.#settings;
     const group = batchWithinGroups ? groupOf(draft.fields) : undefined;
-    const isBlocked = (): boolean => this.#stopped.blocks(group) || place?.isBlocked() === true;
+    const isBlocked = (): boolean => place?.isBlocked() === true;
     const entry = offloader.asItIs(draft) ?? (await this.#shrink(draft, false, isBlocked));
     const waited = await place?.turn();
     if (isBlocked()) {
@@ -68,13 +66,19 @@ export class BatchSender {
         // The sequence keeps the order from here on. Otherwise the next one waits for this one's outcome.
         place?.leave(true);
       }
-      if (isNew) void this.#sendAll(sequence, group, !batchWithinGroups && waited === true);
-      else this.#requests.review();
+      if (!isNew) this.#requests.review();
+      else if (batchWithinGroups) void this.#sendAll(sequence, false, group, place);
+      else void this.#sendAll(sequence, waited === true);
     });
   }
 
-  /** Gives every entry of the sequence its outcome. Never rejects. */
-  async #sendAll(sequence: EntrySequence, group: string | undefined, hasLingered: boolean): Promise<void> {
+  /** Gives every entry of the sequence its outcome. Never rejects. A sequence that stands for a group has a `place` in it. */
+  async #sendAll(
+    sequence: EntrySequence,
+    hasLingered: boolean,
+    group?: string,
+    place?: GroupPosition,
+  ): Promise<void> {
     for (let lingered = hasLingered; sequence.waiting.length > 0; lingered = true) {
       const answers = await this.#requests.attempt(sequence, lingered);
       const overtakers = answers.map((_, position) => overtakersOf(answers, position));
@@ -88,8 +92,8 @@ export class BatchSender {
       } catch (thrown) {
         error = thrown;
       }
-      this.#stopped.fail(group);
-      await this.#failRest(sequence, failed, error);
+      const failRest = (): Promise<void> => this.#failRest(sequence, failed, error);
+      await (place?.stopGroup(failRest) ?? failRest());
     }
     this.#sequences.delete(group);
   }

@@ -1,13 +1,13 @@
 import type { Writable } from 'node:stream';
 import { SENDING_SOCKETS } from '../aws/sending-sockets.js';
 import { toError } from '../base/errors.js';
-import { aFunction, anInteger, checkOptions, checkValue, type Rule } from '../base/options.js';
+import { aFunction, checkOptions, checkValue, type Rule } from '../base/options.js';
 import { shouldPreload } from '../runtime/loading.js';
 import type { SendSettings } from './batch-sender.js';
 import type { Destination } from './destination.js';
 import { Offloader } from './offloader.js';
 import { BatchSendError, type SendFailure, type SendResult, sendFailure } from './results.js';
-import { checkCombination, type ProducerOptions } from './send-options.js';
+import { checkCombination, PRODUCER_RULES, type ProducerOptions } from './send-options.js';
 import { isSent, type SendMiddleware, SendRun } from './send-run.js';
 import { takeMessages } from './take-messages.js';
 import { MessageStream, type WriteStreamOptions } from './write-stream.js';
@@ -29,10 +29,12 @@ export interface WithBody {
 export abstract class Producer<Message extends WithBody> {
   readonly #settings: SendSettings;
   readonly #middleware: SendMiddleware<Message>[] = [];
+  /** With `lingerMs`, the run that all `send` calls share. It sees middleware that is added later. */
+  readonly #lingering: SendRun<Message> | undefined;
 
   protected constructor(options: ProducerOptions, destination: Destination) {
     checkCombination(`${destination.service} producer`, options);
-    const { concurrency = 16 } = options;
+    const { concurrency = 16, lingerMs } = options;
     const maxSockets = Math.max(SENDING_SOCKETS, concurrency);
     this.#settings = {
       destination,
@@ -42,6 +44,8 @@ export abstract class Producer<Message extends WithBody> {
       requestTimeoutMs: options.requestTimeoutMs ?? 30_000,
       batchWithinGroups: destination.fifo && options.batchWithinGroups === true,
     };
+    if (lingerMs !== undefined)
+      this.#lingering = new SendRun(this.#settings, this.#middleware, { lingerMs, source: 'calls' });
     if (shouldPreload(options.preload)) this.#settings.offloader.preload();
   }
 
@@ -55,7 +59,7 @@ export abstract class Producer<Message extends WithBody> {
   /** Sends one message of any size. Rejects with a `SendError`, or with what middleware threw. */
   send(message: Message): Promise<SendResult> {
     return new Promise<SendResult>((resolve, reject) => {
-      const run = new SendRun(this.#settings, this.#middleware);
+      const run = this.#lingering ?? new SendRun(this.#settings, [...this.#middleware]);
       run.submit(message, (outcome) => (isSent(outcome) ? resolve(outcome) : reject(outcome)));
     });
   }
@@ -66,7 +70,7 @@ export abstract class Producer<Message extends WithBody> {
     const taken = takeMessages(messages);
     const results: (SendResult | SendFailure<Message | undefined>)[] = [];
     const source = Array.isArray(taken) ? 'list' : 'generator';
-    const run = new SendRun(this.#settings, this.#middleware, { lingerMs: LINGER_MS, source });
+    const run = new SendRun(this.#settings, [...this.#middleware], { lingerMs: LINGER_MS, source });
     let count = 0;
     try {
       for (const message of taken) {
@@ -87,9 +91,9 @@ export abstract class Producer<Message extends WithBody> {
 
   /** An object-mode stream that sends each row. `finish` means that all were accepted. */
   createWriteStream<Row = unknown>(options: WriteStreamOptions<Row, Message> = {}): Writable {
-    checkOptions('createWriteStream', options, { toMessage: aFunction, lingerMs: anInteger(0, 60_000) });
+    checkOptions('createWriteStream', options, { toMessage: aFunction, lingerMs: PRODUCER_RULES.lingerMs });
     const { toMessage = (row: Row): Message => ({ body: row }) as Message, lingerMs = LINGER_MS } = options;
-    const run = new SendRun(this.#settings, this.#middleware, { lingerMs, source: 'stream' });
+    const run = new SendRun(this.#settings, [...this.#middleware], { lingerMs, source: 'stream' });
     return new MessageStream(run, toMessage, this.#settings.offloader.log);
   }
 }

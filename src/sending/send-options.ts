@@ -52,8 +52,10 @@ export interface OffloadOptions {
 
 /** Options that all producers share. */
 export interface ProducerOptions extends OffloadOptions {
-  /** Requests at once, and uploads at once, for each batch or stream. Default 16. */
+  /** Requests at once, and uploads at once, for each batch or stream, and for all sends that linger. Default 16. */
   concurrency?: number;
+  /** `send` calls within this time share requests. `0` joins those of one turn of the event loop. Default: each has its own. */
+  lingerMs?: number;
   /** Time for one attempt at a send. Default 30,000. */
   requestTimeoutMs?: number;
   /**
@@ -94,6 +96,7 @@ export const OFFLOAD_RULES: Rules<OffloadOptions> = {
 export const PRODUCER_RULES: Rules<ProducerOptions> = {
   ...OFFLOAD_RULES,
   concurrency: aCount,
+  lingerMs: anInteger(0, 60_000),
   requestTimeoutMs: aDurationMs,
   batchWithinGroups: aBoolean,
   preload: aBoolean,

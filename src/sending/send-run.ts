@@ -21,11 +21,14 @@ export type SendMiddleware<Message> = (message: Message, next: Next<Message, Sen
 /** How a run that packs messages into batch requests gets them. */
 export interface Batching {
   lingerMs: number;
-  /** Where the messages come from. Those of a list exist already, so keeping them out of middleware saves no memory. */
-  source: 'list' | 'generator' | 'stream';
+  /**
+   * Where the messages come from. Those of a list exist already, so keeping them out of middleware saves no memory.
+   * Separate `send` calls have no end, and cannot be held back.
+   */
+  source: 'list' | 'generator' | 'stream' | 'calls';
 }
 
-/** One `send`, `sendBatch` or stream: runs middleware, keeps FIFO order and bounds what is pending. */
+/** One `send`, `sendBatch` or stream, or all sends that linger: runs middleware, keeps FIFO order and bounds what is pending. */
 export class SendRun<Message> {
   readonly #settings: SendSettings;
   readonly #middleware: readonly SendMiddleware<Message>[];
@@ -44,15 +47,17 @@ export class SendRun<Message> {
 
   constructor(settings: SendSettings, middleware: readonly SendMiddleware<Message>[], batching?: Batching) {
     this.#settings = settings;
-    this.#middleware = middleware.map(guardingBodies);
-    const expectsMore = (): boolean => this.#inMiddleware > 0 || (!this.#ended && this.hasRoom());
+    this.#middleware = middleware;
+    const fromCalls = batching?.source === 'calls';
+    const expectsMore = (): boolean =>
+      fromCalls ? batching.lingerMs > 0 : this.#inMiddleware > 0 || (!this.#ended && this.hasRoom());
     this.#sender = new BatchSender(settings, batching && { lingerMs: batching.lingerMs, expectsMore });
-    this.#order = settings.destination.fifo ? new GroupOrder() : undefined;
+    this.#order = settings.destination.fifo ? new GroupOrder(fromCalls) : undefined;
     // Twice what the requests under way can carry, so that the next ones are ready.
     this.#maxInMiddleware = 2 * MAX_ENTRIES * settings.concurrency;
     const looksAhead = settings.batchWithinGroups && batching?.source !== 'stream';
     this.#maxPending = Math.max(this.#maxInMiddleware, looksAhead ? MAX_PENDING_IN_GROUPS : 0);
-    this.#countsGivenBodies = batching !== undefined && batching.source !== 'list';
+    this.#countsGivenBodies = batching?.source === 'generator' || batching?.source === 'stream';
   }
 
   hasRoom(): boolean {
@@ -155,7 +160,7 @@ export class SendRun<Message> {
       return sending;
     };
     try {
-      await runChain(this.#middleware, message, send);
+      await runChain(this.#middleware.map(guardingBodies), message, send);
     } catch (error) {
       if (!sending) throw error;
       await sending;
