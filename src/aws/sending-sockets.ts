@@ -1,4 +1,4 @@
-import { configuredSocketsOf, type PooledClient } from '../runtime/internals.js';
+import { agentInUse, configuredSocketsOf, type PooledClient } from '../runtime/internals.js';
 import { socketLimitOf } from './socket-pool.js';
 
 /** How much of a default client's wide pool sending takes: the SDK's default. */
@@ -70,7 +70,9 @@ class SendingPool {
   }
 
   #serve(): void {
-    const sockets = socketLimitOf(this.#client, this.#configuredSockets);
+    // Which of its two pools the client uses shows only while it has a socket.
+    const sockets =
+      (agentInUse(this.#client) ? undefined : this.#configuredSockets) ?? socketLimitOf(this.#client);
     for (let [next] = this.#waiting; next; [next] = this.#waiting) {
       if (this.#running >= Math.min(sockets, next.maxSockets ?? sockets)) return;
       this.#running++;

@@ -9,10 +9,10 @@ const FRESH_MS = 20;
 
 const lastReadings = new WeakMap<Agent, { at: number; paths: Set<string> }>();
 
-/** How many requests a client can have under way to one host. `assumed` holds while it has no socket open. */
-export function socketLimitOf(client: PooledClient, assumed = DEFAULT_SOCKETS): number {
+/** How many requests a client can have under way to one host. */
+export function socketLimitOf(client: PooledClient): number {
   const agent = agentInUse(client);
-  return agent ? Math.min(agent.maxSockets, agent.maxTotalSockets) : assumed;
+  return agent ? Math.min(agent.maxSockets, agent.maxTotalSockets) : DEFAULT_SOCKETS;
 }
 
 /** The decoded paths of the requests that wait, inside a client, for a free socket. */
