@@ -31,6 +31,7 @@ useDummyAccount({
 const { PROCESSOR_WORK } = await import('./processor-time.ts');
 const { READING_WORK, gets } = await import('./reading.ts');
 const { QUEUE_WORK } = await import('./queues.ts');
+const { LINGERING_WORK } = await import('./lingering.ts');
 const { FOOTPRINT_WORK } = await import('./footprint.ts');
 const { COMMAND_LINE_WORK } = await import('./command-line.ts');
 
@@ -82,6 +83,7 @@ const chosen = [
   ...PROCESSOR_WORK,
   ...READING_WORK,
   ...QUEUE_WORK,
+  ...LINGERING_WORK,
   ...FOOTPRINT_WORK,
   ...COMMAND_LINE_WORK,
 ].filter(({ title }) => new RegExp(values.only, 'i').test(title));
