@@ -1,9 +1,9 @@
 // A frozen function does not see its idle sockets die. Each fails at its next use, by a reset or by silence.
 import type { Agent } from 'node:http';
+import type { Socket } from 'node:net';
 import { toError } from '../base/errors.js';
 import { agentInUse, type PooledClient } from '../runtime/internals.js';
 import { TimeLimitError } from '../time/deadline.js';
-import type { MiddlewareStack } from './unsent-request.js';
 
 /**
  * Makes one attempt at a request. If that meets a dead socket, the idle ones are closed, and after a reset the request is
@@ -14,7 +14,7 @@ export async function pastDeadSockets<Result>(
   signal: AbortSignal,
   request: (isRepeat: boolean) => Promise<Result>,
 ): Promise<Result> {
-  const idleSockets = () => Object.values(agentOf()?.freeSockets ?? {}).flat();
+  const idleSockets = (): (Socket | undefined)[] => Object.values(agentOf()?.freeSockets ?? {}).flat();
   const mayReuse = idleSockets().length > 0;
   try {
     return await request(false);
@@ -27,17 +27,27 @@ export async function pastDeadSockets<Result>(
   }
 }
 
-interface Client<Command, Output> extends PooledClient {
-  send(command: Command, options: { abortSignal: AbortSignal }): Promise<Output>;
+type Middleware = <Args, Output>(next: (args: Args) => Promise<Output>) => (args: Args) => Promise<Output>;
+
+export interface MiddlewareStack {
+  add(middleware: Middleware, options: { step: string; priority: string }): void;
+}
+
+/** A client of any service. */
+export interface Client extends PooledClient {
+  send(command: never, options: { abortSignal: AbortSignal }): Promise<unknown>;
+}
+
+/** A command of any service. */
+export interface Command<Output> {
+  middlewareStack: object;
+  resolveMiddleware(...args: never[]): (...args: never[]) => Promise<{ output: Output }>;
 }
 
 /** `client.send`, in which a dead socket takes none of the SDK's attempts. */
 export async function sendCommand<Output>(
-  client: Client<never, unknown>,
-  command: {
-    middlewareStack: object;
-    resolveMiddleware(...args: never[]): (...args: never[]) => Promise<{ output: Output }>;
-  },
+  client: Client,
+  command: Command<Output>,
   abortSignal: AbortSignal,
 ): Promise<Output> {
   let repeats = 0;

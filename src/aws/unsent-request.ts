@@ -1,10 +1,5 @@
 import { toError } from '../base/errors.js';
-
-type Middleware = <Args, Output>(next: (args: Args) => Promise<Output>) => (args: Args) => Promise<Output>;
-
-export interface MiddlewareStack {
-  add(middleware: Middleware, options: { step: string; priority: string }): void;
-}
+import { type Client, type Command, type MiddlewareStack, sendCommand } from './dead-sockets.js';
 
 const CERTIFICATE_REFUSED = /CERT|^UNABLE_TO_VERIFY/;
 
@@ -25,14 +20,14 @@ const SETUP_REMEDIES: readonly (readonly [pattern: RegExp, remedy: string])[] = 
 const fates = new WeakMap<object, { left?: boolean; unconnected?: boolean }>();
 
 /**
- * Runs `send` and notes for `neverLeft` if it fails without any attempt having reached the network. The error
+ * Sends a command, and notes for `neverLeft` if it fails without any attempt having reached the network. The error
  * alone cannot tell: the SDK reports only its last attempt, and a credential provider's errors look like a service's.
- * The reason of `signal`, which `send` must pass to the SDK, counts as such a failure.
+ * The reason of `signal` counts as such a failure.
  */
-export async function watchRequest<Output>(
-  command: { middlewareStack?: object },
+export async function sendWatched<Output>(
+  client: Client,
+  command: Command<Output>,
   signal: AbortSignal,
-  send: () => Promise<Output>,
 ): Promise<Output> {
   // A mocked client runs no middleware, and then nothing is known.
   let watched = false;
@@ -65,7 +60,7 @@ export async function watchRequest<Output>(
   const onAbort = (): void => void note(signal.reason);
   signal.addEventListener('abort', onAbort);
   try {
-    return await send();
+    return await sendCommand(client, command, signal);
   } catch (thrown) {
     throw note(thrown);
   } finally {

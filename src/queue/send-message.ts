@@ -5,9 +5,8 @@ import {
   type SendMessageCommandInput,
   type SQSClient,
 } from '@aws-sdk/client-sqs';
-import { sendCommand } from '../aws/dead-sockets.js';
 import { type Answers, batchAnswers, singleAnswer } from '../aws/service-answers.js';
-import { watchRequest } from '../aws/unsent-request.js';
+import { sendWatched } from '../aws/unsent-request.js';
 import { bypassingPlugin } from './plugin-bypass.js';
 
 /** Sends one message as it is. */
@@ -17,9 +16,7 @@ export async function sendMessage(
   abortSignal: AbortSignal,
 ): Promise<Answers> {
   const command = new SendMessageCommand(bypassingPlugin(input));
-  return singleAnswer(
-    await watchRequest(command, abortSignal, () => sendCommand(client, command, abortSignal)),
-  );
+  return singleAnswer(await sendWatched(client, command, abortSignal));
 }
 
 /** Sends up to ten messages as they are. */
@@ -34,7 +31,5 @@ export async function sendMessageBatch(
     Entries: entries.map((entry, index) => ({ ...entry, Id: `${index}` })),
   });
   const command = new SendMessageBatchCommand(input);
-  return batchAnswers(
-    await watchRequest(command, abortSignal, () => sendCommand(client, command, abortSignal)),
-  );
+  return batchAnswers(await sendWatched(client, command, abortSignal));
 }

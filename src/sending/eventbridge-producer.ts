@@ -5,9 +5,8 @@ import {
   type PutEventsResultEntry,
 } from '@aws-sdk/client-eventbridge';
 import { widePool } from '../aws/client-defaults.js';
-import { sendCommand } from '../aws/dead-sockets.js';
 import type { Answer } from '../aws/service-answers.js';
-import { watchRequest } from '../aws/unsent-request.js';
+import { sendWatched } from '../aws/unsent-request.js';
 import { omit } from '../base/json.js';
 import { aClient, aString, checkOptions, required } from '../base/options.js';
 import type { Destination, Fields } from './destination.js';
@@ -87,7 +86,7 @@ function bus({
     const Entries = entries.map(({ body, fields }) => ({ ...withDefaults(fields), Detail: body }));
     const client = clientFor(regionOf(entries[0]?.fields));
     const command = new PutEventsCommand({ Entries });
-    const output = await watchRequest(command, abortSignal, () => sendCommand(client, command, abortSignal));
+    const output = await sendWatched(client, command, abortSignal);
     return { answers: output?.Entries?.map(answerOf) ?? [], output };
   };
   return {

@@ -5,9 +5,8 @@ import {
   SNSClient,
 } from '@aws-sdk/client-sns';
 import { widePool } from '../aws/client-defaults.js';
-import { sendCommand } from '../aws/dead-sockets.js';
 import { batchAnswers, singleAnswer } from '../aws/service-answers.js';
-import { watchRequest } from '../aws/unsent-request.js';
+import { sendWatched } from '../aws/unsent-request.js';
 import { aClient, checkOptions, matching, type Rules, required } from '../base/options.js';
 import type { Destination } from './destination.js';
 import { Producer, type WithBody } from './producer.js';
@@ -67,9 +66,7 @@ function topic({ topicArn: TopicArn, snsClient, thresholdBytes = 0 }: SnsProduce
     hasDefaultClient: !snsClient,
     async sendOne({ body, fields }, abortSignal) {
       const command = new PublishCommand({ ...fields, TopicArn, Message: body });
-      return singleAnswer(
-        await watchRequest(command, abortSignal, () => sendCommand(client, command, abortSignal)),
-      );
+      return singleAnswer(await sendWatched(client, command, abortSignal));
     },
     async sendMany(entries, abortSignal) {
       const command = new PublishBatchCommand({
@@ -80,9 +77,7 @@ function topic({ topicArn: TopicArn, snsClient, thresholdBytes = 0 }: SnsProduce
           Message: body,
         })),
       });
-      return batchAnswers(
-        await watchRequest(command, abortSignal, () => sendCommand(client, command, abortSignal)),
-      );
+      return batchAnswers(await sendWatched(client, command, abortSignal));
     },
   };
 }

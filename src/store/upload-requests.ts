@@ -1,27 +1,14 @@
-import type {
-  $Command,
-  S3ClientResolvedConfig,
-  ServiceInputTypes,
-  ServiceOutputTypes,
-} from '@aws-sdk/client-s3';
 import { failedAttemptOf } from '../aws/batch-request.js';
+import type { Command } from '../aws/dead-sockets.js';
 import { isTransient } from '../aws/failure.js';
 import { retry } from '../aws/retry.js';
 import { type SocketLimits, withSendingSocket } from '../aws/sending-sockets.js';
-import { watchRequest } from '../aws/unsent-request.js';
+import { sendWatched } from '../aws/unsent-request.js';
 import type { S3Location } from '../pointer/pointer.js';
 import { withTimeLimit } from '../time/deadline.js';
 import { DELETE_TIME_LIMIT_MS } from './delete-objects.js';
 import { headObject } from './head-object.js';
 import type { S3Connection } from './s3-access.js';
-
-type Command<Input extends ServiceInputTypes, Output extends ServiceOutputTypes> = $Command<
-  Input,
-  Output,
-  S3ClientResolvedConfig,
-  ServiceInputTypes,
-  ServiceOutputTypes
->;
 
 /** What bounds the requests of an upload. */
 export interface RequestLimits extends SocketLimits {
@@ -43,17 +30,12 @@ export class UploadRequests {
     this.#limits = limits;
   }
 
-  send<Input extends ServiceInputTypes, Output extends ServiceOutputTypes>(
-    make: () => Command<Input, Output>,
-  ): Promise<Output> {
+  send<Output>(make: () => Command<Output>): Promise<Output> {
     return this.#repeat(() => this.#attempt(make(), this.#limits));
   }
 
   /** Sends the request that makes the object. S3 may refuse its repeat just because the first has done that. */
-  async sendLast<Input extends ServiceInputTypes, Output extends ServiceOutputTypes>(
-    make: () => Command<Input, Output>,
-    sizeBytes: number,
-  ): Promise<void> {
+  async sendLast<Output>(make: () => Command<Output>, sizeBytes: number): Promise<void> {
     const noteDoubt = (error: unknown): never => {
       this.mayHaveStored ||= failedAttemptOf(error).inDoubt;
       throw error;
@@ -66,9 +48,7 @@ export class UploadRequests {
   }
 
   /** One short attempt, even after an abort. Never rejects. */
-  async cleanUp<Input extends ServiceInputTypes, Output extends ServiceOutputTypes>(
-    command: Command<Input, Output>,
-  ): Promise<void> {
+  async cleanUp<Output>(command: Command<Output>): Promise<void> {
     const attempt = (): Promise<Output> => this.#attempt(command, { timeLimitMs: DELETE_TIME_LIMIT_MS });
     await withSendingSocket(this.#s3.client, { maxSockets: this.#limits.maxSockets }, attempt).catch(
       () => {},
@@ -80,13 +60,9 @@ export class UploadRequests {
     return retry(() => withSendingSocket(this.#s3.client, limits, attempt), isTransient, limits.signal);
   }
 
-  #attempt<Input extends ServiceInputTypes, Output extends ServiceOutputTypes>(
-    command: Command<Input, Output>,
-    { timeLimitMs, signal }: RequestLimits,
-  ): Promise<Output> {
+  #attempt<Output>(command: Command<Output>, { timeLimitMs, signal }: RequestLimits): Promise<Output> {
     const { client } = this.#s3;
-    const send = (abortSignal: AbortSignal): Promise<Output> =>
-      watchRequest(command, abortSignal, () => client.send(command, { abortSignal }));
+    const send = (abortSignal: AbortSignal): Promise<Output> => sendWatched(client, command, abortSignal);
     return withTimeLimit(timeLimitMs, send, { signal });
   }
 
