@@ -24,15 +24,25 @@ const CONTENDERS: Record<string, Contender> = {
   [`${OURS}, deleting`]: ['ours', { DELETE_PAYLOADS: 'true' }],
 };
 
+// With a tsconfig, esbuild would take the package's source in place of its build.
+const BUNDLING = { bundle: true, platform: 'node', tsconfigRaw: {} } as const;
+
 await build({
+  ...BUNDLING,
   entryPoints: ['bench/functions/*.ts'],
   outdir: BUNDLES,
   outExtension: { '.js': '.cjs' },
-  bundle: true,
-  platform: 'node',
-  // With it, esbuild would take the package's source in place of its build.
-  tsconfigRaw: {},
 });
+
+async function minifiedKib(file: string): Promise<number> {
+  const { outputFiles } = await build({
+    ...BUNDLING,
+    entryPoints: [`bench/functions/${file}.ts`],
+    minify: true,
+    write: false,
+  });
+  return (outputFiles[0]?.contents.length ?? Number.NaN) / KIB;
+}
 
 /** One execution environment. */
 class Environment {
@@ -121,4 +131,15 @@ export const PROCESSOR_WORK: Work[] = [
   warm('warm, 10 × 2 MiB', 8, 10, 2 * MIB),
   warm('warm, 200 × 300 KiB', 3, 200, 300 * KIB),
   warm('warm, 1 × 64 MiB', 3, 1, 64 * MIB),
+  {
+    ...work(
+      '',
+      1,
+      ([file]) =>
+        () =>
+          minifiedKib(file),
+    ),
+    title: 'Minified bundle',
+    unit: 'KiB',
+  },
 ];

@@ -1,7 +1,7 @@
 /** One row of the benchmark: several contenders doing the same thing. */
 export interface Work {
   title: string;
-  unit: 'ms' | 'MiB';
+  unit: 'ms' | 'MiB' | 'KiB';
   /** Each gives one measurement. Ratios are taken against the first. */
   contenders: Record<string, () => Promise<number>>;
   /** The least time that the link allows. */

@@ -117,6 +117,16 @@ describe.each(PACKAGINGS)('as %s', (packaging) => {
     expect(leftMs).toBeGreaterThan(0);
     expect(await aws.keys()).toEqual([]);
   });
+
+  test('the light entry does so without the SDK', async () => {
+    const source = FUNCTIONS.wrapper().replace('sqs-large-message', '$&/light');
+    const { init, response } = await start(source, packaging, { event: await largeEvent() });
+    expect({ packages: init.packages, response, keys: await aws.keys() }).toEqual({
+      packages: [],
+      response: PAYLOAD.length,
+      keys: [],
+    });
+  });
 });
 
 test('the processor reads a payload of 1.2 MB in its first invocation', async () => {

@@ -25,7 +25,7 @@ export function install(root: string): void {
   for (const name of ['dist', 'package.json']) {
     cpSync(name, join(modules, 'sqs-large-message', name), { recursive: true });
   }
-  for (const name of ['@aws-sdk', '@aws-lambda-powertools', 'ipaddr.js']) {
+  for (const name of ['@aws-sdk', '@aws-lambda-powertools', 'aws4', 'ipaddr.js']) {
     symlinkSync(resolve('node_modules', name), join(modules, name));
   }
 }

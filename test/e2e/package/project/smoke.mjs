@@ -10,6 +10,7 @@ const load = how === 'require' ? createRequire(import.meta.url) : (name) => impo
 
 const { getPayloadInfo, readPayload, withSqsLargeMessage } = await load('sqs-large-message');
 const { sqsLargeMessage } = await load('sqs-large-message/middleware');
+const light = await load('sqs-large-message/light');
 const { backoff, LargeMessageProcessor, parseJson } = await load('sqs-large-message/batch');
 const { largeMessagePlugin, SqsProducer } = await load('sqs-large-message/sqs');
 const { SnsProducer } = await load('sqs-large-message/sns');
@@ -89,6 +90,8 @@ const schema = z.object({ note: z.string() });
 for (const handler of [
   withSqsLargeMessage(seeAll),
   middy(seeAll).use(sqsLargeMessage()),
+  light.withSqsLargeMessage(seeAll),
+  middy(seeAll).use(light.sqsLargeMessage()),
   over(new LargeMessageProcessor().use(parseJson(schema))),
   over(new LargeMessageProcessor({ parser, innerSchema: schema, transformer: 'json' })),
 ]) {
