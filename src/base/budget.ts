@@ -13,14 +13,17 @@ export interface Lease {
 /** Shares out a limited amount, such as bytes of memory or sockets: first come, first served. */
 export class Budget {
   readonly total: number;
+  /** What one user may have while nobody else has any. It can be more than the total. */
+  readonly largest: number;
   /** Called when someone has to wait, to give back what was taken ahead of need. */
   readonly onShortage = new Set<() => void>();
   #free: number;
   /** In order of arrival. Each takes its share if it can. */
   readonly #waiting = new Set<() => boolean>();
 
-  constructor(total: number) {
+  constructor(total: number, largest: number = total) {
     this.total = total;
+    this.largest = largest;
     this.#free = total;
   }
 
@@ -31,7 +34,8 @@ export class Budget {
   lease(): Lease {
     let held = 0;
     const take = (size: number): boolean => {
-      if (size - held > this.#free) return false;
+      const room = this.#free + held;
+      if (size > (room === this.total ? this.largest : room)) return false;
       this.#free -= size - held;
       held = size;
       return true;

@@ -2,6 +2,7 @@ import { EventEmitter } from 'node:events';
 import { ConfigurationError } from '../base/errors.js';
 import { omit } from '../base/json.js';
 import { aString, checkOptions, checkValue, pickOptions } from '../base/options.js';
+import { consumerBudget } from '../reading/limits.js';
 import { type ReadSettings, readSettings } from '../reading/read-options.js';
 import {
   Clients,
@@ -31,7 +32,7 @@ export class ConsumerGroup extends EventEmitter<ConsumerEvents<{ name: string }>
     checkOptions('ConsumerGroup', options, omit(CONSUMER_RULES, ['queueUrl', 'handler', 'eventHandler']));
     this.#defaults = { ...options };
     this.#clients = new Clients(options);
-    this.#settings = readSettings(options, this.#clients.s3);
+    this.#settings = { ...readSettings(options, this.#clients.s3), sharedBudget: consumerBudget(options) };
   }
 
   /** Adds a consumer and returns it, for its middleware and its own events. It runs from the next `start`. */

@@ -21,6 +21,7 @@ import {
 } from '../processing/processing-options.js';
 import { QueueAccess } from '../queue/queue-access.js';
 import { MAX_VISIBILITY_SECONDS } from '../queue/visibility.js';
+import { consumerBudget } from '../reading/limits.js';
 import { S3Access } from '../store/s3-access.js';
 import type { EventName } from './events.js';
 
@@ -132,7 +133,7 @@ export function consumerSettings(options: SqsConsumerOptions<never>): ConsumerSe
   const processing = processingSettings(options, clients.s3);
   return {
     ...processing,
-    sharedBudget: membership?.budget ?? processing.sharedBudget,
+    sharedBudget: membership?.budget ?? consumerBudget(options),
     queueUrl,
     handler,
     eventHandler,

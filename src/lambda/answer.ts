@@ -45,6 +45,22 @@ export function answerFor(response: HandlerResponse, ids: BatchIds, host: Host):
   return asPairedList(report(), settledForAll(response, ids), value as Settled[]);
 }
 
+/** The failures of all parts as a list of statuses, for Middy. Those in doubt are left for it to judge, and are not in the report. */
+export function toListResponse(
+  all: readonly string[],
+  failed: ReadonlyMap<string, Error>,
+  inDoubt: ReadonlySet<string>,
+): PairedList {
+  const statusOf = (id: string): Settled =>
+    failed.has(id) || inDoubt.has(id)
+      ? { status: 'rejected', reason: failed.get(id) }
+      : { status: 'fulfilled', value: undefined };
+  return asPairedList(
+    toBatchResponse(failed.keys()),
+    all.map((id) => [id, statusOf(id)]),
+  );
+}
+
 /** For a result that looks like a report of failures, and is none. */
 export function warningOf({ kind, error }: HandlerResponse, host: Host): string | undefined {
   if (kind === 'records' && host.withholds) return RETURNED_RECORDS;

@@ -3,7 +3,7 @@ import type { ReceivedMessage } from '../message/received-message.js';
 import { Deadline, sharedController } from '../time/deadline.js';
 
 /** Kept back from the handlers for back-off, deletion and the response. */
-const WRAP_UP_MS = 1000;
+export const WRAP_UP_MS = 1000;
 
 /** Shares an invocation's time between its record handlers and what follows them. */
 export class BatchTime {
@@ -54,7 +54,7 @@ export class BatchTime {
   }
 }
 
-function outOfTime(what: string): UnfinishedRecordError {
+export function outOfTime(what: string): UnfinishedRecordError {
   return new UnfinishedRecordError(
     'OUT_OF_TIME',
     `The record ${what} because the invocation is near its end. Raise the timeout or lower the batch size.`,

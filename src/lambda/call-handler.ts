@@ -12,18 +12,21 @@ interface Called {
 /**
  * Calls a handler and waits for its answer. `callback` says what becomes of its calls of a function that it is given
  * as Lambda's callback: `'errors'` passes on only those, as a success would end the invocation before we can add to it.
+ * `'odd'` does not pass on an `Error` either, which must fail only one part of a batch.
  */
 export async function callHandler(
   handler: AnyHandler,
   self: unknown,
   args: unknown[],
-  callback?: 'all' | 'errors',
+  callback?: 'all' | 'errors' | 'odd',
 ): Promise<Called> {
   const [, , third] = args;
   let answer: unknown[] | undefined;
   const watched = (...given: unknown[]): unknown => {
     answer ??= given;
-    return callback === 'all' || given[0] != null
+    const [error] = given;
+    const isPassedOn = { all: true, errors: error != null, odd: error != null && !isError(error) };
+    return callback && isPassedOn[callback]
       ? (third as (...args: unknown[]) => unknown)(...given)
       : undefined;
   };
@@ -36,8 +39,12 @@ export async function callHandler(
   }
   const result = await returned;
   const [error, response] = answer ?? [];
-  if (typeof (error as Error | null | undefined)?.stack === 'string') throw error;
+  if (isError(error)) throw error;
   return error == null ? { result: result === undefined ? response : result } : { result, oddError: error };
+}
+
+function isError(value: unknown): boolean {
+  return typeof (value as Error | null | undefined)?.stack === 'string';
 }
 
 /** A timer, stream, request or subscription, which Lambda cannot wait for as for a promise. */

@@ -13,6 +13,8 @@ export interface EventKind {
   records: readonly object[];
   /** The event for a handler that may not see these records, once the others have been read. */
   without(hidden: ReadonlyMap<unknown, unknown>): unknown;
+  /** An event of the same form that holds only these records. Absent where there is but one. */
+  partOf?(records: readonly object[], isFirst: boolean): unknown;
   /** Undoes `without`. */
   restore(): void;
 }
@@ -72,6 +74,10 @@ function list(event: unknown): EventKind | undefined {
       if (!isNarrowed) return event;
       const visible = members.filter((member) => !hidden.has(member));
       return isObject(event) ? Object.assign(event, { Records: visible }) : visible;
+    },
+    partOf(some, isFirst) {
+      const others = isFirst ? members.filter((member) => !trackedRecord(member as object)) : [];
+      return isObject(event) ? { ...event, Records: [...some, ...others] } : [...some, ...others];
     },
     restore() {
       if (isNarrowed && isObject(event)) event.Records = members;

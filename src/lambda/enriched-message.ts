@@ -44,7 +44,7 @@ export async function enrichedMessageFromS3<Event = SQSEvent, Result = unknown>(
     context,
     settings,
     {
-      differences: { withholds: false, result: 'value' },
+      differences: { withholds: false, runsParts: false, result: 'value' },
       handle(visible) {
         hasRun = true;
         return run(recordsOf(visible) ?? [visible]);

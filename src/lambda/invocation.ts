@@ -17,7 +17,7 @@ export interface Invocation<Settings> {
   deadline: Deadline;
   settings: Settings;
   /** Set in a durable function. */
-  durable: Pick<Host, 'durableRun' | 'withholds'> | undefined;
+  durable: Pick<Host, 'durableRun' | 'withholds' | 'runsParts'> | undefined;
 }
 
 /** Reads a handler's context. On Managed Instances a reader without a deadline takes that of the one around it. */
@@ -37,7 +37,7 @@ export function invocationFor<Settings extends ReadSettings>(
     deadline: Deadline.of(context),
     // Steps are numbered in their order, so every run of a durable function must get the same records.
     settings: forInvocation(durableRun ? { ...settings, dropMissing: false } : settings, context),
-    durable: durableRun && { durableRun, withholds: false },
+    durable: durableRun && { durableRun, withholds: false, runsParts: false },
   };
 }
 

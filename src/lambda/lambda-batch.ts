@@ -4,6 +4,7 @@ import { InFlight, type TakenMessages } from '../message/in-flight.js';
 import type { Outcome } from '../message/outcome.js';
 import type { ReceivedMessage } from '../message/received-message.js';
 import { LAMBDA_RECORD, SDK_MESSAGE } from '../message/record-shapes.js';
+import { collectGarbage } from '../reading/garbage.js';
 import type { BatchOptions, ReadRecords } from '../reading/read-batch.js';
 import { reportFailure, tellOnError } from '../reading/report-failure.js';
 import { markNested, releasedWithin, runNested } from '../reading/shared-memory.js';
@@ -20,10 +21,13 @@ import {
   observeHandler,
 } from './invocation.js';
 import type { LambdaSettings } from './lambda-options.js';
+import { Parts } from './parts.js';
 import { type BatchIds, type HandlerResponse, type Returned, readResponse } from './read-response.js';
 import { type Batch, runEvent } from './run-event.js';
 
 const NOT_ACCEPTED = 'Payloads were kept because Lambda would not accept this result as a response.';
+
+type Settlement = { answer: unknown; acknowledged: ReceivedMessage[] };
 
 /** What differs between the decorator or wrapper, the middleware and `enrichedMessageFromS3`. */
 interface EntryPoint {
@@ -67,34 +71,50 @@ function hostFor(
 /** Lambda's part in `runEvent`. */
 export class LambdaBatch implements Batch<object, unknown> {
   readonly host: Host;
-  readonly records: readonly object[];
   readonly settings: LambdaSettings;
-  readonly readOptions: BatchOptions;
   readonly messages: TakenMessages;
   readonly #kind: EventKind;
   readonly #invocation: Invocation<LambdaSettings>;
   readonly #entry: EntryPoint;
   readonly #operation: BatchOperation | undefined;
+  readonly #parts: Parts;
   #ids: BatchIds = { all: [], handled: [], withheld: new Map() };
   #release: (() => void) | undefined;
   #leaveHandler: (() => void) | undefined;
 
   constructor(kind: EventKind, invocation: Invocation<LambdaSettings>, entry: EntryPoint) {
-    const { settings, context } = invocation;
+    const { settings, deadline } = invocation;
     this.host = hostFor(kind, entry, invocation);
-    this.records = kind.records;
     this.settings = settings;
-    this.readOptions = { concurrency: settings.concurrency, context };
     this.messages = InFlight.take(kind.records, this.host, settings);
     this.#kind = kind;
     this.#invocation = invocation;
     this.#entry = entry;
+    this.#parts = new Parts(kind.records, deadline);
     this.#operation = beginBatch(this.messages, settings.metrics, this.host.hasOneRecord);
     for (const message of settings.deleteReceivedPayloads ? [] : this.messages.owned) {
       // The event of a direct invocation may have a record's fields, and quote a message that is still queued.
       const isQuoted = this.host.hasOneRecord && message.shape === LAMBDA_RECORD && !message.receiptHandle;
       if (message.shape === SDK_MESSAGE || isQuoted) message.keepPayload();
     }
+  }
+
+  get records(): readonly object[] {
+    return this.#parts.rest;
+  }
+
+  get readOptions(): BatchOptions {
+    const { context, settings } = this.#invocation;
+    return {
+      concurrency: settings.concurrency,
+      context,
+      ...(this.host.runsParts && this.#parts.readOptions()),
+    };
+  }
+
+  /** Whether the handler is called for each part of the batch. */
+  get isSplit(): boolean {
+    return this.#parts.count > 0;
   }
 
   /** Whether the handler lacks some of the records. */
@@ -104,7 +124,11 @@ export class LambdaBatch implements Batch<object, unknown> {
 
   async run(): Promise<unknown> {
     try {
-      const answer = await runEvent(this, this.#invocation.deadline);
+      let answer = await runEvent(this, this.#invocation.deadline);
+      while (this.isSplit && this.records.length > 0) {
+        collectGarbage();
+        answer = await runEvent(this, this.#invocation.deadline);
+      }
       this.#operation?.end();
       return answer;
     } catch (error) {
@@ -115,8 +139,9 @@ export class LambdaBatch implements Batch<object, unknown> {
     }
   }
 
-  admit({ ready, dropped, release }: ReadRecords<object>, ids: BatchIds): void {
+  admit({ ready, dropped, postponed, release }: ReadRecords<object>, ids: BatchIds): void {
     this.#ids = ids;
+    if (this.isSplit || postponed.length > 0) this.#parts.begin(postponed);
     this.#release = releasedWithin(this.#invocation.deadline, () => {
       this.#leaveHandler?.();
       release();
@@ -127,19 +152,23 @@ export class LambdaBatch implements Batch<object, unknown> {
     const [cause] = ids.withheld.values();
     const { withholds, setUpError, ifData } = this.host;
     // Without a result, a pipe's enrichment cannot be told from its target, so it gets no report.
-    const isFullFailure = ready.length === 0 && (dropped.length === 0 || ifData);
+    const isFullFailure = !this.isSplit && ready.length === 0 && (dropped.length === 0 || ifData);
     if (cause && (!withholds || (isFullFailure && this.settings.throwOnFullBatchFailure)))
       throw setUpError ? new ConfigurationError(setUpError, { cause }) : cause;
   }
 
   async call({ ready, failures }: ReadRecords<object>): Promise<Returned> {
     const { emptyResult = toBatchResponse([]) } = this.host;
-    const event = this.#kind.without(failures);
+    const event = this.isSplit
+      ? this.#kind.partOf?.(ready, this.#parts.count === 1)
+      : this.#kind.without(failures);
     const handle = async (): Promise<unknown> =>
       runNested(this.#invocation.context, () => this.#entry.handle(event, this));
     try {
       const isEmpty = ready.length === 0 && !recordsOf(event)?.length;
-      const value = isEmpty ? structuredClone(emptyResult) : await observeHandler(this.#operation, handle);
+      const value = isEmpty
+        ? structuredClone(emptyResult)
+        : await this.#parts.inTime(() => observeHandler(this.#operation, handle));
       return this.#returned(value, this.#entry.eventLeft?.() ?? event);
     } finally {
       this.#kind.restore();
@@ -151,14 +180,35 @@ export class LambdaBatch implements Batch<object, unknown> {
     outcomes: ReadonlyMap<object, Outcome>,
     response: HandlerResponse,
     { ready }: ReadRecords<object>,
-  ): Promise<{ answer: unknown; acknowledged: ReceivedMessage[] }> {
+  ): Promise<Settlement> {
     const { messages, settings } = this;
     const host = this.#hostAfter(response);
     if (host.acknowledges || response.kind === 'thrown') await this.#tellFailures(ready, outcomes, response);
-    const answer = answerFor(response, this.#ids, host);
+    const answer = this.#reportsPart ? undefined : answerFor(response, this.#ids, host);
     const inDoubt = new Set(response.inDoubt);
-    for (const message of messages.all) if (inDoubt.has(message.id)) message.keepPayload();
+    for (const message of inDoubt.size > 0 ? messages.all : [])
+      if (inDoubt.has(message.id)) message.keepPayload();
+    const warning = messages.owned.size > 0 && warningOf(response, host);
+    if (!this.isSplit) return this.#end(answer, outcomes, host, warning);
 
+    if (warning) await settings.warnOnce(warning);
+    this.#parts.add(outcomes, response, ready.length > 0);
+    if (this.records.length > 0) return { answer: undefined, acknowledged: [] };
+    return this.#end(this.#parts.answer(settings.throwOnFullBatchFailure), this.#parts.failures, host);
+  }
+
+  /** Whether a part that fails is only reported. Otherwise every record comes back, so no further part is of use. */
+  get #reportsPart(): boolean {
+    return this.isSplit && this.host.reportsRecords;
+  }
+
+  async #end(
+    answer: unknown,
+    outcomes: ReadonlyMap<object, Outcome>,
+    host: Host,
+    warning?: string | false,
+  ): Promise<Settlement> {
+    const { messages, settings } = this;
     const count = settings.deletePayloads
       ? [...messages.owned].filter(({ payload }) => payload?.info.key).length
       : 0;
@@ -175,7 +225,6 @@ export class LambdaBatch implements Batch<object, unknown> {
       if (count > 0) await settings.log('error', NOT_ACCEPTED, { count, reason });
       return { answer, acknowledged: [] };
     }
-    const warning = messages.owned.size > 0 && warningOf(response, host);
     if (warning) await settings.warnOnce(warning);
     return { answer, acknowledged: acknowledge(messages, outcomes) };
   }
@@ -211,9 +260,13 @@ export class LambdaBatch implements Batch<object, unknown> {
     { kind }: HandlerResponse,
   ): Promise<unknown> {
     const { host, messages, settings } = this;
-    // The report that Lambda gets in place of a list has no room for its reasons.
+    // The report that Lambda gets in place of a list, or of what a part has thrown, has no room for its reasons.
     const logs =
-      kind === 'settled' && host.result === 'response' && !this.#entry.isInMiddy && messages.owned.size > 0;
+      (kind === 'settled' &&
+        host.result === 'response' &&
+        !this.#entry.isInMiddy &&
+        messages.owned.size > 0) ||
+      (kind === 'thrown' && this.#reportsPart);
     const tell = logs ? reportFailure : tellOnError;
     return Promise.all(
       ready.flatMap((record) => {
@@ -228,7 +281,7 @@ export class LambdaBatch implements Batch<object, unknown> {
     return {
       value,
       left: recordsOf(event),
-      mustBeJson: this.#ids.withheld.size > 0,
+      mustBeJson: this.#ids.withheld.size > 0 || this.isSplit,
       isInMiddy: this.#entry.isInMiddy,
     };
   }

@@ -49,6 +49,7 @@ export function sqsLargeMessage(options?: SqsLargeMessageOptions): MiddyMiddlewa
       let left: unknown;
       const answer = runInLambda(event, request.context, settings, {
         isInMiddy: true,
+        differences: { runsParts: false },
         eventLeft: () => left,
         handle(visible, batch) {
           called.resolve([visible, batch]);

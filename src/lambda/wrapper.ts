@@ -30,7 +30,8 @@ async function call(
 ): Promise<unknown> {
   if (batch?.host.result !== 'response' || !isLambdaContext(args[1]))
     return (await callHandler(handler, self, args)).result;
-  const { result, oddError } = await callHandler(handler, self, args, batch.isNarrowed ? 'errors' : 'all');
+  const callback = batch.isSplit ? 'odd' : batch.isNarrowed ? 'errors' : 'all';
+  const { result, oddError } = await callHandler(handler, self, args, callback);
   // Lambda's callback takes anything for an error, but a function of the user's own may stand in that place.
   if (oddError !== undefined) for (const message of batch.messages.all) message.keepPayload();
   return result;

@@ -10,6 +10,8 @@ export interface Host {
   reportsRecords: boolean;
   /** Whether the handler may run without a record that is unreadable. */
   withholds: boolean;
+  /** Whether the handler may be called once for each part of a batch that does not fit in memory. */
+  runsParts: boolean;
   /** What a handler's result is: the host's response, a value for the code that called it, or data that goes on unread. */
   result: 'response' | 'value' | 'data';
   /** The result in place of a handler that has no record left. Absent: a report. */
@@ -29,28 +31,30 @@ const queue: Host = {
   acknowledges: true,
   reportsRecords: true,
   withholds: true,
+  runsParts: true,
   result: 'response',
 };
 const queueWithoutReports: Host = { ...queue, reportsRecords: false, withholds: false };
+const calledOnce: Host = { ...queueWithoutReports, runsParts: false };
 // A pipe runs an enrichment again if its target fails, and would hand the target a report as data.
-const enrichment: Host = { ...queueWithoutReports, acknowledges: false, result: 'data', emptyResult: [] };
+const enrichment: Host = { ...calledOnce, acknowledges: false, result: 'data', emptyResult: [] };
 const presumedEnrichment: Host = {
   ...enrichment,
   warning:
     "Payloads were kept because the handler got a bare array and returned data, as a pipe's enrichment does. To have them deleted, pass the whole event or set pipe: 'target'. In an enrichment, set pipe: 'enrichment'.",
 };
 
-const recordMethod: Host = { ...queueWithoutReports, hasOneRecord: true, result: 'value', emptyResult: null };
+const recordMethod: Host = { ...calledOnce, hasOneRecord: true, result: 'value', emptyResult: null };
 
 const HOSTS = {
   queue,
   queueWithoutReports,
   enrichment,
   /** Its target or its enrichment, which look alike until the handler returns. */
-  pipe: { ...queue, ifData: presumedEnrichment },
-  pipeWithoutReports: { ...queueWithoutReports, emptyResult: [], ifData: presumedEnrichment },
+  pipe: { ...queue, runsParts: false, ifData: presumedEnrichment },
+  pipeWithoutReports: { ...calledOnce, emptyResult: [], ifData: presumedEnrichment },
   /** SNS and EventBridge. */
-  subscription: { ...queueWithoutReports, emptyResult: null },
+  subscription: { ...calledOnce, emptyResult: null },
   recordMethod,
   durableRecordMethod: {
     ...recordMethod,
@@ -59,7 +63,7 @@ const HOSTS = {
       'Payloads were kept because a durable function may call this record method again. Put the library around the whole handler too: withDurableExecution(withSqsLargeMessage(handler)).',
   },
   stream: {
-    ...queueWithoutReports,
+    ...calledOnce,
     acknowledges: false,
     result: 'data',
     warning:
@@ -69,9 +73,9 @@ const HOSTS = {
   },
   consumer: { ...queue, name: 'consumer' },
   /** The plugin, and a ladder's `receive`. */
-  caller: { ...queue, name: 'caller' },
+  caller: { ...queue, name: 'caller', runsParts: false },
   /** `readPayload` and the command line, which only look. */
-  reader: { ...queueWithoutReports, acknowledges: false },
+  reader: { ...calledOnce, acknowledges: false },
 } satisfies Record<string, Host>;
 
 export type HostKind = keyof typeof HOSTS;

@@ -2,9 +2,10 @@ import { Budget, type Lease } from '../base/budget.js';
 import { mapConcurrently } from '../base/concurrent.js';
 import { toError } from '../base/errors.js';
 import { FifoGate } from '../message/fifo-gate.js';
-import { messageOf } from '../message/in-flight.js';
+import { messageOf, trackedRecord } from '../message/in-flight.js';
 import { busyTime, Deadline, withTimeLimit } from '../time/deadline.js';
 import { inGroupsOf } from '../time/timers.js';
+import { noteRead } from './garbage.js';
 import { type Apply, load } from './load.js';
 import { isOverBudget, overBudget, payloadError } from './payload-error.js';
 import type { ReadSettings } from './read-options.js';
@@ -21,11 +22,23 @@ export interface BatchLimits {
   budget: Budget;
   maxPayloadBytes: number;
   concurrency: number;
+  /** Stop at the first record that does not fit. */
+  inParts: boolean;
+  /** Is called before the first download, with the bytes that are expected. */
+  makeRoom(bytes: number): void;
   /** For all downloads together, without their waiting. */
   timeMs: number;
   /** When waiting, too, ends. */
   deadline: Deadline;
   signal: AbortSignal | undefined;
+}
+
+/** What came of each record that was tried. */
+interface LoadedBatch {
+  loaded: Map<object, Apply | Error | undefined>;
+  /** With `inParts`, the record at which the next part begins. */
+  next: object | undefined;
+  release(): void;
 }
 
 interface Download {
@@ -44,9 +57,15 @@ export async function loadBatch(
   records: readonly object[],
   settings: ReadSettings,
   limits: BatchLimits,
-): Promise<{ loaded: Map<object, Apply | Error | undefined>; release(): void }> {
-  const { budget, maxPayloadBytes, concurrency, deadline, signal } = limits;
-  const downloads = records.map((record): Download => ({ record, lease: budget.lease(), bytes: 0 }));
+): Promise<LoadedBatch> {
+  const { budget, maxPayloadBytes, concurrency, inParts, deadline, signal } = limits;
+  const all = records.map((record): Download => ({ record, lease: budget.lease(), bytes: 0 }));
+  // A download that is refused costs its connection, so a part is planned by the sizes that are known or stated.
+  const downloads = inParts
+    ? [...earliestThatFit(all, limits, ({ record }) => expectedBytes(record, settings, limits))]
+    : all;
+  let count = downloads.length;
+  limits.makeRoom(downloads.reduce((sum, { record }) => sum + expectedBytes(record, settings, limits), 0));
   const reserved = budget.lease();
   const leases = [reserved, ...downloads.map(({ lease }) => lease)];
 
@@ -73,7 +92,8 @@ export async function loadBatch(
   }
   await loadAll(downloads.filter((download) => !isRefused(download)));
   if (downloads.some(isRefused)) {
-    const chosen = earliestThatFit(downloads, budget.total);
+    const chosen = earliestThatFit(downloads, limits, ({ bytes }) => bytes);
+    count = chosen.size;
     for (const download of downloads) if (!chosen.has(download)) refuse(download);
     const missing = (): Download[] => [...chosen].filter(isRefused);
     // Two batches that each kept a part while they waited could wait for each other.
@@ -88,27 +108,44 @@ export async function loadBatch(
       ));
     if (hasRoom) await loadAll(missing(), new Budget(bytes));
   }
-  for (const { record, bytes } of downloads.filter(isRefused)) messageOf(record).refusedBytes = bytes;
+  for (const download of downloads)
+    messageOf(download.record).refusedBytes = isRefused(download) ? download.bytes : 0;
+  noteRead(bytesOf(downloads.filter((download) => !isRefused(download))));
   return {
     loaded: new Map(downloads.map(({ record, result }) => [record, result])),
+    next: inParts ? records[count] : undefined,
     release: releaser(leases),
   };
 }
 
-/** In a FIFO group, nothing behind a record that does not fit is of use. */
-function earliestThatFit(downloads: readonly Download[], totalBytes: number): Set<Download> {
+/** In a FIFO group or a part, nothing behind a record that does not fit is of use. The first payload always fits. */
+function earliestThatFit(
+  downloads: readonly Download[],
+  { budget: { total }, inParts }: BatchLimits,
+  sizeOf: (download: Download) => number,
+): Set<Download> {
   const chosen = new Set<Download>();
   const gate = new FifoGate();
-  let freeBytes = totalBytes;
+  let usedBytes = 0;
   for (const download of downloads) {
-    const { group } = messageOf(download.record);
-    if (download.bytes > freeBytes) gate.fail(group);
+    const group = inParts ? '' : messageOf(download.record).group;
+    const bytes = sizeOf(download);
+    if (bytes > 0 && usedBytes > 0 && usedBytes + bytes > total) gate.fail(group);
     else if (!gate.blocks(group)) {
       chosen.add(download);
-      freeBytes -= download.bytes;
+      usedBytes += bytes;
     }
   }
   return chosen;
+}
+
+/** 0 if it is not known, or if the payload will not be held. */
+function expectedBytes(record: object, settings: ReadSettings, { maxPayloadBytes }: BatchLimits): number {
+  if (settings.lazy || trackedRecord(record)?.resolved) return 0;
+  const message = messageOf(record);
+  const found = message.findPointer(settings.formats);
+  const bytes = message.refusedBytes || (found?.pointer ? found.statedBytes : 0);
+  return bytes > 0 && bytes <= maxPayloadBytes ? bytes : 0;
 }
 
 function isRefused({ result }: Download): boolean {

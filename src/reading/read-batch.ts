@@ -1,8 +1,10 @@
 import { toError } from '../base/errors.js';
 import { FifoGate, groupBlocked } from '../message/fifo-gate.js';
-import { messageOf } from '../message/in-flight.js';
+import { copyRecord, messageOf } from '../message/in-flight.js';
 import type { Failure } from '../message/outcome.js';
+import type { ReceivedMessage } from '../message/received-message.js';
 import { Deadline } from '../time/deadline.js';
+import { collectIfShort } from './garbage.js';
 import { downloadTimeMs, type LambdaContext, memoryFor, readingDeadline } from './limits.js';
 import { type Apply, loadClientFor, needsReading } from './load.js';
 import { loadBatch } from './load-batch.js';
@@ -24,6 +26,13 @@ export interface BatchOptions {
   postpones?: boolean;
   /** The FIFO groups that failed in earlier rounds. */
   gate?: FifoGate;
+  /**
+   * Postpones everything from the first record that does not fit. Once a batch is split, copies are enriched, which
+   * can be let go while Lambda still holds the event.
+   */
+  part?: 'first' | 'later' | undefined;
+  /** Withholds a record before it is read. */
+  reasonNotToStart?: (() => Error) | undefined;
 }
 
 /** A batch's records, by what is to be done with them. */
@@ -39,7 +48,7 @@ export interface ReadRecords<Shaped> {
   release(): void;
 }
 
-/** Fetches a batch's payloads and enriches, in place, the records that may go on. */
+/** Fetches a batch's payloads and enriches, in place unless the batch is split, the records that may go on. */
 export async function readBatch<Shaped extends object>(
   records: readonly Shaped[],
   settings: ReadSettings,
@@ -50,17 +59,29 @@ export async function readBatch<Shaped extends object>(
     signal,
     postpones,
     gate: failed = new FifoGate(),
+    part,
+    reasonNotToStart,
   }: BatchOptions = {},
 ): Promise<ReadRecords<Shaped>> {
-  const wanted = [...new Set(records)].filter((record) => {
-    const message = messageOf(record);
-    return needsReading(message, settings) && !message.reasonNotToStart();
-  });
-  const { loaded, release = (): void => {} } = wanted[0]
+  const reasonFor = (message: ReceivedMessage): Error | undefined =>
+    failed.blocks(message.group)
+      ? groupBlocked(message.id)
+      : (message.reasonNotToStart() ?? reasonNotToStart?.());
+  const isWanted = (message: ReceivedMessage): boolean =>
+    needsReading(message, settings) && !reasonFor(message);
+  const wanted = [...new Set(records.filter((record) => isWanted(messageOf(record))))];
+  const inParts = part !== undefined;
+  const {
+    loaded,
+    next,
+    release = (): void => {},
+  } = wanted[0]
     ? await loadClientFor(wanted, settings).then(() =>
         loadBatch(wanted, settings, {
-          ...memoryFor(settings, context, messageOf(wanted[0] as Shaped)),
+          ...memoryFor(settings, context, messageOf(wanted[0] as Shaped), inParts),
           concurrency,
+          inParts,
+          makeRoom: (bytes) => collectIfShort(bytes, context),
           timeMs: downloadTimeMs(settings, deadline),
           deadline: readingDeadline(settings, deadline),
           signal,
@@ -71,28 +92,31 @@ export async function readBatch<Shaped extends object>(
   if (signal?.aborted) release();
   signal?.throwIfAborted();
 
+  const end = next ? records.indexOf(next as Shaped) : records.length;
+  const isSplit = next !== undefined || part === 'later';
   const read: ReadRecords<Shaped> = {
     ready: [],
     failures: new Map(),
     dropped: [],
-    postponed: [],
+    postponed: records.slice(end),
     release,
   };
   const postponed = new FifoGate();
   const reports: Promise<void>[] = [];
-  for (const record of records) {
+  for (const record of records.slice(0, end)) {
     const message = messageOf(record);
-    const { id, group } = message;
+    const { group } = message;
     const result = loaded?.get(record);
-    const reason = failed.blocks(group) ? groupBlocked(id) : message.reasonNotToStart();
+    const reason = reasonFor(message);
     if (postponed.blocks(group) || (!reason && postpones && isOverBudget(result))) {
       read.postponed.push(record);
       postponed.fail(group);
       continue;
     }
-    const error = reason ?? apply(record, result);
+    const target = isSplit ? copyRecord(record) : record;
+    const error = reason ?? apply(target, result);
     if (!error) {
-      read.ready.push(record);
+      read.ready.push(target);
       continue;
     }
     const drops = isDropped(error, message, settings);

@@ -33,7 +33,7 @@ interface SharedMemory {
 function sharedMemory(): SharedMemory | undefined {
   if (!process.env.AWS_LAMBDA_MAX_CONCURRENCY) return undefined;
   const { AsyncLocalStorage } = process.getBuiltinModule('node:async_hooks');
-  return processWide('shared-memory.2', () => ({
+  return processWide('shared-memory.3', () => ({
     budgets: new Map(),
     nesting: new AsyncLocalStorage<Nesting>(),
     marks: new Set(),
@@ -51,10 +51,10 @@ export function threadCount(): number {
   return Math.max(1, Math.min(threads, Number(AWS_LAMBDA_MAX_CONCURRENCY) || threads));
 }
 
-/** The budget for an invocation's payloads: its own, or the one that this thread's invocations share. */
-export function invocationBudget(bytes: number, context: unknown): Budget {
+/** The budget for an invocation's payloads: the one that this thread's invocations share, or else `partBytes` of its own. */
+export function invocationBudget(bytes: number, partBytes: number, context: unknown): Budget {
   const memory = sharedMemory();
-  if (!memory) return new Budget(bytes);
+  if (!memory) return new Budget(partBytes, bytes);
   const key = `${innermost(memory, context).depth} ${bytes}`;
   const budget = memory.budgets.get(key) ?? new Budget(bytes);
   memory.budgets.set(key, budget);

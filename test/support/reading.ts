@@ -2,10 +2,15 @@ import { withSqsLargeMessage } from 'sqs-large-message';
 import { lambdaContext } from './records.js';
 
 /** Runs records through the wrapper, and tells what the handler saw and what Lambda got back. */
-export async function read(aws, Records, options = {}, { context = lambdaContext(), respond } = {}) {
+export async function read(
+  aws,
+  Records,
+  options = {},
+  { context = lambdaContext(), respond, face = withSqsLargeMessage } = {},
+) {
   let seen = [];
   const errors = [];
-  const handler = withSqsLargeMessage(
+  const handler = face(
     async (event) => {
       seen = event.Records;
       return respond?.(event);

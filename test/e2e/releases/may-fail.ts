@@ -11,8 +11,30 @@ export interface MayFail {
   dependsOnTiming?: true;
 }
 
+const SENT_BACK =
+  'Healthy records that did not fit in memory were sent back. The wrapper handles them in parts.';
+
 /** A listed test that passes, or is not there, fails the run. */
 export const MAY_FAIL: MayFail[] = [
+  ...['1d6cf9f', 'd5ccbcf'].map((release) => ({
+    release,
+    file: 'test/lambda/downloads.test.ts',
+    tests: [
+      'limits send back the records beyond the batch budget, and keep their payloads',
+      'limits let the head of a FIFO group through when later records took the memory first',
+    ],
+    failsWith: /Received length: 1\b|\+ Array \[\]/,
+    wrongResult: SENT_BACK,
+  })),
+  {
+    release: 'd5ccbcf',
+    file: 'test/consumer/memory.test.ts',
+    tests: [
+      'waiting for memory in a Lambda batch goes to the earliest records, whichever download answers first',
+    ],
+    failsWith: /\+ Array \[\]/,
+    wrongResult: SENT_BACK,
+  },
   {
     release: '1d6cf9f',
     file: 'test/processing/processor.test.ts',

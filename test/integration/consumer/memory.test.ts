@@ -7,6 +7,7 @@ import { ConsumerGroup } from 'sqs-large-message/consumer';
 import { useAws } from '../../support/aws.js';
 import { sleep } from '../../support/clock.js';
 import { numbers, styles, useConsumers } from '../../support/consuming.js';
+import { faces } from '../../support/faces.js';
 import { faults } from '../../support/fault-proxy.js';
 import { read } from '../../support/reading.js';
 import { failures, lambdaContext, until } from '../../support/records.js';
@@ -60,7 +61,9 @@ describe('waiting for memory', () => {
   test('in a Lambda batch goes to the earliest records, whichever download answers first', async () => {
     aws.proxy.on('GetObject', faults.delay(200), { times: 1, when: ({ path }) => path.endsWith('/a') });
     const Records = await Promise.all([...'abc'].map((id) => aws.largeRecord(id, id.repeat(1000))));
-    expect((await read(aws, Records, { maxBatchBytes: 2500 })).failed).toEqual(['c']);
+    expect((await read(aws, Records, { maxBatchBytes: 2500 }, { face: faces.middleware })).failed).toEqual([
+      'c',
+    ]);
   });
 });
 
@@ -122,6 +125,18 @@ describe('one budget holds', () => {
     await until(() => consumer.counters.processed + consumer.counters.failed >= 16);
     expect(consumer.counters.failed).toEqual(0);
     expect(use.most).toBeLessThanOrEqual(4000);
+  });
+
+  test('for a wrapped eventHandler, which gets in parts what does not fit', async () => {
+    const { use, handle } = measuring();
+    const eventHandler = withSqsLargeMessage(
+      ({ Records }) => handle(Records),
+      aws.reading({ maxBatchBytes: 2000 }),
+    );
+    const { consumer } = consumerOn(await queueWith(bodies(15, 1000)), { lazy: true, eventHandler });
+    consumer.start();
+    await until(() => consumer.counters.processed + consumer.counters.failed >= 15);
+    expect({ failed: consumer.counters.failed, most: use.most }).toEqual({ failed: 0, most: 2000 });
   });
 
   test('for the members of a group', async () => {

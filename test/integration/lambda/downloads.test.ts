@@ -5,6 +5,7 @@ import { gzipSync } from 'node:zlib';
 import { describe, expect, test } from '@jest/globals';
 import { openPayload } from 'sqs-large-message';
 import { useAws } from '../../support/aws.js';
+import { faces } from '../../support/faces.js';
 import { faults } from '../../support/fault-proxy.js';
 import { read } from '../../support/reading.js';
 import { KIB, lambdaContext, MIB, md5, sqsRecord, textOf, until } from '../../support/records.js';
@@ -101,9 +102,14 @@ describe('limits', () => {
     expect(result.codes).toEqual(['PAYLOAD_TOO_LARGE']);
   });
 
-  test('send back the records beyond the batch budget, and keep their payloads', async () => {
+  test('send back the records beyond the batch budget under Middy, and keep their payloads', async () => {
     const Records = await Promise.all([...'abcde'].map((id) => aws.largeRecord(id, 'x'.repeat(1000))));
-    const { bodies, failed, codes } = await read(aws, Records, { maxBatchBytes: 2500 });
+    const { bodies, failed, codes } = await read(
+      aws,
+      Records,
+      { maxBatchBytes: 2500 },
+      { face: faces.middleware },
+    );
     expect(bodies).toHaveLength(2);
     expect(codes).toEqual(Array(3).fill('MEMORY_BUDGET_EXCEEDED'));
     expect(await aws.keys()).toEqual(failed);
@@ -114,7 +120,9 @@ describe('limits', () => {
     const Records = await Promise.all(
       [...'abc'].map((id) => aws.largeRecord(id, id.repeat(1000), { group: 'g' })),
     );
-    expect((await read(aws, Records, { maxBatchBytes: 2500 })).failed).toEqual(['c']);
+    expect((await read(aws, Records, { maxBatchBytes: 2500 }, { face: faces.middleware })).failed).toEqual([
+      'c',
+    ]);
   });
 
   test('allow a batch of 10,000 records, deleted 1,000 keys at a time', async () => {

@@ -65,6 +65,20 @@ test('twelve invocations, through any entry points, take turns within one budget
   expect({ most, handled, keys: await aws.keys() }).toEqual({ most: 1, handled: 12, keys: [] });
 });
 
+test('invocations that are handled in parts take turns for each part', async () => {
+  let [running, most] = [0, 0];
+  const handler = faces.wrapper(async ({ Records }) => {
+    running += Records.length;
+    most = Math.max(most, running);
+    await sleep(30);
+    running -= Records.length;
+  }, aws.reading());
+  const invokeWith = async (ids) =>
+    handler({ Records: await Promise.all(ids.map((id) => aws.largeRecord(id, PAYLOAD))) }, context());
+  await Promise.all([invokeWith([...'abc']), invokeWith([...'def'])]);
+  expect({ most, keys: await aws.keys() }).toEqual({ most: 1, keys: [] });
+});
+
 test('an invocation that cannot get its turn in time reports that record, and handles the others', async () => {
   const { promise, resolve } = Promise.withResolvers();
   const given = await event('holder');

@@ -1,0 +1,100 @@
+import { FifoGate } from '../message/fifo-gate.js';
+import { messageOf } from '../message/in-flight.js';
+import type { Failure, Outcome } from '../message/outcome.js';
+import type { BatchOptions } from '../reading/read-batch.js';
+import { Deadline, withTimeLimit } from '../time/deadline.js';
+import { toBatchResponse, toListResponse } from './answer.js';
+import { outOfTime, WRAP_UP_MS } from './batch-time.js';
+import type { HandlerResponse } from './read-response.js';
+
+/** A short invocation keeps back only this share of its time for deletion and the response. */
+const WRAP_UP_SHARE = 0.2;
+
+/**
+ * The course of a batch that is handled in parts. Of an earlier part it keeps only the failures: its records and
+ * its result would hold on to the payloads.
+ */
+export class Parts {
+  /** The records that are still to be read. */
+  rest: readonly object[];
+  /** How many parts have begun. It stays 0 for a batch that fits. */
+  count = 0;
+  readonly #records: readonly object[];
+  readonly #deadline: Deadline;
+  readonly #gate = new FifoGate();
+  /** By message id, as Lambda knows a record. */
+  readonly #failed = new Map<string, Error>();
+  readonly #inDoubt = new Set<string>();
+  #wrapUpMs = 0;
+  #startedAt = performance.now();
+  #longestMs = 0;
+  #isList = false;
+  #wasCalled = false;
+  #thrown: { value: unknown } | undefined;
+
+  constructor(records: readonly object[], deadline: Deadline) {
+    this.rest = records;
+    this.#records = records;
+    this.#deadline = new Deadline(() => deadline.leftMs() - this.#wrapUpMs);
+  }
+
+  /** How to read the next part. One that is not expected to end in time is withheld, with all the rest. */
+  readOptions(): BatchOptions {
+    if (this.count === 0) return { part: 'first', gate: this.#gate };
+    const isLate = this.#deadline.leftMs() <= this.#longestMs;
+    const reasonNotToStart = isLate ? (): Error => outOfTime('was not started') : undefined;
+    return { part: 'later', gate: this.#gate, reasonNotToStart };
+  }
+
+  /** Notes that a part has been read, and what it has left. */
+  begin(postponed: readonly object[]): void {
+    if (this.count++ === 0) this.#wrapUpMs = Math.min(WRAP_UP_MS, this.#deadline.leftMs() * WRAP_UP_SHARE);
+    this.rest = postponed;
+  }
+
+  /** Gives up on a later part before the invocation times out, which would bring the earlier ones back too. */
+  inTime(handle: () => Promise<unknown>): Promise<unknown> {
+    if (this.count < 2) return handle();
+    return withTimeLimit(this.#deadline, handle, { reason: () => outOfTime('was given up') });
+  }
+
+  /** Notes what came of a part. */
+  add(outcomes: ReadonlyMap<object, Outcome>, response: HandlerResponse, wasCalled: boolean): void {
+    const { kind, value, settled, inDoubt = [] } = response;
+    for (const [record, outcome] of outcomes) {
+      if (outcome.fate !== 'failed') continue;
+      const message = messageOf(record);
+      this.#failed.set(message.id, outcome.error);
+      this.#gate.fail(message.group);
+      // The user's code may lose the report on its way to the entry point that owns the message.
+      message.keepPayload();
+    }
+    for (const id of inDoubt) this.#inDoubt.add(id);
+    if (kind === 'thrown') this.#thrown ??= { value };
+    this.#isList ||= kind === 'settled' || settled !== undefined || inDoubt.length > 0;
+    this.#wasCalled ||= wasCalled;
+    this.#longestMs = Math.max(this.#longestMs, performance.now() - this.#startedAt);
+    this.#startedAt = performance.now();
+  }
+
+  /** The records that failed in any part, in their order. */
+  get failures(): Map<object, Failure> {
+    const failures = new Map<object, Failure>();
+    for (const record of this.#records) {
+      const error = this.#failed.get(messageOf(record).id);
+      if (error) failures.set(record, { fate: 'failed', error });
+    }
+    return failures;
+  }
+
+  /** One response for all parts. If no record is saved by that, it throws what a single call would have thrown. */
+  answer(throwsIfUnread: boolean): unknown {
+    const all = this.#records.map((record) => messageOf(record).id);
+    const failed = new Map([...this.failures].map(([record, { error }]) => [messageOf(record).id, error]));
+    if (all.every((id) => failed.has(id))) {
+      if (this.#thrown) throw this.#thrown.value;
+      if (!this.#wasCalled && throwsIfUnread) throw failed.get(all[0] as string);
+    }
+    return this.#isList ? toListResponse(all, failed, this.#inDoubt) : toBatchResponse(failed.keys());
+  }
+}
