@@ -33,6 +33,8 @@ const { READING_WORK, gets } = await import('./reading.ts');
 const { QUEUE_WORK } = await import('./queues.ts');
 const { FOOTPRINT_WORK } = await import('./footprint.ts');
 const { COMMAND_LINE_WORK } = await import('./command-line.ts');
+const { SIZING_WORK } = await import('./sizing.ts');
+const { SMALL_RECORDS_WORK } = await import('./small-records.ts');
 
 /** Contenders take turns, and each round starts with another. Round 0 warms up and is not counted. */
 async function measure({ contenders, rounds = USUAL_ROUNDS, fresh }: Work): Promise<Result['medians']> {
@@ -84,6 +86,8 @@ const chosen = [
   ...QUEUE_WORK,
   ...FOOTPRINT_WORK,
   ...COMMAND_LINE_WORK,
+  ...SIZING_WORK,
+  ...SMALL_RECORDS_WORK,
 ].filter(({ title }) => new RegExp(values.only, 'i').test(title));
 if (chosen.length === 0) throw new Error(`No title matches --only ${values.only}.`);
 const results: Result[] = [];

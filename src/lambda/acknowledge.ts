@@ -15,9 +15,8 @@ export function acknowledge(
   outcomes: ReadonlyMap<object, Outcome>,
 ): ReceivedMessage[] {
   // Lambda knows a record by its id alone.
-  const failed = new Set(
-    [...outcomes].flatMap(([record, { fate }]) => (fate === 'failed' ? messageOf(record).id : [])),
-  );
+  const failed = new Set<string>();
+  for (const [record, { fate }] of outcomes) if (fate === 'failed') failed.add(messageOf(record).id);
   const gate = new FifoGate();
   const acknowledged = new Set<ReceivedMessage>();
   for (const message of messages.all) {

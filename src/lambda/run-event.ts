@@ -15,6 +15,8 @@ import {
   readThrown,
 } from './read-response.js';
 
+const SUCCEEDED: Outcome = { fate: 'succeeded' };
+
 /** One call of a handler for whole events: a Lambda invocation, or what a consumer has received. */
 export interface Batch<Shaped extends object, Answer> {
   readonly records: readonly Shaped[];
@@ -81,10 +83,7 @@ function outcomesOf<Shaped extends object>(
   };
   for (const record of ready) {
     const { id } = messageOf(record);
-    outcomes.set(
-      record,
-      failed.has(id) ? { fate: 'failed', error: causeOf(id), elide } : { fate: 'succeeded' },
-    );
+    outcomes.set(record, failed.has(id) ? { fate: 'failed', error: causeOf(id), elide } : SUCCEEDED);
   }
   return outcomes;
 }

@@ -11,10 +11,22 @@ export function readAttributes(
   given: unknown,
   convert: (attribute: unknown) => MessageAttributeValue = fromSnsAttribute,
 ): Attributes {
-  const entries = Object.entries(isObject(given) ? given : {}).filter(
-    ([name, value]) => isObject(value) || !MARKERS.includes(name),
-  );
-  return Object.fromEntries(entries.map(([name, value]) => [name, convert(value)]));
+  const attributes: Attributes = {};
+  if (!isObject(given)) return attributes;
+  for (const name of Object.keys(given)) {
+    const value = given[name];
+    if (!isObject(value) && MARKERS.includes(name)) continue;
+    // An assignment to that name would set the prototype.
+    if (name === '__proto__')
+      Object.defineProperty(attributes, name, {
+        value: convert(value),
+        enumerable: true,
+        writable: true,
+        configurable: true,
+      });
+    else attributes[name] = convert(value);
+  }
+  return attributes;
 }
 
 /** Takes Lambda's and the SDK's casing as well as SNS's, as emulators mix them up, and never throws. */

@@ -1,4 +1,5 @@
 import { BoundedMap } from '../base/bounded-map.js';
+import { hiddenField, type ObjectTable } from '../base/hidden-field.js';
 import { processWide } from '../base/process-wide.js';
 import { type Pointer, uriOf } from '../pointer/pointer.js';
 import type { Formats } from '../pointer/recognise.js';
@@ -37,7 +38,7 @@ export interface TakenMessages {
 }
 
 interface Tables {
-  records: WeakMap<object, TrackedRecord>;
+  records: ObjectTable<TrackedRecord>;
   /** By message id and receipt handle. Weak, so that a run which never ends holds no memory. */
   deliveries: Map<string, WeakRef<ReceivedMessage>>;
   claims: PayloadClaims;
@@ -51,7 +52,7 @@ let shared: Tables | undefined;
 
 function tables(): Tables {
   shared ??= processWide('in-flight.1', () => ({
-    records: new WeakMap(),
+    records: hiddenField<TrackedRecord>(),
     deliveries: new BoundedMap(MAX_DELIVERIES),
     claims: new PayloadClaims(),
     markers: new BoundedMap(MAX_DELIVERIES),

@@ -59,7 +59,6 @@ export class ReceivedMessage {
   readonly group: string | undefined;
   readonly receiptHandle: string;
   readonly receiveCount: number;
-  readonly receivedAt: number;
   readonly shape: RecordShape;
   /** The message as it arrived. */
   readonly original: Content;
@@ -68,8 +67,6 @@ export class ReceivedMessage {
   readonly settings: MessageSettings;
   /** Absent in Lambda. */
   readonly receive: ReceiveDetails | undefined;
-  /** Time spent waiting for memory, a socket or a lock, which no time limit of the message counts. */
-  readonly waiting = new WaitingTime();
   /** Of the first entry point that has the option. */
   metrics: MetricsTarget | undefined;
   payload: Payload | undefined;
@@ -85,16 +82,21 @@ export class ReceivedMessage {
   #facts: MessageFacts | undefined;
   #settling: Operation<OperationDetails['settle']> | undefined;
   #state: State = 'received';
-  #hiddenUntil: number;
+  /** Lambda does not tell. */
+  #hiddenUntil: number | undefined;
   /** On a clock that stands still while it waits. */
   #startedAt: number | undefined;
   #handedOver = false;
   #keep: boolean;
   #keepShared = false;
   #controller: AbortController | undefined;
-  readonly #findings = new Map<Formats, Finding>();
-  readonly #streams: PayloadStream[] = [];
-  readonly #onEnd: (() => void)[] = [];
+  /** By its owner's formats. */
+  readonly #finding: Finding;
+  // A small message needs none of these, and a batch may have 10,000.
+  #waiting: WaitingTime | undefined;
+  #otherFindings: Map<Formats, Finding> | undefined;
+  #streams: PayloadStream[] | undefined;
+  #onEnd: (() => void)[] | undefined;
 
   constructor(
     record: object,
@@ -111,17 +113,28 @@ export class ReceivedMessage {
     this.receiptHandle = receiptHandle;
     this.#keep = receiptHandle === SAVED_RECEIPT_HANDLE;
     this.receiveCount = Number(system?.ApproximateReceiveCount) || 1;
-    this.receivedAt = receive?.receivedAt ?? performance.now();
     this.shape = shape;
     this.original = original;
     this.host = host;
     this.settings = settings;
     this.receive = receive;
-    this.#hiddenUntil = this.receivedAt + (receive?.visibilitySeconds ?? Number.POSITIVE_INFINITY) * 1000;
+    this.#hiddenUntil = receive && receive.receivedAt + receive.visibilitySeconds * 1000;
+    this.#finding = pointerInContent(original, shape, settings.formats);
+  }
+
+  /** Time spent waiting for memory, a socket or a lock, which no time limit of the message counts. */
+  get waiting(): WaitingTime {
+    this.#waiting ??= new WaitingTime();
+    return this.#waiting;
   }
 
   get state(): State {
     return this.#state;
+  }
+
+  /** As `performance.now()`, or 0 in Lambda. */
+  get receivedAt(): number {
+    return this.receive?.receivedAt ?? 0;
   }
 
   /** As `Date.now()` on SQS's clock, or 0 if that is not told. */
@@ -167,6 +180,7 @@ export class ReceivedMessage {
 
   /** How much longer it stays hidden. Once that has been 0, it stays 0: another consumer may have it. */
   get hiddenMs(): number {
+    if (this.#hiddenUntil === undefined) return Number.POSITIVE_INFINITY;
     return Math.max(0, this.#hiddenUntil - performance.now());
   }
 
@@ -195,9 +209,11 @@ export class ReceivedMessage {
 
   /** Looks in the message as it arrived: a payload that looks like a pointer is the user's text. */
   findPointer(formats: Formats = this.settings.formats): Finding {
-    if (!this.#findings.has(formats))
-      this.#findings.set(formats, pointerInContent(this.original, this.shape, formats));
-    return this.#findings.get(formats);
+    if (formats === this.settings.formats) return this.#finding;
+    this.#otherFindings ??= new Map();
+    if (!this.#otherFindings.has(formats))
+      this.#otherFindings.set(formats, pointerInContent(this.original, this.shape, formats));
+    return this.#otherFindings.get(formats);
   }
 
   /** Publishes the start of its payload's download, whole or streamed. */
@@ -243,7 +259,7 @@ export class ReceivedMessage {
 
   onEnd(listener: () => void): void {
     if (this.hasEnded) listener();
-    else this.#onEnd.push(listener);
+    else this.#onEnd = [...(this.#onEnd ?? []), listener];
   }
 
   /**
@@ -253,7 +269,7 @@ export class ReceivedMessage {
    */
   changeVisibility(seconds: number): () => void {
     const until = performance.now() + seconds * 1000;
-    this.#hiddenUntil = Math.min(this.#hiddenUntil, until);
+    this.#hiddenUntil = Math.min(this.#hiddenUntil ?? until, until);
     return () => {
       if (this.hiddenMs > 0) this.#hiddenUntil = until;
     };
@@ -271,13 +287,14 @@ export class ReceivedMessage {
   }
 
   addStream(stream: PayloadStream): void {
+    this.#streams ??= [];
     this.#streams.push(stream);
   }
 
   /** Releases the sockets of its streams. A payload that was opened and never read to its end stays. */
   closeStreams(): void {
-    if (this.#streams.length > 0 && !this.#streams.some(({ readableEnded }) => readableEnded))
-      this.#keep = true;
+    if (!this.#streams) return;
+    if (!this.#streams.some(({ readableEnded }) => readableEnded)) this.#keep = true;
     for (const stream of this.#streams) stream.destroy();
   }
 
@@ -293,6 +310,6 @@ export class ReceivedMessage {
     this.#settling?.end(undefined, { state });
     if (this.claim && (state === 'dead-lettered' || (state === 'returned' && this.isOnLastReceive)))
       this.claim.deadLetteredAt = Date.now();
-    for (const listener of this.#onEnd.splice(0)) listener();
+    for (const listener of this.#onEnd?.splice(0) ?? []) listener();
   }
 }

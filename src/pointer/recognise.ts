@@ -41,13 +41,26 @@ const noAttributes: AttributeLookup = () => undefined;
 interface Signs {
   markers: readonly string[];
   hints: RegExp;
+  /** Each hint contains one of these. */
+  fragments: readonly string[];
 }
+
+/** V8 finds a short text that starts with a rare letter many times faster than a pattern. */
+const FRAGMENTS = ['S3', 'Size', 'SQS', 'qs-l'];
 
 function signsOf(formats: Formats): Signs {
   const markers = [...new Set([...MARKERS, ...formats.flatMap((format) => format.markers)])];
   // Markers count as hints because an SNS envelope carries them in the body.
   const hints = [...formats.flatMap((format) => format.hint ?? []), ...markers];
-  return { markers, hints: new RegExp(hints.join('|')) };
+  // In the pattern a dot stands for any character.
+  const fragments = hints.map(
+    (hint) => FRAGMENTS.find((each) => hint.includes(each)) ?? hint.replace(/\..*/, ''),
+  );
+  return { markers, hints: new RegExp(hints.join('|')), fragments: [...new Set(fragments)] };
+}
+
+function hasHint(text: string, { hints, fragments }: Signs): boolean {
+  return fragments.some((fragment) => text.includes(fragment)) && hints.test(text);
 }
 
 /** Finds the pointer in a message. `body` is text, or JSON that other middleware has parsed. */
@@ -60,8 +73,8 @@ export function recognise(
   const isMarker = (name: string): boolean => attribute(name) !== undefined;
   const text = typeof body === 'string' ? body : undefined;
   formats.signs ??= signsOf(formats);
-  const { markers, hints } = formats.signs;
-  if (text !== undefined && !markers.some(isMarker) && !hints.test(text)) return undefined;
+  const { markers } = formats.signs;
+  if (text !== undefined && !markers.some(isMarker) && !hasHint(text, formats.signs)) return undefined;
   const json = text === undefined ? body : parseJson(text);
 
   for (const format of formats) {
