@@ -34,7 +34,7 @@ export interface BatchLimits {
 }
 
 /** What came of each record that was tried. */
-interface LoadedBatch {
+export interface LoadedBatch {
   loaded: Map<object, Apply | Error | undefined>;
   /** With `inParts`, the record at which the next part begins. */
   next: object | undefined;

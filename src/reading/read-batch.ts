@@ -7,13 +7,15 @@ import { Deadline } from '../time/deadline.js';
 import { collectIfShort } from './garbage.js';
 import { downloadTimeMs, type LambdaContext, memoryFor, readingDeadline } from './limits.js';
 import { type Apply, loadClientFor, needsReading } from './load.js';
-import { loadBatch } from './load-batch.js';
+import { type LoadedBatch, loadBatch } from './load-batch.js';
 import { isDropped, isOverBudget } from './payload-error.js';
 import type { ReadSettings } from './read-options.js';
 import { reportFailure } from './report-failure.js';
 
 /** The SDK's own socket limit, so that downloads do not queue inside a client that the user made. */
 export const DEFAULT_DOWNLOADS = 50;
+
+const NOTHING_LOADED: LoadedBatch = { loaded: new Map(), next: undefined, release() {} };
 
 /** How a host reads a batch. */
 export interface BatchOptions {
@@ -52,17 +54,16 @@ export interface ReadRecords<Shaped> {
 export async function readBatch<Shaped extends object>(
   records: readonly Shaped[],
   settings: ReadSettings,
-  {
-    concurrency = DEFAULT_DOWNLOADS,
-    context,
+  options: BatchOptions = {},
+): Promise<ReadRecords<Shaped>> {
+  const {
     deadline = Deadline.NONE,
     signal,
     postpones,
     gate: failed = new FifoGate(),
     part,
     reasonNotToStart,
-  }: BatchOptions = {},
-): Promise<ReadRecords<Shaped>> {
+  } = options;
   const reasonFor = (message: ReceivedMessage): Error | undefined =>
     failed.blocks(message.group)
       ? groupBlocked(message.id)
@@ -70,24 +71,8 @@ export async function readBatch<Shaped extends object>(
   const isWanted = (message: ReceivedMessage): boolean =>
     needsReading(message, settings) && !reasonFor(message);
   const wanted = [...new Set(records.filter((record) => isWanted(messageOf(record))))];
-  const inParts = part !== undefined;
-  const {
-    loaded,
-    next,
-    release = (): void => {},
-  } = wanted[0]
-    ? await loadClientFor(wanted, settings).then(() =>
-        loadBatch(wanted, settings, {
-          ...memoryFor(settings, context, messageOf(wanted[0] as Shaped), inParts),
-          concurrency,
-          inParts,
-          makeRoom: (bytes) => collectIfShort(bytes, context),
-          timeMs: downloadTimeMs(settings, deadline),
-          deadline: readingDeadline(settings, deadline),
-          signal,
-        }),
-      )
-    : {};
+  const { loaded, next, release } =
+    wanted.length > 0 ? await loadWanted(wanted, settings, options) : NOTHING_LOADED;
 
   if (signal?.aborted) release();
   signal?.throwIfAborted();
@@ -106,7 +91,7 @@ export async function readBatch<Shaped extends object>(
   for (const record of records.slice(0, end)) {
     const message = messageOf(record);
     const { group } = message;
-    const result = loaded?.get(record);
+    const result = loaded.get(record);
     const reason = reasonFor(message);
     if (postponed.blocks(group) || (!reason && postpones && isOverBudget(result))) {
       read.postponed.push(record);
@@ -131,6 +116,24 @@ export async function readBatch<Shaped extends object>(
   }
   await Promise.all(reports);
   return read;
+}
+
+async function loadWanted(
+  wanted: readonly object[],
+  settings: ReadSettings,
+  { concurrency = DEFAULT_DOWNLOADS, context, deadline = Deadline.NONE, signal, part }: BatchOptions,
+): Promise<LoadedBatch> {
+  const inParts = part !== undefined;
+  await loadClientFor(wanted, settings);
+  return loadBatch(wanted, settings, {
+    ...memoryFor(settings, context, messageOf(wanted[0] as object), inParts),
+    concurrency,
+    inParts,
+    makeRoom: (bytes) => collectIfShort(bytes, context),
+    timeMs: downloadTimeMs(settings, deadline),
+    deadline: readingDeadline(settings, deadline),
+    signal,
+  });
 }
 
 function apply(record: object, result: Apply | Error | undefined): Error | undefined {

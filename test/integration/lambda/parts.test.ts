@@ -223,6 +223,14 @@ describe('near the deadline', () => {
 });
 
 describe('parts work', () => {
+  test('around Middy, whose middleware then runs for each part', async () => {
+    const aroundMiddy = (handle, options) =>
+      withSqsLargeMessage(middy(handle).use(sqsPartialBatchFailure({ logger: false })), options);
+    const { parts, run } = inParts(settle, {}, aroundMiddy);
+    expect(await run(await large('abcde'))).toEqual(failures('c'));
+    expect({ parts, keys: await aws.keys() }).toEqual({ parts: ['ab', 'cd', 'e'], keys: ['c'] });
+  });
+
   test("inside Middy, whose partial batch failure pairs one list with the event's records", async () => {
     const { handler } = inParts((event) => throwOn('e')(event) ?? settle(event));
     const outer = middy(handler).use(sqsPartialBatchFailure({ logger: false }));
