@@ -26,10 +26,18 @@ function functionRows(memoryMb: number): Work[] {
   const full = { memoryMb, count: 10, bytes: Math.floor(spare / 3 / 10) };
   const wrapper = (load: Load): ReturnType<typeof measureFunction> =>
     measureFunction(load, 'wrapper', INVOCATIONS);
+  const middleware: typeof wrapper = (load) => measureFunction(load, 'middleware', INVOCATIONS);
   return [
     row('wrapper', full, wrapper),
     row('wrapper', { memoryMb, count: 1, bytes: spare / 4 }, wrapper),
-    row('middleware', full, (load) => measureFunction(load, 'middleware', INVOCATIONS)),
+    // In a small function the largest payload and the middleware's full batch do not fit, so half of each is measured too.
+    ...(memoryMb < 512
+      ? [
+          row('wrapper', { memoryMb, count: 1, bytes: spare / 8 }, wrapper),
+          row('middleware', { ...full, bytes: full.bytes >> 1 }, middleware),
+        ]
+      : []),
+    row('middleware', full, middleware),
   ];
 }
 

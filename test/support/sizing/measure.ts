@@ -5,6 +5,7 @@ import { once } from 'node:events';
 import { createServer } from 'node:http';
 import type { AddressInfo } from 'node:net';
 import { text } from 'node:stream/consumers';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { build } from 'esbuild';
 
 const BUNDLES = `.cache/sizing/${process.env.JEST_WORKER_ID ?? 'bench'}`;
@@ -119,7 +120,7 @@ function serve(load: Load): ReturnType<typeof createServer> {
     if (!request.headers['x-amz-target']) return response.end('<DeleteResult/>');
     const { MaxNumberOfMessages = 0, Entries = [] } = JSON.parse(input);
     // A long poll on an empty queue.
-    if (MaxNumberOfMessages > 0 && queued.length === 0) return undefined;
+    if (MaxNumberOfMessages > 0 && queued.length === 0) await sleep(1000);
     const Messages = queued.splice(0, MaxNumberOfMessages);
     return response.end(
       JSON.stringify({ Messages, Successful: Entries, Attributes: { VisibilityTimeout: '600' } }),
