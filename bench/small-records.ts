@@ -46,6 +46,8 @@ const json = JSON.stringify({ Records: Array.from({ length: RECORDS }, record) }
 const handler = withSqsLargeMessage(async () => {});
 
 async function mean(measure: () => Promise<number>): Promise<number> {
+  // The runner has just forced a full collection, after which the first batches are slower.
+  for (let batch = 0; batch < BATCHES; batch++) await measure();
   let totalMs = 0;
   for (let batch = 0; batch < BATCHES; batch++) totalMs += await measure();
   return totalMs / BATCHES;
@@ -55,7 +57,7 @@ export const SMALL_RECORDS_WORK: Work[] = [
   {
     title: 'Small records: warm, 1,000 × 1 kB',
     unit: 'ms',
-    rounds: 21,
+    rounds: 11,
     contenders: {
       'JSON.parse of the event': () => mean(() => timed(async () => JSON.parse(json))),
       [OURS]: () =>
