@@ -57,6 +57,7 @@ function middleware(settings: LambdaSettings): MiddyMiddleware {
       let left: unknown;
       const answer = runInLambda(event, request.context, settings, {
         isInMiddy: true,
+        differences: { runsParts: false },
         eventLeft: () => left,
         handle(visible, batch) {
           called.resolve([visible, batch]);
