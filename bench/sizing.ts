@@ -1,5 +1,5 @@
 // The peak resident memory of a function and of a consumer, with default options and a handler that only reads lengths.
-import { type Load, measureConsumer, measureFunction } from '../test/support/sizing/measure.ts';
+import { type Face, type Load, measureConsumer, measureFunction } from '../test/support/sizing/measure.ts';
 import { MIB } from './model.ts';
 import type { Work } from './work.ts';
 
@@ -24,20 +24,12 @@ function row(
 function functionRows(memoryMb: number): Work[] {
   const spare = (memoryMb - 64) * MIB;
   const full = { memoryMb, count: 10, bytes: Math.floor(spare / 3 / 10) };
-  const wrapper = (load: Load): ReturnType<typeof measureFunction> =>
-    measureFunction(load, 'wrapper', INVOCATIONS);
-  const middleware: typeof wrapper = (load) => measureFunction(load, 'middleware', INVOCATIONS);
+  const through = (face: Face) => (load: Load) => measureFunction(load, face, INVOCATIONS);
   return [
-    row('wrapper', full, wrapper),
-    row('wrapper', { memoryMb, count: 1, bytes: spare / 4 }, wrapper),
-    // In a small function the largest payload and the middleware's full batch do not fit, so half of each is measured too.
-    ...(memoryMb < 512
-      ? [
-          row('wrapper', { memoryMb, count: 1, bytes: spare / 8 }, wrapper),
-          row('middleware', { ...full, bytes: full.bytes >> 1 }, middleware),
-        ]
-      : []),
-    row('middleware', full, middleware),
+    row('wrapper', full, through('wrapper')),
+    row('wrapper with its own client', full, through('ownClient')),
+    row('wrapper', { memoryMb, count: 1, bytes: spare / 4 }, through('wrapper')),
+    row('middleware', full, through('middleware')),
   ];
 }
 

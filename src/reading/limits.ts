@@ -9,9 +9,9 @@ export const DEFAULT_DOWNLOAD_MS = 120_000;
 /** What Node and the SDK take before any payload is read. */
 const RUNTIME_BYTES = 64 * MIB;
 /** What a warm heap and used buffers add to that while a part is read. */
-const GARBAGE_BYTES = 96 * MIB;
+const GARBAGE_BYTES = 64 * MIB;
 /** As much as a function of 128 MB can read at once. */
-const MIN_PART_BYTES = 5 * MIB;
+const MIN_PART_BYTES = 8 * MIB;
 /** The share of an invocation's time that reading may grow to while the processor, and not S3, holds it up. */
 const BUSY_SHARE = 0.8;
 /** The longest string that V8 can make. */
@@ -50,7 +50,7 @@ export function sizeLimits(options: MemoryOptions, context?: LambdaContext): Siz
     ? [spare / 4, spare / 3]
     : [256 * MIB, Math.min(512 * MIB, spare / 3)];
   // Only in Lambda can a part be collected before the next one is read.
-  const partDefault = Math.max(MIN_PART_BYTES, isLambda ? (spare - GARBAGE_BYTES) / 4 : spare / 8);
+  const partDefault = Math.max(MIN_PART_BYTES, isLambda ? (spare - GARBAGE_BYTES) / 3 : spare / 8);
   const payloadBytes = Math.floor(options.maxPayloadBytes ?? payloadDefault);
   const batchBytes = Math.floor(options.maxBatchBytes ?? Math.max(batchDefault, payloadBytes));
   return {

@@ -88,27 +88,31 @@ export function leaveChecksumToReader({ middlewareStack }: S3Client): void {
   );
 }
 
-const socketsWithOneBuffer = new WeakSet<object>();
-
 /**
  * Socket options by which all of a pool's sockets read into one buffer, where each read would allocate its own. Node's
  * HTTP client listens for `data`, and its parser copies what it keeps.
  */
 export function intoOneBuffer(): object {
-  if (process.versions.bun || process.versions.deno) return {};
+  if (!isNode()) return {};
   const buffer = Buffer.allocUnsafeSlow(64 * 1024);
   function callback(this: Socket, length: number): void {
-    socketsWithOneBuffer.add(this);
     this.emit('data', buffer.subarray(0, length));
   }
   return { onread: { buffer, callback } };
 }
 
-/** Whether a body's chunks are the parser's copies from such a socket, which no mock owns, and have one listener. */
-export function hasPrivateChunks(body: Readable & { socket?: object }): boolean {
-  return (
-    body.socket !== undefined && socketsWithOneBuffer.has(body.socket) && body.listenerCount('data') === 1
-  );
+/**
+ * Whether a body's chunks are the parser's copies from a real socket, which no mock owns, and go to one listener. The SDK
+ * may have put a stream of its own in front, for the checksum.
+ */
+export function hasPrivateChunks(body: Readable & { source?: Readable }): boolean {
+  const response: Readable & { socket?: Socket | null } = body.source ?? body;
+  const isRead = (response.socket?.bytesRead ?? 0) > 0;
+  return isNode() && isRead && [body, response].every((each) => each.listenerCount('data') === 1);
+}
+
+function isNode(): boolean {
+  return !process.versions.bun && !process.versions.deno;
 }
 
 /** A copy of a channel's subscribers, wherever Node lets them be seen. */

@@ -134,6 +134,13 @@ describe('the SDK', () => {
     expect(handle).not.toHaveBeenCalled();
   });
 
+  test('shows the response behind the stream that checks its checksum', async () => {
+    const answer = (_request, response) => response.setHeader('x-amz-checksum-crc32', '6Le+Qw==').end('a');
+    const { client } = await connected(S3Client, answer);
+    const { Body } = await client.send(get('a'));
+    expect(hasPrivateChunks(Body.on('data', () => {}))).toBe(true);
+  });
+
   test('asks for a checksum that it then leaves to the reader', async () => {
     const wrong = ({ headers }, response) =>
       response.setHeader('x-amz-checksum-crc32', 'AAAAAA==').end(headers['x-amz-checksum-mode']);

@@ -2,9 +2,11 @@ import { createHash, randomBytes } from 'node:crypto';
 import { Readable } from 'node:stream';
 import { buffer } from 'node:stream/consumers';
 import { gzipSync } from 'node:zlib';
+import { S3Client } from '@aws-sdk/client-s3';
 import { describe, expect, test } from '@jest/globals';
 import { openPayload } from 'sqs-large-message';
 import { useAws } from '../../support/aws.js';
+import { clientConfig } from '../../support/emulators/emulator.js';
 import { faces } from '../../support/faces.js';
 import { faults } from '../../support/fault-proxy.js';
 import { read } from '../../support/reading.js';
@@ -199,6 +201,27 @@ test.each([
   const s3Client = { send: async () => ({ ContentLength: 4, Body: Readable.from([...text]) }) };
   const { errors } = await read(aws, [aws.pointerRecord('a')], { s3Client });
   expect(errors[0].message).toContain(`got ${text.length} bytes of 4`);
+});
+
+test('the buffer that a mock answers with stays as it was', async () => {
+  const bytes = Buffer.alloc(20 * KIB, 'a');
+  const s3Client = { send: async () => ({ ContentLength: bytes.length, Body: Readable.from([bytes]) }) };
+  await read(aws, [aws.pointerRecord('a')], { s3Client });
+  expect(bytes.length).toBe(20 * KIB);
+});
+
+test('middleware that listens to a body keeps its chunks', async () => {
+  const chunks = [];
+  const listen = (next) => async (args) => {
+    const result = await next(args);
+    result.output.Body?.on('data', (chunk) => chunks.push(chunk)).pause();
+    return result;
+  };
+  const s3Client = new S3Client({ ...clientConfig(aws.endpoint), forcePathStyle: true });
+  s3Client.middlewareStack.add(listen);
+  await read(aws, [await aws.largeRecord('a', payload)], { s3Client });
+  s3Client.destroy();
+  expect(md5(Buffer.concat(chunks))).toBe(md5(payload));
 });
 
 test('downloads that hang hold up no more than their own places', async () => {

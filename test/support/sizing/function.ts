@@ -1,5 +1,6 @@
 // A function with default options whose handler only reads lengths. Like Lambda's runtime, it holds each event
 // until it has answered. Each answer tells the bytes handled, the calls and collections, and the peak so far.
+import { S3Client } from '@aws-sdk/client-s3';
 import middy from '@middy/core';
 import type { Context, SQSEvent } from 'aws-lambda';
 import { withSqsLargeMessage } from 'sqs-large-message';
@@ -21,7 +22,12 @@ async function readLengths({ Records }: SQSEvent): Promise<void> {
 const handler =
   process.argv[2] === 'middleware'
     ? middy(readLengths).use(sqsLargeMessage())
-    : withSqsLargeMessage(readLengths);
+    : withSqsLargeMessage(
+        readLengths,
+        process.argv[2] === 'ownClient'
+          ? { s3Client: new S3Client({ endpoint: process.env.AWS_ENDPOINT_URL, forcePathStyle: true }) }
+          : {},
+      );
 
 process.on('message', async (event: SQSEvent) => {
   const deadline = Date.now() + 120_000;

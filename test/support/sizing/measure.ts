@@ -2,11 +2,13 @@
 import { type ChildProcess, fork } from 'node:child_process';
 import { createHash, randomUUID } from 'node:crypto';
 import { once } from 'node:events';
-import { createServer } from 'node:http';
+import { createServer } from 'node:https';
 import type { AddressInfo } from 'node:net';
 import { text } from 'node:stream/consumers';
 import { setTimeout as sleep } from 'node:timers/promises';
+import { crc32 } from 'node:zlib';
 import { build } from 'esbuild';
+import { makeCertificate } from '../certificate.ts';
 
 const BUNDLES = `.cache/sizing/${process.env.JEST_WORKER_ID ?? 'bench'}`;
 
@@ -20,6 +22,9 @@ export interface Load {
   statesSize?: boolean;
 }
 
+/** `'ownClient'` is the wrapper with an `s3Client`. */
+export type Face = 'wrapper' | 'middleware' | 'ownClient';
+
 interface Report {
   peakMib: number;
   characters: number;
@@ -27,14 +32,11 @@ interface Report {
   collections: number;
 }
 
+let certificate: ReturnType<typeof makeCertificate> | undefined;
 let bundling: Promise<unknown> | undefined;
 
 /** Invokes a function again and again, under the flags that Lambda's Node.js runtime sets. */
-export function measureFunction(
-  load: Load,
-  face: 'wrapper' | 'middleware',
-  invocations: number,
-): Promise<Report> {
+export function measureFunction(load: Load, face: Face, invocations: number): Promise<Report> {
   const { memoryMb, count } = load;
   const young = Math.floor(memoryMb / 10);
   const execArgv = [
@@ -84,11 +86,13 @@ async function measure(
     platform: 'node',
   });
   await bundling;
+  certificate ??= makeCertificate(BUNDLES);
   const server = serve(load);
   await once(server.listen(0, '127.0.0.1'), 'listening');
-  const endpoint = `http://127.0.0.1:${(server.address() as AddressInfo).port}`;
+  const endpoint = `https://127.0.0.1:${(server.address() as AddressInfo).port}`;
   const child = start(endpoint, {
     AWS_ENDPOINT_URL: endpoint,
+    NODE_EXTRA_CA_CERTS: certificate.file,
     AWS_REGION: 'us-east-1',
     AWS_ACCESS_KEY_ID: 'dummy',
     AWS_SECRET_ACCESS_KEY: 'dummy',
@@ -114,9 +118,12 @@ function serve(load: Load): ReturnType<typeof createServer> {
   const payload = Buffer.alloc(load.bytes, 'x');
   if (load.hasEuro) payload.write('€');
   const queued = Array.from({ length: load.count }, () => sdkMessage(load));
-  return createServer(async (request, response) => {
+  const checksum = Buffer.alloc(4);
+  checksum.writeUInt32BE(crc32(payload));
+  const headers = { 'content-length': load.bytes, 'x-amz-checksum-crc32': checksum.toString('base64') };
+  return createServer({ ...certificate }, async (request, response) => {
     const input = await text(request);
-    if (request.method === 'GET') return response.setHeader('content-length', load.bytes).end(payload);
+    if (request.method === 'GET') return response.writeHead(200, headers).end(payload);
     if (!request.headers['x-amz-target']) return response.end('<DeleteResult/>');
     const { MaxNumberOfMessages = 0, Entries = [] } = JSON.parse(input);
     // A long poll on an empty queue.
