@@ -1,11 +1,7 @@
 import { ConfigurationError } from '../base/errors.js';
 import type { AnyHandler } from './call-handler.js';
-import {
-  type AccessFor,
-  type LambdaSettings,
-  lambdaSettings,
-  type SqsLargeMessageOptions,
-} from './lambda-options.js';
+import type { AccessFor, LambdaSettings, SqsLargeMessageOptions } from './lambda-options.js';
+import { warmSettings } from './warm-up.js';
 import { wrap } from './wrapper.js';
 
 type Method = (...args: never[]) => unknown;
@@ -38,7 +34,7 @@ export type Decorator<Options = SqsLargeMessageOptions> = SqsLargeMessageDecorat
 export function decoratorOver(accessFor: AccessFor): Decorator {
   return ((...args: unknown[]): unknown => {
     const isBare = args.length > 1;
-    const settings = lambdaSettings(
+    const settings = warmSettings(
       '@SqsLargeMessage',
       isBare ? {} : (args[0] as SqsLargeMessageOptions),
       accessFor,

@@ -1,13 +1,9 @@
 import type { SQSEvent } from 'aws-lambda';
 import { deferred } from '../base/deferred.js';
 import { type LambdaBatch, runInLambda } from './lambda-batch.js';
-import {
-  type AccessFor,
-  type LambdaSettings,
-  lambdaSettings,
-  type SqsLargeMessageOptions,
-} from './lambda-options.js';
+import type { AccessFor, LambdaSettings, SqsLargeMessageOptions } from './lambda-options.js';
 import { isStatusList } from './read-response.js';
+import { warmSettings } from './warm-up.js';
 
 /** The part of Middy's request that the middleware uses. */
 export interface MiddyRequest<Event = unknown> {
@@ -42,7 +38,7 @@ export interface MiddlewareFactory<Options = SqsLargeMessageOptions> {
 
 export function middlewareOver(accessFor: AccessFor): MiddlewareFactory {
   return (options?: SqsLargeMessageOptions) =>
-    middleware(lambdaSettings('sqsLargeMessage', options, accessFor));
+    middleware(warmSettings('sqsLargeMessage', options, accessFor));
 }
 
 function middleware(settings: LambdaSettings): MiddyMiddleware {

@@ -2,7 +2,7 @@ import { InFlight } from '../message/in-flight.js';
 import { FORMATS } from '../pointer/formats.js';
 import { nodeStream, shouldPreload } from '../runtime/loading.js';
 import { downloadText } from '../store/read-text.js';
-import type { Transport } from '../store/transport.js';
+import type { ReadAccess, Transport } from '../store/transport.js';
 import { preloadDefaultLogger } from '../telemetry/logging.js';
 import { busyTime, Deadline, WaitingTime, withTimeLimit } from '../time/deadline.js';
 import { enrich } from './enrich.js';
@@ -20,13 +20,27 @@ export function preloadInLambda(settings: ReadSettings, preload: boolean | undef
   warmUpDownload();
 }
 
-/** Downloads one byte from memory. */
+/** Answers every request with an object of one byte. */
+const FROM_MEMORY: Transport = {
+  client: {},
+  agent: () => undefined,
+  isGiven: false,
+  async send(): Promise<never> {
+    const Body = new (nodeStream().Readable)({ read() {} });
+    Body.push('a');
+    Body.push(null);
+    return { Body, ContentLength: 1, ChecksumCRC32: '6Le+Qw==' } as never;
+  },
+};
+
+export const MEMORY_S3: ReadAccess = { connect: async () => FROM_MEMORY, preload() {} };
+
+export function pointerRecord(): object {
+  const body = '["software.amazon.payloadoffloading.PayloadS3Pointer",{"s3BucketName":"a","s3Key":"a"}]';
+  return { messageId: 'warm-up', body };
+}
+
 function warmUpDownload(): void {
-  const Body = new (nodeStream().Readable)({ read() {} });
-  Body.push('a');
-  Body.push(null);
-  const send = async (): Promise<never> => ({ Body, ContentLength: 1, ChecksumCRC32: '6Le+Qw==' }) as never;
-  const transport: Transport = { send, client: {}, agent: () => undefined, isGiven: false };
   const timeouts = { stallTimeoutMs: 5000, hedgeAfterMs: 5000, waiting: new WaitingTime() };
   const download = {
     ...timeouts,
@@ -34,17 +48,15 @@ function warmUpDownload(): void {
     admit: () => true,
     signal: new AbortController().signal,
   };
-  downloadText(transport, { bucket: 'a', key: 'a' }, download).catch(() => {});
+  downloadText(FROM_MEMORY, { bucket: 'a', key: 'a' }, download).catch(() => {});
 }
-
-const POINTER = '["software.amazon.payloadoffloading.PayloadS3Pointer",{"s3BucketName":"a","s3Key":"a"}]';
 
 /**
  * Runs the steps before and after a download on a made-up record, because Node loads and compiles code when it is
  * first used. No request, log line or trace comes of it.
  */
 function warmUpReading(settings: ReadSettings): void {
-  const record = { messageId: 'warm-up', body: POINTER };
+  const record = pointerRecord();
   const message = InFlight.inspect(record, settings);
   const found = message.findPointer(FORMATS);
   const payload = { text: 'a', sizeBytes: 1, shared: false };
