@@ -1,4 +1,5 @@
 import { agentInUse, configuredSocketsOf, type PooledClient } from '../runtime/internals.js';
+import { inGroupsOf } from '../time/timers.js';
 import { socketLimitOf } from './socket-pool.js';
 
 /** How much of a default client's wide pool sending takes: the SDK's default. */
@@ -34,6 +35,8 @@ class SendingPool {
   readonly #client: PooledClient;
   readonly #waiting: (SocketLimits & { start(): void })[] = [];
   #running = 0;
+  /** The SDK takes far less of the processor for requests that it prepares together. */
+  readonly #withOthers = inGroupsOf(10, 5);
   /** One request goes at once. The others wait until the client has read its settings. */
   #configuredSockets: number | undefined = 1;
 
@@ -65,7 +68,8 @@ class SendingPool {
       return await request();
     } finally {
       this.#running--;
-      this.#serve();
+      if (this.#waiting.length > 0) void this.#withOthers().then(() => this.#serve());
+      else this.#serve();
     }
   }
 
