@@ -15,9 +15,3 @@ export function widePool(more?: object): { httpAgent: AgentOptions; httpsAgent: 
   const httpAgent = { maxSockets: 512, ...more };
   return { httpAgent, httpsAgent: { ...httpAgent, secureContext: nodeTls().createSecureContext() } };
 }
-
-/** Has Node load and compile what the first connection needs. The socket is never connected. */
-export function warmUpSockets(): void {
-  process.getBuiltinModule('node:dns');
-  new (nodeTls().TLSSocket)(undefined as never).destroy();
-}

@@ -1,9 +1,10 @@
 import type { GetObjectCommand, S3Client } from '@aws-sdk/client-s3';
-import { endpointFromEnvironment, warmUpSockets, widePool } from '../aws/client-defaults.js';
+import { endpointFromEnvironment, widePool } from '../aws/client-defaults.js';
 import { sendCommand } from '../aws/dead-sockets.js';
 import { agentInUse, intoOneBuffer, leaveChecksumToReader } from '../runtime/internals.js';
 import { loadPackage } from '../runtime/loading.js';
 import { warmUpClient } from '../runtime/sdk-warm-up.js';
+import { warmUpSockets } from '../runtime/socket-warm-up.js';
 import type { Log } from '../telemetry/logging.js';
 import { defaultS3 } from './default-s3.js';
 import type { ReadAccess, Transport } from './transport.js';
@@ -48,7 +49,7 @@ export class S3Access implements ReadAccess {
 
   preload(log: Log): void {
     if (this.#connection) return;
-    if (!this.#given) warmUpSockets();
+    if (!this.#given) warmUpSockets().catch(() => {});
     this.connect().then(
       // The user's client may have middleware that takes note of what it is asked.
       ({ client, api }) => this.#made && warmUpClient(client, api.GetObjectCommand),

@@ -3,6 +3,7 @@ import { createHash, randomBytes } from 'node:crypto';
 import { channel } from 'node:diagnostics_channel';
 import { once } from 'node:events';
 import { createServer } from 'node:http';
+import { Socket } from 'node:net';
 import { Writable } from 'node:stream';
 import { InvokeStore, InvokeStoreBase } from '@aws/lambda-invoke-store';
 import { GetObjectCommand, S3Client } from '@aws-sdk/client-s3';
@@ -25,6 +26,7 @@ import {
   subscribersOf,
 } from '../../src/runtime/internals.js';
 import { warmUpClient } from '../../src/runtime/sdk-warm-up.js';
+import { warmUpSockets } from '../../src/runtime/socket-warm-up.js';
 import { CREDENTIALS, REGION, useDummyAccount } from '../support/emulators/dummy-account.js';
 
 const cleanUps = [];
@@ -162,6 +164,23 @@ describe('Node', () => {
     expect(hasPrivateChunks(Body.on('data', (chunk) => chunks.push(chunk)))).toBe(true);
     await once(Body, 'end');
     expect(Buffer.concat(chunks).equals(bytes)).toBe(true);
+  });
+
+  test('starts the warm-up’s request without a connection', async () => {
+    const connect = jest.spyOn(Socket.prototype, 'connect').mockReturnThis();
+    cleanUps.push(() => connect.mockRestore());
+    await warmUpSockets();
+    await new Promise(setImmediate);
+    expect(connect).not.toHaveBeenCalled();
+  });
+
+  test('shows a tracer that listens to requests, which the warm-up then leaves alone', async () => {
+    const [named, subscriber] = [channel('http.client.request.created'), jest.fn()];
+    const warmedUp = warmUpSockets();
+    named.subscribe(subscriber);
+    cleanUps.push(() => named.unsubscribe(subscriber));
+    await warmedUp;
+    expect(subscriber).not.toHaveBeenCalled();
   });
 
   test('shows the subscribers of a channel', () => {

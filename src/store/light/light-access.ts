@@ -1,6 +1,6 @@
 import type { S3Client } from '@aws-sdk/client-s3';
-import { warmUpSockets } from '../../aws/client-defaults.js';
 import { ConfigurationError, tryReading } from '../../base/errors.js';
+import { warmUpSockets } from '../../runtime/socket-warm-up.js';
 import { defaultS3 } from '../default-s3.js';
 import type { ReadAccess, Transport } from '../transport.js';
 import { HttpClient } from './http-client.js';
@@ -33,7 +33,7 @@ const access: ReadAccess = {
     return replacement ? toFakeStore(replacement) : overHttps;
   },
   preload() {
-    warmUpSockets();
+    warmUpSockets().catch(() => {});
     const input = { Bucket: 'warm-up', Key: 'warm-up' };
     // A request meets the same failure, and reports it for its record.
     tryReading(() => client.prepare({ ...OPERATIONS.GetObject.request(input), bucket: input.Bucket }));
