@@ -16,16 +16,18 @@ cpSync('dist/esm', 'dist/cjs', { recursive: true });
 const COMMAND = 'src/entry/cli.ts';
 const external = (id: string): boolean => !id.startsWith('.') && !id.startsWith('src/') && !isAbsolute(id);
 
-/** Other entries each use a few of these. Left alone they would be five chunks, and each costs the root's import time. */
+/** Other entries each use a few of these. Left alone they would be several chunks, and each costs the root's import time. */
 const EVENT_FILES = [
   'acknowledge',
   'answer',
+  'batch-time',
   'call-handler',
   'classify-event',
   'foreign-event',
   'invocation',
   'lambda-batch',
   'lambda-options',
+  'parts',
   'read-response',
   'run-event',
 ];
