@@ -9,14 +9,15 @@ export function returnAll({ all, owned }: TakenMessages, state: 'returned' | 'fo
   for (const message of owned) message.end(state);
 }
 
-/** Ends each message as Lambda is about to, and gives those that succeeded and that this entry point owns. */
-export function acknowledge(
-  messages: TakenMessages,
-  outcomes: ReadonlyMap<object, Outcome>,
-): ReceivedMessage[] {
-  // Lambda knows a record by its id alone.
+/** Lambda knows a record by its id alone. */
+export function failedIds(outcomes: ReadonlyMap<object, Outcome>): Set<string> {
   const failed = new Set<string>();
   for (const [record, { fate }] of outcomes) if (fate === 'failed') failed.add(messageOf(record).id);
+  return failed;
+}
+
+/** Ends each message as Lambda is about to, and gives those that succeeded and that this entry point owns. */
+export function acknowledge(messages: TakenMessages, failed: ReadonlySet<string>): ReceivedMessage[] {
   const gate = new FifoGate();
   const acknowledged = new Set<ReceivedMessage>();
   for (const message of messages.all) {

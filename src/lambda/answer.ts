@@ -45,22 +45,6 @@ export function answerFor(response: HandlerResponse, ids: BatchIds, host: Host):
   return asPairedList(report(), settledForAll(response, ids), value as Settled[]);
 }
 
-/** The failures of all parts as a list of statuses, for Middy. Those in doubt are left for it to judge, and are not in the report. */
-export function toListResponse(
-  all: readonly string[],
-  failed: ReadonlyMap<string, Error>,
-  inDoubt: ReadonlySet<string>,
-): PairedList {
-  const statusOf = (id: string): Settled =>
-    failed.has(id) || inDoubt.has(id)
-      ? { status: 'rejected', reason: failed.get(id) }
-      : { status: 'fulfilled', value: undefined };
-  return asPairedList(
-    toBatchResponse(failed.keys()),
-    all.map((id) => [id, statusOf(id)]),
-  );
-}
-
 /** For a result that looks like a report of failures, and is none. */
 export function warningOf({ kind, error }: HandlerResponse, host: Host): string | undefined {
   if (kind === 'records' && host.withholds) return RETURNED_RECORDS;
@@ -94,7 +78,7 @@ function settledForAll(
 }
 
 /** The list stays one for code that reads it, has the report's field, and turns into the report as Lambda's response. */
-function asPairedList(
+export function asPairedList(
   report: SQSBatchResponse,
   pairs: [id: string, Settled][],
   list: Settled[] = pairs.map(([, item]) => item),

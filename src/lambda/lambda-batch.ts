@@ -9,7 +9,7 @@ import type { BatchOptions, ReadRecords } from '../reading/read-batch.js';
 import { reportFailure, tellOnError } from '../reading/report-failure.js';
 import { markNested, releasedWithin, runNested } from '../reading/shared-memory.js';
 import { CHANNELS } from '../telemetry/channels.js';
-import { acknowledge, returnAll } from './acknowledge.js';
+import { acknowledge, failedIds, returnAll } from './acknowledge.js';
 import { answerFor, reasonNotToAccept, toBatchResponse, warningOf } from './answer.js';
 import { classifyEvent, type EventKind, recordsOf } from './classify-event.js';
 import { checkForPointers } from './foreign-event.js';
@@ -189,12 +189,12 @@ export class LambdaBatch implements Batch<object, unknown> {
     for (const message of inDoubt.size > 0 ? messages.all : [])
       if (inDoubt.has(message.id)) message.keepPayload();
     const warning = messages.owned.size > 0 && warningOf(response, host);
-    if (!this.isSplit) return this.#end(answer, outcomes, host, warning);
+    if (!this.isSplit) return this.#end(answer, failedIds(outcomes), host, warning);
 
     if (warning) await settings.warnOnce(warning);
     this.#parts.add(outcomes, response, ready.length > 0);
     if (this.records.length > 0) return { answer: undefined, acknowledged: [] };
-    return this.#end(this.#parts.answer(settings.throwOnFullBatchFailure), this.#parts.failures, host);
+    return this.#end(this.#parts.answer(settings.throwOnFullBatchFailure), this.#parts.failedIds, host);
   }
 
   /** Whether a part that fails is only reported. Otherwise every record comes back, so no further part is of use. */
@@ -204,7 +204,7 @@ export class LambdaBatch implements Batch<object, unknown> {
 
   async #end(
     answer: unknown,
-    outcomes: ReadonlyMap<object, Outcome>,
+    failed: ReadonlySet<string>,
     host: Host,
     warning?: string | false,
   ): Promise<Settlement> {
@@ -226,7 +226,7 @@ export class LambdaBatch implements Batch<object, unknown> {
       return { answer, acknowledged: [] };
     }
     if (warning) await settings.warnOnce(warning);
-    return { answer, acknowledged: acknowledge(messages, outcomes) };
+    return { answer, acknowledged: acknowledge(messages, failed) };
   }
 
   /** For middleware, which does not call the handler itself: it runs from now until `releaseMemory`. */

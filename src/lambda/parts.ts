@@ -1,11 +1,11 @@
 import { FifoGate } from '../message/fifo-gate.js';
 import { messageOf } from '../message/in-flight.js';
-import type { Failure, Outcome } from '../message/outcome.js';
+import type { Outcome } from '../message/outcome.js';
 import type { BatchOptions } from '../reading/read-batch.js';
 import { Deadline, withTimeLimit } from '../time/deadline.js';
-import { toBatchResponse, toListResponse } from './answer.js';
+import { asPairedList, toBatchResponse } from './answer.js';
 import { outOfTime, WRAP_UP_MS } from './batch-time.js';
-import type { HandlerResponse } from './read-response.js';
+import type { HandlerResponse, Settled } from './read-response.js';
 
 /** A short invocation keeps back only this share of its time for deletion and the response. */
 const WRAP_UP_SHARE = 0.2;
@@ -77,24 +77,28 @@ export class Parts {
     this.#startedAt = performance.now();
   }
 
-  /** The records that failed in any part, in their order. */
-  get failures(): Map<object, Failure> {
-    const failures = new Map<object, Failure>();
-    for (const record of this.#records) {
-      const error = this.#failed.get(messageOf(record).id);
-      if (error) failures.set(record, { fate: 'failed', error });
-    }
-    return failures;
+  get failedIds(): Set<string> {
+    return new Set(this.#failed.keys());
   }
 
   /** One response for all parts. If no record is saved by that, it throws what a single call would have thrown. */
   answer(throwsIfUnread: boolean): unknown {
     const all = this.#records.map((record) => messageOf(record).id);
-    const failed = new Map([...this.failures].map(([record, { error }]) => [messageOf(record).id, error]));
+    const failed = this.#failed;
     if (all.every((id) => failed.has(id))) {
       if (this.#thrown) throw this.#thrown.value;
       if (!this.#wasCalled && throwsIfUnread) throw failed.get(all[0] as string);
     }
-    return this.#isList ? toListResponse(all, failed, this.#inDoubt) : toBatchResponse(failed.keys());
+    const report = toBatchResponse(new Set(all.filter((id) => failed.has(id))));
+    if (!this.#isList) return report;
+    // Those in doubt are left for Middy to judge, and are not in the report.
+    const statusOf = (id: string): Settled =>
+      failed.has(id) || this.#inDoubt.has(id)
+        ? { status: 'rejected', reason: failed.get(id) }
+        : { status: 'fulfilled', value: undefined };
+    return asPairedList(
+      report,
+      all.map((id) => [id, statusOf(id)]),
+    );
   }
 }

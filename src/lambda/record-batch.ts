@@ -21,7 +21,7 @@ import { memoryFor } from '../reading/limits.js';
 import { preloadInLambda } from '../reading/preload.js';
 import { runNested } from '../reading/shared-memory.js';
 import { Deadline } from '../time/deadline.js';
-import { acknowledge, returnAll } from './acknowledge.js';
+import { acknowledge, failedIds, returnAll } from './acknowledge.js';
 import { applyDelays } from './apply-delays.js';
 import { BatchTime } from './batch-time.js';
 import { beginBatch, invocationFor } from './invocation.js';
@@ -125,7 +125,7 @@ export async function runRecords(
     time.requests,
   );
   if (fatal) returnAll(messages);
-  else await deletePayloads(acknowledge(messages, outcomes), settings.log, invocation.deadline);
+  else await deletePayloads(acknowledge(messages, failedIds(outcomes)), settings.log, invocation.deadline);
   await delayed;
   time.stop();
   operation?.end(fatal);
