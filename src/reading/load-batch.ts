@@ -5,7 +5,8 @@ import { FifoGate } from '../message/fifo-gate.js';
 import { messageOf, trackedRecord } from '../message/in-flight.js';
 import { busyTime, Deadline, withTimeLimit } from '../time/deadline.js';
 import { inGroupsOf } from '../time/timers.js';
-import { noteRead } from './garbage.js';
+import { collectIfShort, noteRead } from './garbage.js';
+import type { LambdaContext } from './limits.js';
 import { type Apply, load } from './load.js';
 import { isOverBudget, overBudget, payloadError } from './payload-error.js';
 import type { ReadSettings } from './read-options.js';
@@ -24,8 +25,8 @@ export interface BatchLimits {
   concurrency: number;
   /** Stop at the first record that does not fit. */
   inParts: boolean;
-  /** Is called before the first download, with the bytes that are expected. */
-  makeRoom(bytes: number): void;
+  /** Lambda's, for its memory size. */
+  context: LambdaContext;
   /** For all downloads together, without their waiting. */
   timeMs: number;
   /** When waiting, too, ends. */
@@ -60,12 +61,11 @@ export async function loadBatch(
 ): Promise<LoadedBatch> {
   const { budget, maxPayloadBytes, concurrency, inParts, deadline, signal } = limits;
   const all = records.map((record): Download => ({ record, lease: budget.lease(), bytes: 0 }));
+  const expected = ({ record }: Download): number => expectedBytes(record, settings, maxPayloadBytes);
   // A download that is refused costs its connection, so a part is planned by the sizes that are known or stated.
-  const downloads = inParts
-    ? [...earliestThatFit(all, limits, ({ record }) => expectedBytes(record, settings, limits))]
-    : all;
+  const downloads = inParts ? [...earliestThatFit(all, limits, expected)] : all;
   let count = downloads.length;
-  limits.makeRoom(downloads.reduce((sum, { record }) => sum + expectedBytes(record, settings, limits), 0));
+  collectIfShort(bytesOf(downloads, expected), limits.context);
   const reserved = budget.lease();
   const leases = [reserved, ...downloads.map(({ lease }) => lease)];
 
@@ -140,7 +140,7 @@ function earliestThatFit(
 }
 
 /** 0 if it is not known, or if the payload will not be held. */
-function expectedBytes(record: object, settings: ReadSettings, { maxPayloadBytes }: BatchLimits): number {
+function expectedBytes(record: object, settings: ReadSettings, maxPayloadBytes: number): number {
   if (settings.lazy || trackedRecord(record)?.resolved) return 0;
   const message = messageOf(record);
   const found = message.findPointer(settings.formats);
@@ -152,8 +152,8 @@ function isRefused({ result }: Download): boolean {
   return isOverBudget(result);
 }
 
-function bytesOf(downloads: readonly Download[]): number {
-  return downloads.reduce((sum, { bytes }) => sum + bytes, 0);
+function bytesOf(downloads: readonly Download[], sizeOf = ({ bytes }: Download) => bytes): number {
+  return downloads.reduce((sum, download) => sum + sizeOf(download), 0);
 }
 
 /** A function of its own, so that it keeps no payload alive. */

@@ -4,7 +4,6 @@ import { copyRecord, messageOf } from '../message/in-flight.js';
 import type { Failure } from '../message/outcome.js';
 import type { ReceivedMessage } from '../message/received-message.js';
 import { Deadline } from '../time/deadline.js';
-import { collectIfShort } from './garbage.js';
 import { downloadTimeMs, type LambdaContext, memoryFor, readingDeadline } from './limits.js';
 import { type Apply, loadClientFor, needsReading } from './load.js';
 import { type LoadedBatch, loadBatch } from './load-batch.js';
@@ -129,7 +128,7 @@ async function loadWanted(
     ...memoryFor(settings, context, messageOf(wanted[0] as object), inParts),
     concurrency,
     inParts,
-    makeRoom: (bytes) => collectIfShort(bytes, context),
+    context,
     timeMs: downloadTimeMs(settings, deadline),
     deadline: readingDeadline(settings, deadline),
     signal,
