@@ -29,7 +29,7 @@ export interface WithBody {
 export abstract class Producer<Message extends WithBody> {
   readonly #settings: SendSettings;
   readonly #middleware: SendMiddleware<Message>[] = [];
-  /** With `lingerMs`, the run that all `send` calls share. It sees middleware that is added later. */
+  /** With `lingerMs`, the run that all `send` calls share. */
   readonly #lingering: SendRun<Message> | undefined;
 
   protected constructor(options: ProducerOptions, destination: Destination) {
@@ -59,7 +59,7 @@ export abstract class Producer<Message extends WithBody> {
   /** Sends one message of any size. Rejects with a `SendError`, or with what middleware threw. */
   send(message: Message): Promise<SendResult> {
     return new Promise<SendResult>((resolve, reject) => {
-      const run = this.#lingering ?? new SendRun(this.#settings, [...this.#middleware]);
+      const run = this.#lingering ?? new SendRun(this.#settings, this.#middleware);
       run.submit(message, (outcome) => (isSent(outcome) ? resolve(outcome) : reject(outcome)));
     });
   }
@@ -70,7 +70,7 @@ export abstract class Producer<Message extends WithBody> {
     const taken = takeMessages(messages);
     const results: (SendResult | SendFailure<Message | undefined>)[] = [];
     const source = Array.isArray(taken) ? 'list' : 'generator';
-    const run = new SendRun(this.#settings, [...this.#middleware], { lingerMs: LINGER_MS, source });
+    const run = new SendRun(this.#settings, this.#middleware, { lingerMs: LINGER_MS, source });
     let count = 0;
     try {
       for (const message of taken) {
@@ -93,7 +93,7 @@ export abstract class Producer<Message extends WithBody> {
   createWriteStream<Row = unknown>(options: WriteStreamOptions<Row, Message> = {}): Writable {
     checkOptions('createWriteStream', options, { toMessage: aFunction, lingerMs: PRODUCER_RULES.lingerMs });
     const { toMessage = (row: Row): Message => ({ body: row }) as Message, lingerMs = LINGER_MS } = options;
-    const run = new SendRun(this.#settings, [...this.#middleware], { lingerMs, source: 'stream' });
+    const run = new SendRun(this.#settings, this.#middleware, { lingerMs, source: 'stream' });
     return new MessageStream(run, toMessage, this.#settings.offloader.log);
   }
 }

@@ -47,8 +47,9 @@ export class SendRun<Message> {
 
   constructor(settings: SendSettings, middleware: readonly SendMiddleware<Message>[], batching?: Batching) {
     this.#settings = settings;
-    this.#middleware = middleware;
     const fromCalls = batching?.source === 'calls';
+    // The run of separate calls lasts as long as its producer, so it must see middleware that is added later.
+    this.#middleware = fromCalls ? middleware : [...middleware];
     const expectsMore = (): boolean =>
       fromCalls ? batching.lingerMs > 0 : this.#inMiddleware > 0 || (!this.#ended && this.hasRoom());
     this.#sender = new BatchSender(settings, batching && { lingerMs: batching.lingerMs, expectsMore });
