@@ -24,7 +24,7 @@ export function preloadInLambda(settings: ReadSettings, preload: boolean | undef
 const FROM_MEMORY: Transport = {
   client: {},
   agent: () => undefined,
-  isGiven: false,
+  verifiesChecksums: false,
   async send(): Promise<never> {
     const Body = new (nodeStream().Readable)({ read() {} });
     Body.push('a');

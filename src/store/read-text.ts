@@ -39,7 +39,7 @@ export function downloadText(s3: Transport, location: S3Location, download: Down
     try {
       const { ContentLength, ContentType } = object.headers;
       const { encoding, admit } = download;
-      const checksum = s3.isGiven ? undefined : checksumIn(object.headers);
+      const checksum = s3.verifiesChecksums ? undefined : checksumIn(object.headers);
       const payload = await (ContentLength === undefined || encoding || object.gzipped
         ? collect(
             decompressResponse(checked(object.chunks, checksum), object.gzipped, encoding),

@@ -63,11 +63,11 @@ export class S3Access implements ReadAccess {
   }
 }
 
-function connection(api: Api, client: S3Client, isGiven: boolean): S3Connection {
+function connection(api: Api, client: S3Client, verifiesChecksums: boolean): S3Connection {
   return {
     api,
     client,
-    isGiven,
+    verifiesChecksums,
     agent: () => agentInUse(client),
     send(name, input, signal) {
       const Command = api[`${name}Command`] as typeof GetObjectCommand;

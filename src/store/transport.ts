@@ -25,8 +25,8 @@ export interface Transport {
   readonly client: object;
   /** The pool of sockets, if it is known. */
   agent(): Agent | undefined;
-  /** Whether the client is the user's, whose bodies fail by themselves on a wrong checksum. Otherwise the reader checks. */
-  readonly isGiven: boolean;
+  /** Whether that is left to the client, as it is to the user's own. Otherwise the reader checks. */
+  readonly verifiesChecksums: boolean;
 }
 
 /** A reader's way to S3. Nothing is loaded until something connects. */

@@ -10,7 +10,7 @@ const client = new HttpClient();
 
 const overHttps: Transport = {
   client,
-  isGiven: false,
+  verifiesChecksums: false,
   agent: () => client.agent,
   async send(name, input, signal) {
     const { request, output } = OPERATIONS[name];
