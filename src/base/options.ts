@@ -19,7 +19,7 @@ export const aCount: Rule = anInteger(1, Number.MAX_SAFE_INTEGER);
 /** Node fires a longer timer at once. */
 export const aDurationMs: Rule = anInteger(1, 2 ** 31 - 1);
 export const aClient: Rule = withMethods('an AWS SDK v3 client', 'send');
-export const aQueueUrl: Rule = matching(
+export const aQueueUrl: Rule = /* @__PURE__ */ matching(
   /^https?:\/\/[^\s/]+\/\S*[^\s/]$/,
   'a queue URL, such as https://sqs.eu-west-1.amazonaws.com/111122223333/orders',
 );
