@@ -1,11 +1,12 @@
 import { FifoGate } from '../message/fifo-gate.js';
 import { messageOf } from '../message/in-flight.js';
 import type { Outcome } from '../message/outcome.js';
+import type { ReceivedMessage } from '../message/received-message.js';
 import type { BatchOptions } from '../reading/read-batch.js';
 import { Deadline, withTimeLimit } from '../time/deadline.js';
 import { asPairedList, toBatchResponse } from './answer.js';
 import { outOfTime, WRAP_UP_MS } from './batch-time.js';
-import type { HandlerResponse, Settled } from './read-response.js';
+import { type HandlerResponse, reportedAsFailed, type Settled } from './read-response.js';
 
 /** A short invocation keeps back only this share of its time for deletion and the response. */
 const WRAP_UP_SHARE = 0.2;
@@ -61,10 +62,16 @@ export class Parts {
   /** Notes what came of a part. */
   add(outcomes: ReadonlyMap<object, Outcome>, response: HandlerResponse, wasCalled: boolean): void {
     const { kind, value, settled, inDoubt = [] } = response;
-    for (const [record, outcome] of outcomes) {
-      if (outcome.fate !== 'failed') continue;
-      const message = messageOf(record);
-      this.#failed.set(message.id, outcome.error);
+    const [named, doubted] = [new Set(response.named), new Set(inDoubt)];
+    const errors = new Map<ReceivedMessage, Error>();
+    for (const message of this.#records.map(messageOf)) {
+      if (named.has(message.id)) errors.set(message, reportedAsFailed());
+      if (doubted.has(message.id)) this.#gate.fail(message.group);
+    }
+    for (const [record, outcome] of outcomes)
+      if (outcome.fate === 'failed') errors.set(messageOf(record), outcome.error);
+    for (const [message, error] of errors) {
+      this.#failed.set(message.id, error);
       this.#gate.fail(message.group);
       // The user's code may lose the report on its way to the entry point that owns the message.
       message.keepPayload();

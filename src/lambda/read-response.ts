@@ -6,7 +6,7 @@ export type Settled = PromiseSettledResult<unknown>;
 /** A list that an entry point has answered with. It is paired already, with records that may be in any order. */
 export type PairedList = Settled[] & { byMessageId: ReadonlyMap<string, Settled> };
 
-/** The ids of the records in a batch. */
+/** The ids of the records in a batch, or in one part of it. */
 export interface BatchIds {
   all: readonly string[];
   /** Those that the handler was given. */
@@ -36,6 +36,8 @@ export interface HandlerResponse {
   serialised?: unknown;
   /** The ids that it sends back to the queue: all of them if Lambda would, or if it cannot be told which. */
   failed: ReadonlySet<string>;
+  /** The ids that its report gives, even if they are of another part. */
+  named?: readonly string[];
   /** The ids that other middleware may send back besides, so that their payloads must stay. */
   inDoubt?: readonly string[];
   /** What a list of statuses says of each id, if it can be paired with them. */
@@ -95,6 +97,11 @@ export function readResponse(returned: Returned, ids: BatchIds): HandlerResponse
 
 export function readThrown(value: unknown, { all }: BatchIds): HandlerResponse {
   return { kind: 'thrown', value, failed: new Set(all), error: toError(value) };
+}
+
+/** A report names no cause. */
+export function reportedAsFailed(): Error {
+  return new Error("The handler's response reported the record as failed.");
 }
 
 /** Whether this may be meant for @middy/sqs-partial-batch-failure. */
@@ -166,7 +173,7 @@ function named(report: unknown, result: Result): Partial<HandlerResponse> {
   if (!Array.isArray(items) || isMiscased(report)) return everything(result);
   const all = new Set(result.ids.all);
   const ids: string[] = Array.from(items, (item) => item?.itemIdentifier);
-  return { failed: ids.every((id) => all.has(id)) ? new Set(ids) : all };
+  return { failed: ids.every((id) => all.has(id)) ? new Set(ids) : all, named: ids };
 }
 
 function isMiscased(report: unknown): boolean {

@@ -13,6 +13,7 @@ import {
   type Returned,
   readResponse,
   readThrown,
+  reportedAsFailed,
 } from './read-response.js';
 
 const SUCCEEDED: Outcome = { fate: 'succeeded' };
@@ -60,11 +61,12 @@ export async function runEvent<Shaped extends object, Answer>(
   return answer;
 }
 
-function idsOf(records: readonly object[], { ready, failures }: ReadRecords<object>): BatchIds {
+function idsOf(records: readonly object[], { ready, failures, postponed }: ReadRecords<object>): BatchIds {
+  const later = new Set(postponed);
   const idOf = (record: object): string => messageOf(record).id;
   const withheld = [...failures].filter(([, { fate }]) => fate === 'failed');
   return {
-    all: records.map(idOf),
+    all: records.filter((record) => !later.has(record)).map(idOf),
     handled: ready.map(idOf),
     withheld: new Map(withheld.map(([record, { error }]) => [idOf(record), error])),
   };
@@ -79,7 +81,7 @@ function outcomesOf<Shaped extends object>(
   const causeOf = (id: string): Error => {
     const own = settled?.get(id);
     if (own?.status === 'rejected') return toError(own.reason);
-    return error ?? new Error("The handler's response reported the record as failed.");
+    return error ?? reportedAsFailed();
   };
   for (const record of ready) {
     const { id } = messageOf(record);

@@ -286,3 +286,41 @@ describe('there are no parts', () => {
     expect(parts).toEqual(['abc']);
   });
 });
+
+const insideMiddy = (handler) => middy(handler).use(sqsPartialBatchFailure({ logger: false }));
+
+test('a record that Middy sends back stops its FIFO group in later parts', async () => {
+  const { parts, handler } = inParts(({ Records }) =>
+    Records.map(({ messageId: id }) => ({ id, status: id === 'b' ? 'rejected' : 'fulfilled' })),
+  );
+  const response = await insideMiddy(handler)(
+    { Records: await large('abcd', { group: 'g' }) },
+    lambdaContext(),
+  );
+  expect({ parts, response, keys: await aws.keys() }).toEqual({
+    parts: ['ab'],
+    response: failures(...'bcd'),
+    keys: [...'bcd'],
+  });
+});
+
+test('a list of the wrong length puts only its own part in doubt', async () => {
+  const { handler } = inParts((event) =>
+    Promise.allSettled(idsOf(event) === 'ab' ? [1] : event.Records.map(() => 1)),
+  );
+  expect(await insideMiddy(handler)({ Records: await large('abcd') }, lambdaContext())).toEqual(
+    failures('a', 'b'),
+  );
+});
+
+test.each([
+  ['an earlier', 'cd', 'a'],
+  ['a later', 'ab', 'c'],
+])('a report that names a record of %s part sends that record back', async (_, part, id) => {
+  const { run } = inParts((event) => (idsOf(event) === part ? failures(id) : undefined));
+  const { batchItemFailures } = await run(await large('abcd'));
+  expect({ ids: batchItemFailures.map((each) => each.itemIdentifier), keys: await aws.keys() }).toEqual({
+    ids: expect.arrayContaining([id]),
+    keys: expect.arrayContaining([id]),
+  });
+});
