@@ -30,6 +30,7 @@ const EVENT_FILES = [
   'parts',
   'read-response',
   'run-event',
+  'warm-up',
 ];
 const EVENT_CHUNK = {
   name: 'event',

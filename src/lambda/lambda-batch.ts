@@ -5,6 +5,7 @@ import type { Outcome } from '../message/outcome.js';
 import type { ReceivedMessage } from '../message/received-message.js';
 import { LAMBDA_RECORD, SDK_MESSAGE } from '../message/record-shapes.js';
 import { collectGarbage } from '../reading/garbage.js';
+import { sizeLimits } from '../reading/limits.js';
 import type { BatchOptions, ReadRecords } from '../reading/read-batch.js';
 import { reportFailure, tellOnError } from '../reading/report-failure.js';
 import { markNested, releasedWithin, runNested } from '../reading/shared-memory.js';
@@ -166,9 +167,7 @@ export class LambdaBatch implements Batch<object, unknown> {
       runNested(this.#invocation.context, () => this.#entry.handle(event, this));
     try {
       const isEmpty = ready.length === 0 && !recordsOf(event)?.length;
-      const value = isEmpty
-        ? structuredClone(emptyResult)
-        : await this.#parts.inTime(() => observeHandler(this.#operation, handle));
+      const value = isEmpty ? structuredClone(emptyResult) : await observeHandler(this.#operation, handle);
       return this.#returned(value, this.#entry.eventLeft?.() ?? event);
     } finally {
       this.#kind.restore();
@@ -184,7 +183,7 @@ export class LambdaBatch implements Batch<object, unknown> {
     const { messages, settings } = this;
     const host = this.#hostAfter(response);
     if (host.acknowledges || response.kind === 'thrown') await this.#tellFailures(ready, outcomes, response);
-    const answer = this.#reportsPart ? undefined : answerFor(response, this.#ids, host);
+    const answer = this.#reportsPart(response) ? undefined : answerFor(response, this.#ids, host);
     const inDoubt = new Set(response.inDoubt);
     for (const message of inDoubt.size > 0 ? messages.all : [])
       if (inDoubt.has(message.id)) message.keepPayload();
@@ -194,12 +193,20 @@ export class LambdaBatch implements Batch<object, unknown> {
     if (warning) await settings.warnOnce(warning);
     this.#parts.add(outcomes, response, ready.length > 0);
     if (this.records.length > 0) return { answer: undefined, acknowledged: [] };
-    return this.#end(this.#parts.answer(settings.throwOnFullBatchFailure), this.#parts.failedIds, host);
+    return this.#end(
+      this.#parts.answer(response, settings.throwOnFullBatchFailure),
+      this.#parts.failedIds,
+      host,
+    );
   }
 
   /** Whether a part that fails is only reported. Otherwise every record comes back, so no further part is of use. */
-  get #reportsPart(): boolean {
-    return this.isSplit && this.host.reportsRecords;
+  #reportsPart({ kind, error }: HandlerResponse): boolean {
+    if (!this.isSplit || !this.host.reportsRecords) return false;
+    return (
+      kind !== 'thrown' ||
+      this.#parts.mayReport(error, sizeLimits(this.settings, this.#invocation.context).batchBytes)
+    );
   }
 
   async #end(
@@ -257,16 +264,14 @@ export class LambdaBatch implements Batch<object, unknown> {
   #tellFailures(
     ready: object[],
     outcomes: ReadonlyMap<object, Outcome>,
-    { kind }: HandlerResponse,
+    response: HandlerResponse,
   ): Promise<unknown> {
+    const { kind, error } = response;
     const { host, messages, settings } = this;
-    // The report that Lambda gets in place of a list, or of what a part has thrown, has no room for its reasons.
-    const logs =
-      (kind === 'settled' &&
-        host.result === 'response' &&
-        !this.#entry.isInMiddy &&
-        messages.owned.size > 0) ||
-      (kind === 'thrown' && this.#reportsPart);
+    // The report that Lambda gets in place of a list, or of a part's errors, has no room for its reasons.
+    const isList =
+      kind === 'settled' && host.result === 'response' && !this.#entry.isInMiddy && messages.owned.size > 0;
+    const logs = isList || (error && this.#reportsPart(response));
     const tell = logs ? reportFailure : tellOnError;
     return Promise.all(
       ready.flatMap((record) => {

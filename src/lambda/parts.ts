@@ -3,7 +3,7 @@ import { messageOf } from '../message/in-flight.js';
 import type { Outcome } from '../message/outcome.js';
 import type { ReceivedMessage } from '../message/received-message.js';
 import type { BatchOptions } from '../reading/read-batch.js';
-import { Deadline, withTimeLimit } from '../time/deadline.js';
+import type { Deadline } from '../time/deadline.js';
 import { asPairedList, toBatchResponse } from './answer.js';
 import { outOfTime, WRAP_UP_MS } from './batch-time.js';
 import { type HandlerResponse, reportedAsFailed, type Settled } from './read-response.js';
@@ -31,18 +31,20 @@ export class Parts {
   #longestMs = 0;
   #isList = false;
   #wasCalled = false;
-  #thrown: { value: unknown } | undefined;
 
   constructor(records: readonly object[], deadline: Deadline) {
     this.rest = records;
     this.#records = records;
-    this.#deadline = new Deadline(() => deadline.leftMs() - this.#wrapUpMs);
+    this.#deadline = deadline;
   }
 
-  /** How to read the next part. One that is not expected to end in time is withheld, with all the rest. */
+  /**
+   * How to read the next part. One that is not expected to end in time is withheld, with all the rest. None is given up
+   * once it has started, as it would run on into the next invocation, beside whatever state the handler has.
+   */
   readOptions(): BatchOptions {
     if (this.count === 0) return { part: 'first', gate: this.#gate };
-    const isLate = this.#deadline.leftMs() <= this.#longestMs;
+    const isLate = this.#deadline.leftMs() - this.#wrapUpMs <= this.#longestMs;
     const reasonNotToStart = isLate ? (): Error => outOfTime('was not started') : undefined;
     return { part: 'later', gate: this.#gate, reasonNotToStart };
   }
@@ -53,15 +55,21 @@ export class Parts {
     this.rest = postponed;
   }
 
-  /** Gives up on a later part before the invocation times out, which would bring the earlier ones back too. */
-  inTime(handle: () => Promise<unknown>): Promise<unknown> {
-    if (this.count < 2) return handle();
-    return withTimeLimit(this.#deadline, handle, { reason: () => outOfTime('was given up') });
+  /**
+   * Whether what a part has thrown may become a report. A handler that only throws needs no `ReportBatchItemFailures`
+   * while its batch is within `batchBytes`. Powertools Batch, which throws when all that it was given fail, always does.
+   */
+  mayReport(thrown: Error | undefined, batchBytes: number): boolean {
+    const bytes = this.#records
+      .map(messageOf)
+      .map((message) => message.payload?.info.sizeBytes ?? message.expectedBytes);
+    const isFromPowertools = thrown?.name === 'FullBatchFailureError' && 'recordErrors' in thrown;
+    return isFromPowertools || bytes.reduce((sum, each) => sum + each) > batchBytes;
   }
 
   /** Notes what came of a part. */
   add(outcomes: ReadonlyMap<object, Outcome>, response: HandlerResponse, wasCalled: boolean): void {
-    const { kind, value, settled, inDoubt = [] } = response;
+    const { kind, settled, inDoubt = [] } = response;
     const [named, doubted] = [new Set(response.named), new Set(inDoubt)];
     const errors = new Map<ReceivedMessage, Error>();
     for (const message of this.#records.map(messageOf)) {
@@ -71,13 +79,12 @@ export class Parts {
     for (const [record, outcome] of outcomes)
       if (outcome.fate === 'failed') errors.set(messageOf(record), outcome.error);
     for (const [message, error] of errors) {
-      this.#failed.set(message.id, error);
+      this.#failed.set(message.id, wasCalled ? summaryOf(error) : error);
       this.#gate.fail(message.group);
       // The user's code may lose the report on its way to the entry point that owns the message.
       message.keepPayload();
     }
     for (const id of inDoubt) this.#inDoubt.add(id);
-    if (kind === 'thrown') this.#thrown ??= { value };
     this.#isList ||= kind === 'settled' || settled !== undefined || inDoubt.length > 0;
     this.#wasCalled ||= wasCalled;
     this.#longestMs = Math.max(this.#longestMs, performance.now() - this.#startedAt);
@@ -89,11 +96,11 @@ export class Parts {
   }
 
   /** One response for all parts. If no record is saved by that, it throws what a single call would have thrown. */
-  answer(throwsIfUnread: boolean): unknown {
+  answer(last: HandlerResponse, throwsIfUnread: boolean): unknown {
     const all = this.#records.map((record) => messageOf(record).id);
     const failed = this.#failed;
     if (all.every((id) => failed.has(id))) {
-      if (this.#thrown) throw this.#thrown.value;
+      if (last.kind === 'thrown') throw last.value;
       if (!this.#wasCalled && throwsIfUnread) throw failed.get(all[0] as string);
     }
     const report = toBatchResponse(new Set(all.filter((id) => failed.has(id))));
@@ -108,4 +115,10 @@ export class Parts {
       all.map((id) => [id, statusOf(id)]),
     );
   }
+}
+
+/** An error may hold its record, or a request with the body. Even a slice of a text keeps all of that text. */
+function summaryOf({ name, message }: Error): Error {
+  const stack = Buffer.from(`${name}: ${message}`.slice(0, 1000)).toString();
+  return Object.assign(new Error(stack), { stack });
 }

@@ -1,4 +1,4 @@
-import { MEMORY_S3, pointerRecord } from '../reading/preload.js';
+import { MEMORY_S3 } from '../reading/preload.js';
 import { shouldPreload } from '../runtime/loading.js';
 import { CHANNELS } from '../telemetry/channels.js';
 import { runInLambda } from './lambda-batch.js';
@@ -21,6 +21,8 @@ export function warmSettings(
   return settings;
 }
 
+const POINTER = '["software.amazon.payloadoffloading.PayloadS3Pointer",{"s3BucketName":"a","s3Key":"a"}]';
+
 let isWarm = false;
 
 /** The small record's run gets to the last steps while the init phase lasts. */
@@ -29,6 +31,8 @@ function warmUp(): void {
   isWarm = true;
   const logger = { warn(): void {}, error(): void {} };
   const settings = lambdaSettings('', { preload: false, logger }, () => MEMORY_S3);
-  for (const record of [pointerRecord(), { ...pointerRecord(), body: '' }])
-    runInLambda({ Records: [record] }, undefined, settings, { handle() {} }).catch(() => {});
+  for (const body of [POINTER, ''])
+    runInLambda({ Records: [{ messageId: 'warm-up', body }] }, undefined, settings, { handle() {} }).catch(
+      () => {},
+    );
 }

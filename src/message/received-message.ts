@@ -137,6 +137,11 @@ export class ReceivedMessage {
     return this.receive?.receivedAt ?? 0;
   }
 
+  /** The size of a payload that has not been read: as S3 told it, or as the sender states it, or else 0. */
+  get expectedBytes(): number {
+    return this.refusedBytes || (this.#finding?.pointer && this.#finding.statedBytes) || 0;
+  }
+
   /** As `Date.now()` on SQS's clock, or 0 if that is not told. */
   get sentAt(): number {
     return Number(this.#metadata.system?.SentTimestamp) || 0;

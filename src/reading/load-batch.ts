@@ -142,9 +142,7 @@ function earliestThatFit(
 /** 0 if it is not known, or if the payload will not be held. */
 function expectedBytes(record: object, settings: ReadSettings, maxPayloadBytes: number): number {
   if (settings.lazy || trackedRecord(record)?.resolved) return 0;
-  const message = messageOf(record);
-  const found = message.findPointer(settings.formats);
-  const bytes = message.refusedBytes || (found?.pointer ? found.statedBytes : 0);
+  const bytes = messageOf(record).expectedBytes;
   return bytes > 0 && bytes <= maxPayloadBytes ? bytes : 0;
 }
 

@@ -1,11 +1,8 @@
-import { InFlight } from '../message/in-flight.js';
-import { FORMATS } from '../pointer/formats.js';
 import { nodeStream, shouldPreload } from '../runtime/loading.js';
 import { downloadText } from '../store/read-text.js';
 import type { ReadAccess, Transport } from '../store/transport.js';
 import { preloadDefaultLogger } from '../telemetry/logging.js';
-import { busyTime, Deadline, WaitingTime, withTimeLimit } from '../time/deadline.js';
-import { enrich } from './enrich.js';
+import { WaitingTime } from '../time/deadline.js';
 import type { ReadSettings } from './read-options.js';
 
 /**
@@ -16,7 +13,6 @@ export function preloadInLambda(settings: ReadSettings, preload: boolean | undef
   if (!shouldPreload(preload)) return;
   settings.s3.preload(settings.log);
   preloadDefaultLogger(settings.log);
-  warmUpReading(settings);
   warmUpDownload();
 }
 
@@ -35,11 +31,7 @@ const FROM_MEMORY: Transport = {
 
 export const MEMORY_S3: ReadAccess = { connect: async () => FROM_MEMORY, preload() {} };
 
-export function pointerRecord(): object {
-  const body = '["software.amazon.payloadoffloading.PayloadS3Pointer",{"s3BucketName":"a","s3Key":"a"}]';
-  return { messageId: 'warm-up', body };
-}
-
+/** Has Node compile a download's code, which it does on first use. No request, log line or trace comes of it. */
 function warmUpDownload(): void {
   const timeouts = { stallTimeoutMs: 5000, hedgeAfterMs: 5000, waiting: new WaitingTime() };
   const download = {
@@ -49,18 +41,4 @@ function warmUpDownload(): void {
     signal: new AbortController().signal,
   };
   downloadText(FROM_MEMORY, { bucket: 'a', key: 'a' }, download).catch(() => {});
-}
-
-/**
- * Runs the steps before and after a download on a made-up record, because Node loads and compiles code when it is
- * first used. No request, log line or trace comes of it.
- */
-function warmUpReading(settings: ReadSettings): void {
-  const record = pointerRecord();
-  const message = InFlight.inspect(record, settings);
-  const found = message.findPointer(FORMATS);
-  const payload = { text: 'a', sizeBytes: 1, shared: false };
-  if (found?.pointer) enrich(record, found, payload, false);
-  message.end('returned');
-  withTimeLimit(Deadline.in(1000, [busyTime]), async () => {}).catch(() => {});
 }

@@ -43,6 +43,7 @@ export function downloadText(s3: Transport, location: S3Location, download: Down
       const payload = await (ContentLength === undefined || encoding || object.gzipped
         ? collect(
             decompressResponse(checked(object.chunks, checksum), object.gzipped, encoding),
+            object.gzipped,
             ContentType,
             admit,
           )
@@ -61,7 +62,7 @@ export function unpackText(
   encoding: Encoding | undefined,
   admit: Admit,
 ): Promise<PayloadText> {
-  return collect(decompress([Buffer.from(bytes)], encoding), 'text/plain; charset=utf-8', admit);
+  return collect(decompress([Buffer.from(bytes)], encoding), false, 'text/plain; charset=utf-8', admit);
 }
 
 /** For a payload whose size is known beforehand. */
@@ -85,15 +86,34 @@ async function readWhole(
   }
 }
 
-async function collect(chunks: Chunks, contentType: string | undefined, admit: Admit): Promise<PayloadText> {
-  const pieces: Buffer[] = [];
+/** For a payload that is measured as it comes. `isUnpacked` says that its chunks are zlib's, and so ours to free. */
+async function collect(
+  chunks: Chunks,
+  isUnpacked: boolean,
+  contentType: string | undefined,
+  admit: Admit,
+): Promise<PayloadText> {
+  let bytes = Buffer.allocUnsafeSlow(0);
   let sizeBytes = 0;
-  for await (const chunk of chunks) {
-    sizeBytes += chunk.length;
-    if (admit(sizeBytes, false)) pieces.push(chunk);
-    else pieces.length = 0;
+  // Pages that are not written to take no memory.
+  const resize = (length: number): void => {
+    const earlier = bytes;
+    bytes = Buffer.allocUnsafeSlow(length);
+    earlier.copy(bytes, 0, 0, sizeBytes);
+    free(earlier);
+  };
+  try {
+    for await (const chunk of chunks) {
+      const end = sizeBytes + chunk.length;
+      const isHeld = admit(end, false);
+      if (isHeld ? end > bytes.length : bytes.length > 0) resize(isHeld ? end * 2 : 0);
+      if (isHeld) chunk.copy(bytes, sizeBytes);
+      sizeBytes = end;
+      if (isUnpacked) free(chunk);
+    }
+    admit(sizeBytes, true);
+    return { text: decodeText(bytes.subarray(0, sizeBytes), contentType), sizeBytes, shared: false };
+  } finally {
+    free(bytes);
   }
-  admit(sizeBytes, true);
-  const text = decodeText(Buffer.concat(pieces.splice(0)), contentType);
-  return { text, sizeBytes, shared: false };
 }

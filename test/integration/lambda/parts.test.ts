@@ -4,6 +4,7 @@ import middy from '@middy/core';
 import sqsPartialBatchFailure from '@middy/sqs-partial-batch-failure';
 import { enrichedMessageFromS3, withSqsLargeMessage } from 'sqs-large-message';
 import { useAws } from '../../support/aws.js';
+import { sleep } from '../../support/clock.js';
 import { faces } from '../../support/faces.js';
 import { faults } from '../../support/fault-proxy.js';
 import {
@@ -215,10 +216,34 @@ describe('near the deadline', () => {
     expect(await aws.keys()).toHaveLength(3);
   });
 
-  test('a part that hangs is given up, so that the earlier ones are acknowledged', async () => {
-    const { errors, run } = inParts((event) => (idsOf(event) === 'cd' ? new Promise(() => {}) : undefined));
-    expect(await run(await large('abcde'), lambdaContext({ timeMs: 10_000 }))).toEqual(failures(...'cde'));
-    expect(errors).toEqual({ c: 'OUT_OF_TIME', d: 'OUT_OF_TIME', e: 'OUT_OF_TIME' });
+  test('a part that has started is awaited, or it would run on into the next invocation', async () => {
+    const ended = [];
+    const { run } = inParts(async (event) =>
+      ended.push(await sleep(idsOf(event) === 'c' ? 9500 : 0, idsOf(event))),
+    );
+    await run(await large('abc'), lambdaContext({ timeMs: 10_000 }));
+    expect(ended).toEqual(['ab', 'c']);
+  });
+});
+
+describe('in a batch that is split although the middleware would take it whole', () => {
+  async function runAt128Mb(respond) {
+    aws.proxy.on('GetObject', async (call) => call.reply({ body: Buffer.alloc(5 * MIB, 'x') }));
+    const { run } = inParts(respond, { maxBatchBytes: undefined });
+    return run(await unmarked('abc'), lambdaContext({ memoryMb: 128 }));
+  }
+
+  test('a throw fails the invocation, which needs no ReportBatchItemFailures', async () => {
+    expect(await rejection(runAt128Mb(throwOn('b')))).toBe(boom);
+    expect(await aws.keys()).toEqual([...'abc']);
+  });
+
+  test('a part that fails in Powertools Batch is reported', async () => {
+    const processor = new BatchProcessor(EventType.SQS);
+    const handleRecord = async ({ messageId }) => messageId === 'b' && Promise.reject(boom);
+    expect(await runAt128Mb((event) => processPartialResponse(event, handleRecord, processor))).toEqual(
+      failures('b'),
+    );
   });
 });
 

@@ -19,6 +19,18 @@ test.each([
   TIME_LIMIT_MS,
 );
 
+test.each([
+  ['that are compressed', 'wrapper', { isGzipped: true, statesSize: false }],
+  ['whose errors hold them', 'failing', {}],
+])(
+  'ten payloads %s stay within 256 MB',
+  async (_, face, more) => {
+    const load = { memoryMb: 256, count: 10, bytes: 20 * MIB, hasEuro: true, ...more };
+    expect((await measureFunction(load, face, 2)).peakMib).toBeLessThan(256);
+  },
+  TIME_LIMIT_MS,
+);
+
 test(
   'the garbage of batches that fit does not outgrow a small function',
   async () => {

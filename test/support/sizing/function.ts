@@ -5,6 +5,7 @@ import middy from '@middy/core';
 import type { Context, SQSEvent } from 'aws-lambda';
 import { withSqsLargeMessage } from 'sqs-large-message';
 import { sqsLargeMessage } from 'sqs-large-message/middleware';
+import type { Face } from './measure.ts';
 import { peakMib } from './peak.ts';
 
 const seen = { characters: 0, calls: 0, collections: 0 };
@@ -19,15 +20,24 @@ async function readLengths({ Records }: SQSEvent): Promise<void> {
   for (const { body } of Records) seen.characters += body.length;
 }
 
-const handler =
-  process.argv[2] === 'middleware'
-    ? middy(readLengths).use(sqsLargeMessage())
-    : withSqsLargeMessage(
-        readLengths,
-        process.argv[2] === 'ownClient'
-          ? { s3Client: new S3Client({ endpoint: process.env.AWS_ENDPOINT_URL, forcePathStyle: true }) }
-          : {},
-      );
+async function fail(event: SQSEvent): Promise<unknown> {
+  await readLengths(event);
+  return event.Records.map((record) => ({
+    status: 'rejected',
+    reason: Object.assign(new Error(), { record }),
+  }));
+}
+
+const FACES: Record<Face, () => (event: SQSEvent, context: Context) => Promise<unknown>> = {
+  wrapper: () => withSqsLargeMessage(readLengths),
+  middleware: () => middy(readLengths).use(sqsLargeMessage()),
+  ownClient: () =>
+    withSqsLargeMessage(readLengths, {
+      s3Client: new S3Client({ endpoint: process.env.AWS_ENDPOINT_URL, forcePathStyle: true }),
+    }),
+  failing: () => withSqsLargeMessage(fail, { logger: { warn() {}, error() {} } }),
+};
+const handler = FACES[process.argv[2] as Face]();
 
 process.on('message', async (event: SQSEvent) => {
   const deadline = Date.now() + 120_000;

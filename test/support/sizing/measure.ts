@@ -6,7 +6,7 @@ import { createServer } from 'node:https';
 import type { AddressInfo } from 'node:net';
 import { text } from 'node:stream/consumers';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { crc32 } from 'node:zlib';
+import { crc32, gzipSync } from 'node:zlib';
 import { build } from 'esbuild';
 import { makeCertificate } from '../certificate.ts';
 
@@ -20,10 +20,11 @@ export interface Load {
   hasEuro: boolean;
   /** Whether each message gives its payload's size, as AWS's format does. Default `true`. */
   statesSize?: boolean;
+  isGzipped?: boolean;
 }
 
-/** `'ownClient'` is the wrapper with an `s3Client`. */
-export type Face = 'wrapper' | 'middleware' | 'ownClient';
+/** `'ownClient'` is the wrapper with an `s3Client`, and `'failing'` one whose errors hold the bodies. */
+export type Face = 'wrapper' | 'middleware' | 'ownClient' | 'failing';
 
 interface Report {
   peakMib: number;
@@ -115,12 +116,17 @@ async function nextReport(child: ChildProcess): Promise<Report> {
 
 /** As much of S3 and SQS as that takes. The emulators hold no objects of this size. */
 function serve(load: Load): ReturnType<typeof createServer> {
-  const payload = Buffer.alloc(load.bytes, 'x');
-  if (load.hasEuro) payload.write('€');
+  const bytes = Buffer.alloc(load.bytes, 'x');
+  if (load.hasEuro) bytes.write('€');
+  const payload = load.isGzipped ? gzipSync(bytes) : bytes;
   const queued = Array.from({ length: load.count }, () => sdkMessage(load));
   const checksum = Buffer.alloc(4);
   checksum.writeUInt32BE(crc32(payload));
-  const headers = { 'content-length': load.bytes, 'x-amz-checksum-crc32': checksum.toString('base64') };
+  const headers = {
+    'content-length': payload.length,
+    'content-encoding': load.isGzipped ? 'gzip' : 'identity',
+    'x-amz-checksum-crc32': checksum.toString('base64'),
+  };
   return createServer({ ...certificate }, async (request, response) => {
     const input = await text(request);
     if (request.method === 'GET') return response.writeHead(200, headers).end(payload);
