@@ -1,6 +1,7 @@
 import type { SQSRecord } from 'aws-lambda';
 import { deferred } from '../base/deferred.js';
-import { Postponement, type QueueError, UnfinishedRecordError } from '../base/errors.js';
+import { Postponement, UnfinishedRecordError } from '../base/errors.js';
+import type { QueueError } from '../base/request-errors.js';
 import { messageOf } from '../message/in-flight.js';
 import type { AnyMiddleware, RecordHandler } from '../processing/handler.js';
 import type { RunOutcome } from '../processing/run-record.js';

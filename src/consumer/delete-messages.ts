@@ -1,4 +1,4 @@
-import type { QueueError } from '../base/errors.js';
+import type { QueueError } from '../base/request-errors.js';
 import { deletePayloads } from '../message/delete-payloads.js';
 import type { ReceivedMessage } from '../message/received-message.js';
 import type { Queue } from '../queue/queue.js';

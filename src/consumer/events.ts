@@ -1,7 +1,7 @@
 import type { EventEmitter } from 'node:events';
 import type { SQSRecord } from 'aws-lambda';
 import { classifyError, type ErrorKind } from '../base/classify-error.js';
-import type { QueueError } from '../base/errors.js';
+import type { QueueError } from '../base/request-errors.js';
 import type { ReadSettings } from '../reading/read-options.js';
 import { elideBodiesOf } from '../telemetry/elide-bodies.js';
 import { errorFields } from '../telemetry/error-fields.js';

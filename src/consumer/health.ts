@@ -1,6 +1,7 @@
 import { isAccessDenied, isMissingQueue } from '../aws/failure.js';
 import { isSetupError, remedyFor } from '../aws/unsent-request.js';
-import { describeError, QueueError, toError } from '../base/errors.js';
+import { describeError, toError } from '../base/errors.js';
+import { QueueError } from '../base/request-errors.js';
 
 /** How long receives may fail, for a cause that can pass, before the consumer counts as unhealthy. */
 const MAX_FAILING_MS = 60_000;

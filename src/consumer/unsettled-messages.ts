@@ -1,6 +1,6 @@
 import type { Message } from '@aws-sdk/client-sqs';
 import type { SQSRecord } from 'aws-lambda';
-import type { QueueError } from '../base/errors.js';
+import type { QueueError } from '../base/request-errors.js';
 import { type Host, newHost } from '../message/host.js';
 import { InFlight, messageOf } from '../message/in-flight.js';
 import { toLambdaRecord } from '../message/lambda-record.js';

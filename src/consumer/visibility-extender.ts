@@ -1,4 +1,4 @@
-import type { QueueError } from '../base/errors.js';
+import type { QueueError } from '../base/request-errors.js';
 import type { ReceivedMessage } from '../message/received-message.js';
 import { type Queue, REQUEST_TIME_LIMIT_MS } from '../queue/queue.js';
 import { toVisibilitySeconds } from '../queue/visibility.js';

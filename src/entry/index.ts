@@ -8,11 +8,10 @@ export {
   LargeMessageError,
   NonRetryableError,
   type PayloadErrorCode,
-  QueueError,
   RetryLaterError,
-  SendError,
   UnfinishedRecordError,
 } from '../base/errors.js';
+export { QueueError, SendError } from '../base/request-errors.js';
 export { type EnrichedMessageOptions, enrichedMessageFromS3 } from '../lambda/enriched-message.js';
 export type { SqsLargeMessageOptions } from '../lambda/lambda-options.js';
 export type { PayloadInfo } from '../message/payload.js';

@@ -1,6 +1,7 @@
 import type { SQSRecord } from 'aws-lambda';
 import { groupBy } from '../base/concurrent.js';
-import { ConfigurationError, describeError, QueueError } from '../base/errors.js';
+import { ConfigurationError, describeError } from '../base/errors.js';
+import { QueueError } from '../base/request-errors.js';
 import { deleteMessages } from '../consumer/delete-messages.js';
 import { VisibilityExtender } from '../consumer/visibility-extender.js';
 import { type Host, newHost } from '../message/host.js';

@@ -1,6 +1,7 @@
 import type { SendMessageCommandInput } from '@aws-sdk/client-sqs';
-import { SendError, toError } from '../base/errors.js';
+import { toError } from '../base/errors.js';
 import { omit, parseJson } from '../base/json.js';
+import { SendError } from '../base/request-errors.js';
 import { md5OfAttributes } from '../message/digests.js';
 import { InFlight } from '../message/in-flight.js';
 import { toolkit } from '../pointer/formats/toolkit.js';

@@ -7,7 +7,7 @@ import type {
   SendMessageCommandOutput,
 } from '@aws-sdk/client-sqs';
 import { type FailedAttempt, failedAttemptOf, outcomeOf } from '../aws/batch-request.js';
-import { SendError } from '../base/errors.js';
+import { SendError } from '../base/request-errors.js';
 import { FifoGate } from '../message/fifo-gate.js';
 import type { Target } from '../sending/destination.js';
 import { Offloader, type Prepared } from '../sending/offloader.js';

@@ -8,8 +8,9 @@ import {
   type SQSClient,
 } from '@aws-sdk/client-sqs';
 import { isMissingQueue } from '../aws/failure.js';
-import { describeError, QueueError, toError } from '../base/errors.js';
+import { describeError, toError } from '../base/errors.js';
 import { omit } from '../base/json.js';
+import { QueueError } from '../base/request-errors.js';
 import { withTimeLimit } from '../time/deadline.js';
 import { REQUEST_TIME_LIMIT_MS } from './queue.js';
 import { maxReceiveCountOf } from './redrive-policy.js';

@@ -1,8 +1,9 @@
 import { describeServiceError, type FailedAttempt } from '../aws/batch-request.js';
 import { isDigestUnavailable } from '../aws/failure.js';
 import { remedyFor } from '../aws/unsent-request.js';
-import { LargeMessageError, SendError } from '../base/errors.js';
+import { LargeMessageError } from '../base/errors.js';
 import { shareInstances } from '../base/process-wide.js';
+import { SendError } from '../base/request-errors.js';
 
 /** What to do with a received message that still holds its pointer. */
 export const RESEND_ADVICE =

@@ -1,5 +1,6 @@
-import { ConfigurationError, SendError, toError } from '../base/errors.js';
+import { ConfigurationError, toError } from '../base/errors.js';
 import { type Next, runChain } from '../base/middleware-chain.js';
+import { SendError } from '../base/request-errors.js';
 import { CHANNELS, observe } from '../telemetry/channels.js';
 import { errorFields } from '../telemetry/error-fields.js';
 import { MAX_ENTRIES } from '../time/batcher.js';

@@ -1,7 +1,8 @@
 import { AsyncResource } from 'node:async_hooks';
 import { Writable } from 'node:stream';
 import { isDeepStrictEqual } from 'node:util';
-import { SendError, toError } from '../base/errors.js';
+import { toError } from '../base/errors.js';
+import { SendError } from '../base/request-errors.js';
 import { bufferedChunksOf } from '../runtime/internals.js';
 import { CHANNELS } from '../telemetry/channels.js';
 import type { Log } from '../telemetry/logging.js';

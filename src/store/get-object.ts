@@ -1,8 +1,6 @@
 import type { Readable } from 'node:stream';
-import type { ReadableStream } from 'node:stream/web';
 import type { GetObjectCommandInput, GetObjectCommandOutput } from '@aws-sdk/client-s3';
 import { queuedPaths } from '../aws/socket-pool.js';
-import { nodeStream } from '../runtime/loading.js';
 import type { WaitingTime } from '../time/deadline.js';
 import { IdleTimer } from '../time/timers.js';
 import { PayloadFault } from './payload-fault.js';
@@ -12,7 +10,6 @@ import { chunksOfBody, drainBody, stalled } from './watch-body.js';
 const QUEUE_CHECK_MS = 50;
 /** For a client whose sockets are never given back. */
 const MAX_SOCKET_WAIT_MS = 900_000;
-const UNPACKED_BY_FETCH = /\b(gzip|deflate|br|zstd)\b/i;
 
 /** When a download is raced by a second request, and when it is given up. */
 export interface DownloadTimeouts {
@@ -38,7 +35,6 @@ export interface OpenObject {
 interface Answer {
   headers: OpenObject['headers'];
   body: Readable | undefined;
-  isUnpacked: boolean;
   request: AbortController;
 }
 
@@ -49,7 +45,7 @@ export async function getObject(
   timeouts: DownloadTimeouts,
   signal: AbortSignal,
 ): Promise<OpenObject> {
-  const answer = await storedBytes(s3, input, timeouts, signal);
+  const answer = await firstAnswer(s3, input, timeouts, signal);
   const { headers, body } = answer;
   if (!body) {
     throw new PayloadFault(
@@ -73,45 +69,13 @@ export async function getObject(
   };
 }
 
-/**
- * fetch unpacks a response by itself. That defeats the checks of length and checksum, and it takes gzip that was
- * cut short for whole. So S3 is asked again, to leave the encoding unnamed.
- */
-async function storedBytes(
-  s3: Transport,
-  input: GetObjectCommandInput,
-  timeouts: DownloadTimeouts,
-  signal: AbortSignal,
-): Promise<Answer> {
-  const first = await firstAnswer(s3, input, timeouts, signal);
-  if (!first.isUnpacked) return first;
-  discard(first);
-  const { ContentEncoding, ETag } = first.headers;
-  const asStored = { IfMatch: ETag, ...input, ResponseContentEncoding: 'identity' };
-  const second = await firstAnswer(s3, asStored, timeouts, signal);
-  if (!second.isUnpacked) return { ...second, headers: { ...second.headers, ContentEncoding } };
-  discard(second);
-  throw new PayloadFault(
-    'PAYLOAD_UNAVAILABLE',
-    `has the Content-Encoding ${ContentEncoding}, which fetch unpacks unchecked, and the store ignores response-content-encoding. Give the s3Client a NodeHttpHandler.`,
-  );
-}
-
 function toAnswer(output: GetObjectCommandOutput | undefined, request: AbortController): Answer {
   // A mock that was not told of this command answers with nothing.
   const { Body, ...headers } = output ?? { $metadata: {} };
-  const isFetched = typeof (Body as ReadableStream | undefined)?.getReader === 'function';
-  const stream = isFetched
-    ? nodeStream().Readable.fromWeb(Body as ReadableStream)
-    : (Body as Readable | undefined);
+  const stream = Body as Readable | undefined;
   // A failure before the first read resurfaces in that read.
   const body = typeof stream?.destroy === 'function' ? stream.on('error', () => {}) : undefined;
-  return {
-    headers,
-    body,
-    request,
-    isUnpacked: isFetched && UNPACKED_BY_FETCH.test(headers.ContentEncoding ?? ''),
-  };
+  return { headers, body, request };
 }
 
 function discard({ body, request }: Answer): void {

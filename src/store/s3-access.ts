@@ -1,4 +1,4 @@
-import type { GetObjectCommand, S3Client } from '@aws-sdk/client-s3';
+import type { GetObjectCommand, GetObjectCommandOutput, S3Client } from '@aws-sdk/client-s3';
 import { endpointFromEnvironment, widePool } from '../aws/client-defaults.js';
 import { sendCommand } from '../aws/dead-sockets.js';
 import { agentInUse, intoOneBuffer, leaveChecksumToReader } from '../runtime/internals.js';
@@ -7,6 +7,7 @@ import { warmUpClient } from '../runtime/sdk-warm-up.js';
 import { warmUpSockets } from '../runtime/socket-warm-up.js';
 import type { Log } from '../telemetry/logging.js';
 import { defaultS3 } from './default-s3.js';
+import { getAsStored } from './fetched-body.js';
 import type { ReadAccess, Transport } from './transport.js';
 
 type Api = typeof import('./s3-api.js');
@@ -72,7 +73,9 @@ function connection(api: Api, client: S3Client, verifiesChecksums: boolean): S3C
     send(name, input, signal) {
       const Command = api[`${name}Command`] as typeof GetObjectCommand;
       // The SDK writes into the input.
-      return sendCommand(client, new Command({ ...input } as never), signal);
+      const send = (given: object): Promise<GetObjectCommandOutput> =>
+        sendCommand(client, new Command({ ...given } as never), signal);
+      return name === 'GetObject' ? getAsStored(send, input as never) : send(input);
     },
   };
 }

@@ -1,5 +1,6 @@
 import { limiter } from '../../base/concurrent.js';
-import { type QueueError, toError } from '../../base/errors.js';
+import { toError } from '../../base/errors.js';
+import type { QueueError } from '../../base/request-errors.js';
 import type { ReadSettings } from '../../reading/read-options.js';
 import { Batcher } from '../../time/batcher.js';
 import { sleep } from '../../time/deadline.js';

@@ -1,5 +1,5 @@
 import type { Message } from '@aws-sdk/client-sqs';
-import type { QueueError } from '../../base/errors.js';
+import type { QueueError } from '../../base/request-errors.js';
 import { VisibilityExtender } from '../../consumer/visibility-extender.js';
 import { newHost } from '../../message/host.js';
 import { type MessageSettings, ReceivedMessage } from '../../message/received-message.js';

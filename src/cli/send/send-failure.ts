@@ -1,5 +1,6 @@
 import { isMissingBucket, isMissingQueue } from '../../aws/failure.js';
-import { SendError, toError } from '../../base/errors.js';
+import { toError } from '../../base/errors.js';
+import { SendError } from '../../base/request-errors.js';
 import { CANNOT_RUN, explain, FAILED, isDenied } from '../failure.js';
 
 /** What keeps every message from being sent, if that is the cause. */

@@ -1,6 +1,6 @@
 import { Readable } from 'node:stream';
 import { pipeline } from 'node:stream/promises';
-import { SendError } from '../../base/errors.js';
+import { SendError } from '../../base/request-errors.js';
 import { BatchSendError, type SendFailure } from '../../sending/results.js';
 import type { SqsMessage, SqsProducer } from '../../sending/sqs-producer.js';
 import type { Context } from '../context.js';
