@@ -2,8 +2,13 @@ import { agentInUse, configuredSocketsOf, type PooledClient } from '../runtime/i
 import { inGroupsOf } from '../time/timers.js';
 import { socketLimitOf } from './socket-pool.js';
 
-/** How much of a default client's wide pool sending takes: the SDK's default. */
-export const SENDING_SOCKETS = 50;
+/** As many as the SDK gives a client by default. */
+const SENDING_SOCKETS = 50;
+
+/** Sending takes only a share of a default client's wide pool. The user's own client is used in full. */
+export function maxSendingSockets(isDefaultClient: boolean, concurrency = 0): number | undefined {
+  return isDefaultClient ? Math.max(SENDING_SOCKETS, concurrency) : undefined;
+}
 
 /** What bounds a request's wait for a socket. */
 export interface SocketLimits {

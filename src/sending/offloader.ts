@@ -1,7 +1,7 @@
 import { createHash, randomUUID } from 'node:crypto';
 import { promisify } from 'node:util';
 import { gzip } from 'node:zlib';
-import { SENDING_SOCKETS, withSendingSocket } from '../aws/sending-sockets.js';
+import { maxSendingSockets, withSendingSocket } from '../aws/sending-sockets.js';
 import type { S3Location } from '../pointer/pointer.js';
 import { deleteObjects } from '../store/delete-objects.js';
 import { accessThrough, type S3Access } from '../store/s3-access.js';
@@ -46,14 +46,13 @@ export class Offloader {
   readonly #warnOnce: WarnOnce;
   readonly #maxSockets: number | undefined;
 
-  /** `maxSockets` bounds its use of the default client. The user's own is used in full. */
-  constructor(options: OffloadOptions, target: Target, maxSockets = SENDING_SOCKETS) {
+  constructor(options: OffloadOptions, target: Target, concurrency?: number) {
     this.log = createLog(options.logger);
     this.metrics = feedMetrics(options.metrics);
     this.#options = options;
     this.#target = target;
     this.#s3 = accessThrough(options.s3Client);
-    this.#maxSockets = options.s3Client ? undefined : maxSockets;
+    this.#maxSockets = maxSendingSockets(!options.s3Client, concurrency);
     // By options, because a plugin has an offloader for each queue.
     this.#warnOnce = warnOnceFor(options, this.log);
   }

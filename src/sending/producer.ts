@@ -1,5 +1,5 @@
 import type { Writable } from 'node:stream';
-import { SENDING_SOCKETS } from '../aws/sending-sockets.js';
+import { maxSendingSockets } from '../aws/sending-sockets.js';
 import { toError } from '../base/errors.js';
 import { aFunction, checkOptions, checkValue, type Rule } from '../base/options.js';
 import { shouldPreload } from '../runtime/loading.js';
@@ -35,12 +35,11 @@ export abstract class Producer<Message extends WithBody> {
   protected constructor(options: ProducerOptions, destination: Destination) {
     checkCombination(`${destination.service} producer`, options);
     const { concurrency = 16, lingerMs } = options;
-    const maxSockets = Math.max(SENDING_SOCKETS, concurrency);
     this.#settings = {
       destination,
-      offloader: new Offloader({ ...options }, destination, maxSockets),
+      offloader: new Offloader({ ...options }, destination, concurrency),
       concurrency,
-      maxSockets: destination.hasDefaultClient ? maxSockets : undefined,
+      maxSockets: maxSendingSockets(destination.hasDefaultClient, concurrency),
       requestTimeoutMs: options.requestTimeoutMs ?? 30_000,
       batchWithinGroups: destination.fifo && options.batchWithinGroups === true,
     };
