@@ -86,10 +86,10 @@ async function readWhole(
   }
 }
 
-/** For a payload that is measured as it comes. `isUnpacked` says that its chunks are zlib's, and so ours to free. */
+/** For a payload that is measured as it comes. With `ownsChunks`, as for zlib's, each is freed once it is copied. */
 async function collect(
   chunks: Chunks,
-  isUnpacked: boolean,
+  ownsChunks: boolean,
   contentType: string | undefined,
   admit: Admit,
 ): Promise<PayloadText> {
@@ -105,11 +105,12 @@ async function collect(
   try {
     for await (const chunk of chunks) {
       const end = sizeBytes + chunk.length;
-      const isHeld = admit(end, false);
-      if (isHeld ? end > bytes.length : bytes.length > 0) resize(isHeld ? end * 2 : 0);
-      if (isHeld) chunk.copy(bytes, sizeBytes);
+      if (admit(end, false)) {
+        if (end > bytes.length) resize(end * 2);
+        chunk.copy(bytes, sizeBytes);
+      } else if (bytes.length > 0) resize(0);
       sizeBytes = end;
-      if (isUnpacked) free(chunk);
+      if (ownsChunks) free(chunk);
     }
     admit(sizeBytes, true);
     return { text: decodeText(bytes.subarray(0, sizeBytes), contentType), sizeBytes, shared: false };
