@@ -1,7 +1,7 @@
 import { ConfigurationError } from '../base/errors.js';
 import type { AnyHandler } from './call-handler.js';
 import type { AccessFor, LambdaSettings, SqsLargeMessageOptions } from './lambda-options.js';
-import { warmSettings } from './warm-up.js';
+import { settingsWithWarmUp } from './warm-up.js';
 import { wrap } from './wrapper.js';
 
 type Method = (...args: never[]) => unknown;
@@ -34,7 +34,7 @@ export type Decorator<Options = SqsLargeMessageOptions> = SqsLargeMessageDecorat
 export function decoratorOver(accessFor: AccessFor): Decorator {
   return ((...args: unknown[]): unknown => {
     const isBare = args.length > 1;
-    const settings = warmSettings(
+    const settings = settingsWithWarmUp(
       '@SqsLargeMessage',
       isBare ? {} : (args[0] as SqsLargeMessageOptions),
       accessFor,

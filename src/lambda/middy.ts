@@ -3,7 +3,7 @@ import { deferred } from '../base/deferred.js';
 import { type LambdaBatch, runInLambda } from './lambda-batch.js';
 import type { AccessFor, LambdaSettings, SqsLargeMessageOptions } from './lambda-options.js';
 import { isStatusList } from './read-response.js';
-import { warmSettings } from './warm-up.js';
+import { settingsWithWarmUp } from './warm-up.js';
 
 /** The part of Middy's request that the middleware uses. */
 export interface MiddyRequest<Event = unknown> {
@@ -38,7 +38,7 @@ export interface MiddlewareFactory<Options = SqsLargeMessageOptions> {
 
 export function middlewareOver(accessFor: AccessFor): MiddlewareFactory {
   return (options?: SqsLargeMessageOptions) =>
-    middleware(warmSettings('sqsLargeMessage', options, accessFor));
+    middleware(settingsWithWarmUp('sqsLargeMessage', options, accessFor));
 }
 
 function middleware(settings: LambdaSettings): MiddyMiddleware {

@@ -1,4 +1,4 @@
-import { MEMORY_S3 } from '../reading/preload.js';
+import { WARM_UP_ACCESS } from '../reading/preload.js';
 import { shouldPreload } from '../runtime/loading.js';
 import { CHANNELS } from '../telemetry/channels.js';
 import { runInLambda } from './lambda-batch.js';
@@ -10,14 +10,14 @@ import {
 } from './lambda-options.js';
 
 /** The settings of an entry point that is made once. In the init phase it has Node compile an invocation's code too. */
-export function warmSettings(
+export function settingsWithWarmUp(
   owner: string,
   options: SqsLargeMessageOptions | undefined,
   accessFor: AccessFor,
 ): LambdaSettings {
   const settings = lambdaSettings(owner, options, accessFor);
   // By then the rest of the user's module has run, and has turned on its telemetry.
-  if (shouldPreload(options?.preload)) queueMicrotask(warmUp);
+  if (shouldPreload(options?.preload)) queueMicrotask(warmUpInvocation);
   return settings;
 }
 
@@ -25,12 +25,15 @@ const POINTER = '["software.amazon.payloadoffloading.PayloadS3Pointer",{"s3Bucke
 
 let isWarm = false;
 
-/** The small record's run gets to the last steps while the init phase lasts. */
-function warmUp(): void {
+/**
+ * Runs one event with a large record and one with a small record, unless telemetry would see them. The init phase may
+ * end before the first has been read, so the second is there to reach the steps after reading.
+ */
+function warmUpInvocation(): void {
   if (isWarm || Object.values(CHANNELS).some(({ isObserved }) => isObserved)) return;
   isWarm = true;
   const logger = { warn(): void {}, error(): void {} };
-  const settings = lambdaSettings('', { preload: false, logger }, () => MEMORY_S3);
+  const settings = lambdaSettings('', { preload: false, logger }, () => WARM_UP_ACCESS);
   for (const body of [POINTER, ''])
     runInLambda({ Records: [{ messageId: 'warm-up', body }] }, undefined, settings, { handle() {} }).catch(
       () => {},

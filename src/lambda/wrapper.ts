@@ -4,7 +4,7 @@ import { aFunction, checkValue } from '../base/options.js';
 import { type AnyHandler, callHandler } from './call-handler.js';
 import { type LambdaBatch, runInLambda } from './lambda-batch.js';
 import type { AccessFor, LambdaSettings, SqsLargeMessageOptions } from './lambda-options.js';
-import { warmSettings } from './warm-up.js';
+import { settingsWithWarmUp } from './warm-up.js';
 
 /** Wraps a handler or a method. The result declares no parameters: Lambda's Node 24 refuses three. */
 export function wrap(handler: AnyHandler, settings: LambdaSettings): AnyHandler {
@@ -68,6 +68,6 @@ export type Wrapper<Options = SqsLargeMessageOptions> = <
 export function wrapperOver(accessFor: AccessFor): Wrapper {
   return (handler, options) => {
     checkValue('withSqsLargeMessage: the handler', handler, aFunction);
-    return wrap(handler as never, warmSettings('withSqsLargeMessage', options, accessFor)) as never;
+    return wrap(handler as never, settingsWithWarmUp('withSqsLargeMessage', options, accessFor)) as never;
   };
 }

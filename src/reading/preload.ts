@@ -6,7 +6,7 @@ import { WaitingTime } from '../time/deadline.js';
 import type { ReadSettings } from './read-options.js';
 
 /**
- * In Lambda's init phase, loads the SDK and makes the S3 client, unless `preload` is `false`. Call it where a handler
+ * In Lambda's init phase, prepares the way to S3 and the logger, unless `preload` is `false`. Call it where a handler
  * is made. It never throws: a function that cannot load the client logs that, and still handles small messages.
  */
 export function preloadInLambda(settings: ReadSettings, preload: boolean | undefined): void {
@@ -17,7 +17,7 @@ export function preloadInLambda(settings: ReadSettings, preload: boolean | undef
 }
 
 /** Answers every request with an object of one byte. */
-const FROM_MEMORY: Transport = {
+const WARM_UP_TRANSPORT: Transport = {
   client: {},
   agent: () => undefined,
   verifiesChecksums: false,
@@ -29,7 +29,7 @@ const FROM_MEMORY: Transport = {
   },
 };
 
-export const MEMORY_S3: ReadAccess = { connect: async () => FROM_MEMORY, preload() {} };
+export const WARM_UP_ACCESS: ReadAccess = { connect: async () => WARM_UP_TRANSPORT, preload() {} };
 
 /** Has Node compile a download's code, which it does on first use. No request, log line or trace comes of it. */
 function warmUpDownload(): void {
@@ -40,5 +40,5 @@ function warmUpDownload(): void {
     admit: () => true,
     signal: new AbortController().signal,
   };
-  downloadText(FROM_MEMORY, { bucket: 'a', key: 'a' }, download).catch(() => {});
+  downloadText(WARM_UP_TRANSPORT, { bucket: 'a', key: 'a' }, download).catch(() => {});
 }

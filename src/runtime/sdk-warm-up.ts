@@ -3,8 +3,7 @@ import { nodeStream } from './loading.js';
 
 type Middleware = (next: () => Promise<object>, context: object) => (args: object) => unknown;
 
-/** What the SDK does not document of a client's configuration. */
-interface Hidden {
+interface UndocumentedConfig {
   protocol: {
     serializeRequest(operation: object, input: object, context: object): unknown;
     deserializeResponse(operation: object, context: object, response: object): unknown;
@@ -39,7 +38,7 @@ export function warmUpClient(
   client: S3Client,
   Command: typeof GetObjectCommand,
 ): Promise<PromiseSettledResult<unknown>[]> {
-  const config = client.config as S3Client['config'] & Hidden;
+  const config = client.config as S3Client['config'] & UndocumentedConfig;
   const command = new Command({ ...INPUT });
   const [, namespace, name, traits, input, output] = (command.schema ?? []) as unknown[];
   const operation = { namespace, name, traits, input, output };

@@ -6,7 +6,7 @@ import { nodeTls } from './loading.js';
  * that replace `https.request` do not see it, and where one listens to Node's channels it is left out.
  */
 export async function warmUpSockets(): Promise<void> {
-  // The rest of the user's module may start such a tracer.
+  // Lets the rest of the user's module run first, as it may start such a tracer.
   await undefined;
   if (['created', 'start', 'error'].some((event) => hasSubscribers(`http.client.request.${event}`))) return;
   process.getBuiltinModule('node:dns');
