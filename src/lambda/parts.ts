@@ -56,8 +56,9 @@ export class Parts {
   }
 
   /**
-   * Whether what a part has thrown may become a report. A handler that only throws needs no `ReportBatchItemFailures`
-   * while its batch is within `batchBytes`. Powertools Batch, which throws when all that it was given fail, always does.
+   * Whether what a part has thrown may become a report, which Lambda ignores without `ReportBatchItemFailures`. That
+   * setting is assumed only where it is needed anyway: for a batch over `batchBytes`, and with Powertools Batch, which
+   * throws when all the records that it was given fail.
    */
   mayReport(thrown: Error | undefined, batchBytes: number): boolean {
     const bytes = this.#records
@@ -117,7 +118,10 @@ export class Parts {
   }
 }
 
-/** An error may hold its record, or a request with the body. Even a slice of a text keeps all of that text. */
+/**
+ * A stand-in for an error, which may hold its record or a request with the body. The text goes through a buffer,
+ * because a slice of a string keeps all of that string in memory.
+ */
 function summaryOf({ name, message }: Error): Error {
   const stack = Buffer.from(`${name}: ${message}`.slice(0, 1000)).toString();
   return Object.assign(new Error(stack), { stack });

@@ -46,8 +46,8 @@ export interface ReadOptions<Source = SQSRecord> {
   /** The largest payload, after decompression. Default: a quarter of the function's memory above 64 MiB, else 256 MiB. */
   maxPayloadBytes?: number;
   /**
-   * Payload bytes held at once. Default: a third of the function's memory above 128 MiB where a batch can be handled in
-   * parts, else above 64 MiB. Outside Lambda up to 512 MiB, by the container's memory.
+   * Payload bytes held at once. Default: a third of the function's memory above 64 MiB. For a part of a batch it is a
+   * third of that above 128 MiB, and at least 8 MiB. Outside Lambda it is up to 512 MiB, by the container's memory.
    */
   maxBatchBytes?: number;
   /** Time for downloads, with retries and without waits for memory or a socket. Default: half of the time that is left, else 120,000. */
