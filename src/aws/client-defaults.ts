@@ -1,5 +1,6 @@
 import type { AgentOptions } from 'node:https';
-import { nodeTls } from '../runtime/loading.js';
+import { intoOneBuffer } from '../runtime/internals.js';
+import { isInLambda, nodeTls } from '../runtime/loading.js';
 
 /** The endpoint that the environment sets for a service, such as `S3`. */
 export function endpointFromEnvironment(service: string): string | undefined {
@@ -14,4 +15,9 @@ export function endpointFromEnvironment(service: string): string | undefined {
 export function widePool(more?: object): { httpAgent: AgentOptions; httpsAgent: AgentOptions } {
   const httpAgent = { maxSockets: 512, ...more };
   return { httpAgent, httpsAgent: { ...httpAgent, secureContext: nodeTls().createSecureContext() } };
+}
+
+/** The same for S3. Interceptors that tests use, such as nock, fail on sockets that read into one buffer. */
+export function payloadPool(): ReturnType<typeof widePool> {
+  return widePool(isInLambda() ? intoOneBuffer() : {});
 }

@@ -11,7 +11,7 @@ export function shouldPreload(preload: boolean | undefined): boolean {
   return preload !== false && isInLambda() && runtimeRequestId() === undefined;
 }
 
-function isInLambda(): boolean {
+export function isInLambda(): boolean {
   return Boolean(process.env.AWS_LAMBDA_INITIALIZATION_TYPE);
 }
 

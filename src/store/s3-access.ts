@@ -1,7 +1,7 @@
 import type { GetObjectCommand, GetObjectCommandOutput, S3Client } from '@aws-sdk/client-s3';
-import { endpointFromEnvironment, widePool } from '../aws/client-defaults.js';
+import { endpointFromEnvironment, payloadPool } from '../aws/client-defaults.js';
 import { sendCommand } from '../aws/dead-sockets.js';
-import { agentInUse, intoOneBuffer, leaveChecksumToReader } from '../runtime/internals.js';
+import { agentInUse, leaveChecksumToReader } from '../runtime/internals.js';
 import { loadPackage } from '../runtime/loading.js';
 import { warmUpClient } from '../runtime/sdk-warm-up.js';
 import { warmUpSockets } from '../runtime/socket-warm-up.js';
@@ -40,7 +40,7 @@ export class S3Access implements ReadAccess {
         followRegionRedirects: true,
         // With this header, every upload of 2 MiB or more opens a connection of its own.
         expectContinueHeader: false,
-        requestHandler: widePool(intoOneBuffer()),
+        requestHandler: payloadPool(),
       });
       leaveChecksumToReader(this.#made);
       return connection(api, this.#made, false);

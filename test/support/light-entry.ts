@@ -5,6 +5,9 @@ import * as middleware from '../../src/entry/middleware.js';
 
 export * from '../../src/entry/index.js';
 
+// Sockets are tuned, and the warm-up runs, only in Lambda.
+process.env.AWS_LAMBDA_INITIALIZATION_TYPE = 'on-demand';
+
 /** Leaves out the client of `useAws`. A test that brings one of its own, such as a mock, is about the SDK. */
 function preferring(overHttps, overSdk, index) {
   return (...args) => {

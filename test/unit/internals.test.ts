@@ -9,6 +9,7 @@ import { InvokeStore, InvokeStoreBase } from '@aws/lambda-invoke-store';
 import { GetObjectCommand, S3Client } from '@aws-sdk/client-s3';
 import { SendMessageCommand, SQSClient } from '@aws-sdk/client-sqs';
 import { afterEach, describe, expect, jest, test } from '@jest/globals';
+import { payloadPool } from '../../src/aws/client-defaults.js';
 import {
   abortSignalOf,
   agentInUse,
@@ -164,6 +165,12 @@ describe('Node', () => {
     expect(hasPrivateChunks(Body.on('data', (chunk) => chunks.push(chunk)))).toBe(true);
     await once(Body, 'end');
     expect(Buffer.concat(chunks).equals(bytes)).toBe(true);
+  });
+
+  test('reads into one buffer only in Lambda, as interceptors such as nock fail on that', () => {
+    expect(payloadPool().httpsAgent).not.toHaveProperty('onread');
+    useDummyAccount({ AWS_LAMBDA_INITIALIZATION_TYPE: 'on-demand' });
+    expect(payloadPool().httpsAgent).toHaveProperty('onread');
   });
 
   test('starts the warm-up’s request without a connection', async () => {

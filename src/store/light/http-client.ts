@@ -1,11 +1,10 @@
 import type { Agent, IncomingMessage } from 'node:http';
 import aws4 from 'aws4';
-import { widePool } from '../../aws/client-defaults.js';
+import { payloadPool } from '../../aws/client-defaults.js';
 import { pastDeadSockets } from '../../aws/dead-sockets.js';
 import { isClockSkew } from '../../aws/failure.js';
 import { retry } from '../../aws/retry.js';
 import { BoundedMap } from '../../base/bounded-map.js';
-import { intoOneBuffer } from '../../runtime/internals.js';
 import { mayDownloadAgain } from '../payload-fault.js';
 import { type Address, addressOf, REGION, unreachable } from './address.js';
 import { errorOf } from './xml.js';
@@ -43,7 +42,7 @@ export class HttpClient {
     const pool = protocol === 'http:' ? 'httpAgent' : 'httpsAgent';
     this.agent =
       this.#agents.get(protocol) ??
-      new (moduleFor(protocol).Agent)({ keepAlive: true, ...widePool(intoOneBuffer())[pool] });
+      new (moduleFor(protocol).Agent)({ keepAlive: true, ...payloadPool()[pool] });
     this.#agents.set(protocol, this.agent);
     return { ...signed(request, address, Date.now() + this.#clockOffsetMs), agent: this.agent };
   }
