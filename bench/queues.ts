@@ -106,7 +106,6 @@ export const QUEUE_WORK: Work[] = [
     title: 'Consume 2,000 × 1 kB',
     unit: 'ms',
     messages: MESSAGES,
-    rounds: 3,
     contenders: {
       [OURS]: consuming((queueUrl, handle) => {
         const consumer = new SqsConsumer({
@@ -118,7 +117,13 @@ export const QUEUE_WORK: Work[] = [
       }),
       'squiss-ts': consuming(squiss),
       'ten sqs-consumers': consuming(sqsConsumers(10)),
-      'one sqs-consumer': consuming(sqsConsumers(1)),
     },
+  },
+  {
+    title: 'Consume ten at a time, 2,000 × 1 kB',
+    unit: 'ms',
+    messages: MESSAGES,
+    rounds: 3,
+    contenders: { 'one sqs-consumer': consuming(sqsConsumers(1)) },
   },
 ];
