@@ -16,7 +16,10 @@ export interface RequestLimits extends SocketLimits {
   timeLimitMs: number;
 }
 
-/** Makes the requests of one upload. Each attempt gets a new command. */
+/** Throws for an answer that the SDK took for a success, which then counts as one that was lost. */
+type Check<Output> = (output: Output) => void;
+
+/** Makes the requests of one upload or copy. Each attempt gets a new command. */
 export class UploadRequests {
   /** An attempt at the last request went unanswered, so the object may exist although the upload failed. */
   mayHaveStored = false;
@@ -30,18 +33,22 @@ export class UploadRequests {
     this.#limits = limits;
   }
 
-  send<Output>(make: () => Command<Output>): Promise<Output> {
-    return this.#repeat(() => this.#attempt(make(), this.#limits));
+  send<Output>(make: () => Command<Output>, check?: Check<Output>): Promise<Output> {
+    return this.#repeat(() => this.#attempt(make(), this.#limits, check));
   }
 
   /** Sends the request that makes the object. S3 may refuse its repeat just because the first has done that. */
-  async sendLast<Output>(make: () => Command<Output>, sizeBytes: number): Promise<void> {
+  async sendLast<Output>(
+    make: () => Command<Output>,
+    sizeBytes: number,
+    check?: Check<Output>,
+  ): Promise<void> {
     const noteDoubt = (error: unknown): never => {
       this.mayHaveStored ||= failedAttemptOf(error).inDoubt;
       throw error;
     };
     try {
-      await this.#repeat(() => this.#attempt(make(), this.#limits).catch(noteDoubt));
+      await this.#repeat(() => this.#attempt(make(), this.#limits, check).catch(noteDoubt));
     } catch (error) {
       if (!this.mayHaveStored || (await this.#storedBytes()) !== sizeBytes) throw error;
     }
@@ -60,10 +67,16 @@ export class UploadRequests {
     return retry(() => withSendingSocket(this.#s3.client, limits, attempt), isTransient, limits.signal);
   }
 
-  #attempt<Output>(command: Command<Output>, { timeLimitMs, signal }: RequestLimits): Promise<Output> {
+  async #attempt<Output>(
+    command: Command<Output>,
+    { timeLimitMs, signal }: RequestLimits,
+    check?: Check<Output>,
+  ): Promise<Output> {
     const { client } = this.#s3;
     const send = (abortSignal: AbortSignal): Promise<Output> => sendWatched(client, command, abortSignal);
-    return withTimeLimit(timeLimitMs, send, { signal });
+    const output = await withTimeLimit(timeLimitMs, send, { signal });
+    check?.(output);
+    return output;
   }
 
   /** `undefined` if there is no object, or S3 does not tell: a sender need not be allowed to read. */

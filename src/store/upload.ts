@@ -11,10 +11,12 @@ import { type RequestLimits, UploadRequests } from './upload-requests.js';
 /** The size of each part, and the most that goes in a single request. */
 export const PART_BYTES = 8 * 1024 * 1024;
 const PARTS_AT_ONCE = 3;
-const MAX_PARTS = 10_000;
+export const MAX_PARTS = 10_000;
 
-type Target = Omit<PutObjectCommandInput, 'Body'>;
-type Session = Target & Pick<CompleteMultipartUploadCommandInput, 'UploadId' | 'ChecksumType'>;
+/** Where an object goes, and its headers. */
+export type Target = Omit<PutObjectCommandInput, 'Body'>;
+/** An upload in parts that has been started. */
+export type Session = Target & Pick<CompleteMultipartUploadCommandInput, 'UploadId' | 'ChecksumType'>;
 
 /** What bounds an upload, and what follows its failure. */
 export interface UploadOptions extends RequestLimits {
@@ -38,7 +40,11 @@ export async function upload(
   const parts = inParts(chunks);
   try {
     const { value: first } = await parts.next();
-    if (first && !first.last) return await uploadParts(s3, target, first.bytes, parts, requests, options);
+    if (first && !first.last) {
+      return await inSession(s3, target, requests, (session) =>
+        uploadParts(s3, session, first.bytes, parts, requests, options),
+      );
+    }
     const input = { ...target, Body: first?.bytes };
     await requests.sendLast(() => new s3.api.PutObjectCommand({ ...input }), first?.bytes.length ?? 0);
   } catch (error) {
@@ -75,15 +81,13 @@ async function* inParts(chunks: Chunks): AsyncGenerator<Part, void> {
 }
 
 async function uploadParts(
-  s3: S3Connection,
-  target: Target,
+  { api }: S3Connection,
+  session: Session,
   first: Buffer,
   rest: AsyncIterable<Part>,
   requests: UploadRequests,
   { maxParts = () => PARTS_AT_ONCE }: UploadOptions,
-): Promise<void> {
-  const { api } = s3;
-  const session = await startSession(s3, target, requests);
+): Promise<{ parts: CompletedPart[]; sizeBytes: number }> {
   const started: Promise<CompletedPart>[] = [];
   let sizeBytes = 0;
   /** Resolves when there is room for the next part. */
@@ -91,10 +95,9 @@ async function uploadParts(
     const PartNumber = started.length + 1;
     if (PartNumber > MAX_PARTS) throw new RangeError(`the body is over ${MAX_PARTS * PART_BYTES} bytes`);
     sizeBytes += Body.length;
-    const checksum = `Checksum${session.ChecksumAlgorithm}` as 'ChecksumCRC32';
     const part = requests
       .send(() => new api.UploadPartCommand({ ...session, PartNumber, Body }))
-      .then((output) => ({ PartNumber, ETag: output.ETag, [checksum]: output[checksum] }));
+      .then((output) => completedPart(session, PartNumber, output));
     // A failure is seen when the part is awaited, which may be later.
     part.catch(() => {});
     started.push(part);
@@ -105,28 +108,54 @@ async function uploadParts(
   try {
     await start(first);
     for await (const { bytes } of rest) await start(bytes);
-    const input = { ...session, MultipartUpload: { Parts: await Promise.all(started) } };
-    await requests.sendLast(() => new api.CompleteMultipartUploadCommand({ ...input }), sizeBytes);
+    return { parts: await Promise.all(started), sizeBytes };
   } catch (error) {
     await Promise.allSettled(started);
+    throw error;
+  }
+}
+
+/** A part as the last request lists it. */
+export function completedPart(session: Session, PartNumber: number, output: CompletedPart): CompletedPart {
+  const checksum = `Checksum${session.ChecksumAlgorithm}` as 'ChecksumCRC32';
+  return { PartNumber, ETag: output.ETag, [checksum]: output[checksum] };
+}
+
+/** Makes an object of the parts that `sendParts` stores, or aborts the upload. No part may be under way when that rejects. */
+export async function inSession(
+  s3: S3Connection,
+  target: Target,
+  requests: UploadRequests,
+  sendParts: (session: Session) => Promise<{ parts: CompletedPart[]; sizeBytes: number }>,
+): Promise<void> {
+  const { api } = s3;
+  const session = await startSession(s3, target, requests);
+  try {
+    const { parts, sizeBytes } = await sendParts(session);
+    const input = { ...session, MultipartUpload: { Parts: parts } };
+    await requests.sendLast(() => new api.CompleteMultipartUploadCommand({ ...input }), sizeBytes);
+  } catch (error) {
     // If this fails too, the bucket's lifecycle rule removes the parts.
     await requests.cleanUp(new api.AbortMultipartUploadCommand(session));
     throw error;
   }
 }
 
-/** Starts an upload in parts. It asks for a checksum of the whole object, as readers cannot check a composite one. */
-async function startSession(
-  { client, api }: S3Connection,
+/** The checksum that the SDK adds to a request's bytes. S3 must be told it where a request has none. */
+export async function checksumAlgorithmFor(
+  { client }: S3Connection,
   target: Target,
-  requests: UploadRequests,
-): Promise<Session> {
-  // S3 wants to be told at the start which checksum the SDK is going to add to each part.
+): Promise<Target['ChecksumAlgorithm']> {
   const addsChecksum = (await client.config?.requestChecksumCalculation?.()) === 'WHEN_SUPPORTED';
-  const ChecksumAlgorithm = target.ChecksumAlgorithm ?? (addsChecksum ? 'CRC32' : undefined);
+  return target.ChecksumAlgorithm ?? (addsChecksum ? 'CRC32' : undefined);
+}
+
+/** Starts an upload in parts. It asks for a checksum of the whole object, as readers cannot check a composite one. */
+async function startSession(s3: S3Connection, target: Target, requests: UploadRequests): Promise<Session> {
+  const ChecksumAlgorithm = await checksumAlgorithmFor(s3, target);
   const start = async (ChecksumType?: 'FULL_OBJECT'): Promise<Session> => {
     const input = { ...target, ChecksumAlgorithm, ChecksumType };
-    const { UploadId } = await requests.send(() => new api.CreateMultipartUploadCommand({ ...input }));
+    const { UploadId } = await requests.send(() => new s3.api.CreateMultipartUploadCommand({ ...input }));
     return { ...input, UploadId };
   };
   // Only CRCs can be combined into one for the whole.

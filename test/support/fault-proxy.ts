@@ -8,6 +8,7 @@ function operationOf({ method, url, headers }, body) {
   const query = new URL(url, 'http://127.0.0.1').searchParams;
   if (query.has('delete')) return 'DeleteObjects';
   if (query.has('uploads')) return method === 'POST' ? 'CreateMultipartUpload' : 'ListMultipartUploads';
+  if (headers['x-amz-copy-source']) return query.has('uploadId') ? 'UploadPartCopy' : 'CopyObject';
   if (query.has('uploadId')) {
     return { PUT: 'UploadPart', POST: 'CompleteMultipartUpload', DELETE: 'AbortMultipartUpload' }[method];
   }
@@ -17,7 +18,7 @@ function operationOf({ method, url, headers }, body) {
 
 /**
  * An HTTP proxy in front of the emulator that records calls and injects faults. A fault is an async function
- * of a call: `{ operation, path, headers, body, input, response, forward(), reply(), drop() }`.
+ * of a call: `{ operation, path, query, headers, body, input, response, forward(), reply(), drop() }`.
  */
 export async function startFaultProxy(targetPort) {
   const agent = new Agent({ keepAlive: true });
@@ -33,6 +34,7 @@ export async function startFaultProxy(targetPort) {
     const call = {
       operation: operationOf(incoming, body),
       path: incoming.url.split('?')[0],
+      query: new URL(incoming.url, 'http://127.0.0.1').searchParams,
       headers: incoming.headers,
       body,
       input: headers['x-amz-target'] ? JSON.parse(`${body}`) : undefined,
