@@ -1,3 +1,4 @@
+export type { SendOptions } from '../sending/abort.js';
 export {
   type EventBridgeMessage,
   EventBridgeProducer,

@@ -19,6 +19,7 @@ export type { PointerFormat } from '../pointer/formats.js';
 export { getPayloadInfo, openPayload } from '../reading/payload-access.js';
 export { type ReadPayloadOptions, readPayload } from '../reading/read-payload.js';
 export { BatchSendError, type SendFailure, type SendResult } from '../sending/results.js';
+export { type S3Object, type S3ObjectOptions, s3Object } from '../sending/s3-object.js';
 export type { LargeMessageLogger } from '../telemetry/logging.js';
 
 /**

@@ -5,4 +5,5 @@ export {
 } from '../testing/fake-payload-store.js';
 export { type LambdaContextOptions, lambdaContext } from '../testing/lambda-context.js';
 export type { PayloadReference } from '../testing/payload-reference.js';
+export type { TestDocument } from '../testing/test-document.js';
 export type { TestEventOptions, TestMessage } from '../testing/test-message.js';

@@ -128,6 +128,11 @@ export function messageOf(record: object): ReceivedMessage {
   return (trackedRecord(record) as TrackedRecord).message;
 }
 
+/** The message of a record, or of the user's copy of one as far as that is known. It does not track the copy. */
+export function messageBehind(record: object, shape: RecordShape): ReceivedMessage | undefined {
+  return trackedRecord(record)?.message ?? deliveryOf(shape.metadata(record), newHost('reader'));
+}
+
 /** Makes a copy count as the same message as its source. */
 export function trackCopy<Copy>(source: object, copy: Copy): Copy {
   const known = trackedRecord(source);

@@ -10,6 +10,7 @@ import { md5OfText } from '../runtime/md5.js';
 import { toBody } from '../sending/body.js';
 import { copyOfFields, type Draft, isForwardedPointer } from '../sending/draft.js';
 import type { Offloader, Prepared } from '../sending/offloader.js';
+import { invalidMessage } from '../sending/results.js';
 import {
   attributeBytes,
   byteLength,
@@ -39,7 +40,7 @@ export class Outgoing<Given extends Input> {
   readonly #draft: Draft | undefined;
   readonly #limits: SizeLimits;
 
-  constructor(given: Given, limits: SizeLimits) {
+  constructor(given: Given, limits: SizeLimits, QueueUrl: string) {
     this.given = given;
     this.#limits = limits;
     const stale = staleMarkers(given);
@@ -50,7 +51,10 @@ export class Outgoing<Given extends Input> {
     if (!MessageBody || MARKERS.some((name) => fields.MessageAttributes?.[name])) return;
     try {
       const body = toBody(MessageBody);
-      if (!isForwardedPointer(body)) this.#draft = { body, fields: copyOfFields(fields) };
+      if (body.kind === 'object')
+        throw invalidMessage('The plugin takes no s3Object. Send it with SqsProducer.');
+      const shown = { ...this.#inline, QueueUrl, body: MessageBody };
+      if (!isForwardedPointer(body)) this.#draft = { body, fields: copyOfFields(fields), given: shown };
     } catch (error) {
       if (typeof MessageBody !== 'string' || !this.#fitsAsGiven()) this.error = toError(error);
     }
@@ -76,7 +80,7 @@ export class Outgoing<Given extends Input> {
   /** SQS's output, with the digests of what the caller sent. A host without MD5 gets none. */
   restore<Output extends object>(output: Output): Output {
     const body = this.#draft?.body;
-    if (!body || body.kind === 'stream' || this.wire === this.given) return output;
+    if (!body || body.kind === 'stream' || body.kind === 'object' || this.wire === this.given) return output;
     const digests = {
       MD5OfMessageBody: md5OfText(body.kind === 'text' ? body.text : body.bytes) || undefined,
       MD5OfMessageAttributes: md5OfAttributes(this.given.MessageAttributes ?? {}),

@@ -26,10 +26,12 @@ const MAX_ROUNDS = 4;
 
 /** The plugin's sends to one queue. It resends only what was refused for its body: retries are the caller's. */
 export class PluginSender {
+  readonly #queueUrl: string;
   readonly #target: Target;
   readonly #offloader: Offloader;
 
   constructor(queueUrl: string, options: OffloadOptions) {
+    this.#queueUrl = queueUrl;
     this.#target = sqsTarget(queueUrl);
     this.#offloader = new Offloader(options, this.#target);
   }
@@ -39,7 +41,7 @@ export class PluginSender {
     send: (input: SendMessageCommandInput) => Promise<SendMessageCommandOutput>,
     signal?: AbortSignal,
   ): Promise<SendMessageCommandOutput> {
-    const message = new Outgoing(input, this.#target.limits);
+    const message = new Outgoing(input, this.#target.limits, this.#queueUrl);
     for (;;) {
       await message.prepare(this.#offloader, signal);
       await this.#stopIfAborted([message], signal);
@@ -61,7 +63,7 @@ export class PluginSender {
     signal?: AbortSignal,
   ): Promise<SendMessageBatchCommandOutput> {
     if (!input.Entries?.length) return send(input);
-    const entries = input.Entries.map((entry) => new Outgoing(entry, this.#target.limits));
+    const entries = input.Entries.map((entry) => new Outgoing(entry, this.#target.limits, this.#queueUrl));
     // Many uploads listen at once, and Node would warn about the caller's signal.
     const uploads = sharedController();
     const abort = (): void => uploads.abort(signal?.reason);

@@ -1,9 +1,12 @@
+import type { StandardSchemaV1 } from '@standard-schema/spec';
 import type { EntryOutcome, FailedAttempt } from '../aws/batch-request.js';
 import { pauseAfter } from '../aws/retry.js';
 import { remedyFor } from '../aws/unsent-request.js';
 import { type Limiter, limiter } from '../base/concurrent.js';
+import { deferred } from '../base/deferred.js';
 import { PART_BYTES } from '../store/upload.js';
 import { sleep } from '../time/deadline.js';
+import { aborted, stopIfAborted, untilAborted } from './abort.js';
 import type { Draft } from './draft.js';
 import { EntryRequests, type Packing, type RequestSettings } from './entry-requests.js';
 import { type Answered, EntrySequence, overtakersOf, type PendingEntry } from './entry-sequence.js';
@@ -19,6 +22,7 @@ const OUT_OF_ORDER = 'A message was accepted after later ones of its FIFO group,
 /** What a producer's sends have in common. */
 export interface SendSettings extends RequestSettings {
   offloader: Offloader;
+  schema: StandardSchemaV1 | undefined;
   batchWithinGroups: boolean;
 }
 
@@ -28,17 +32,19 @@ export class BatchSender {
   readonly #upload: Limiter;
   readonly #requests: EntryRequests;
   readonly #packs: boolean;
-  /** With `batchWithinGroups`: the groups that have entries waiting. */
+  /** With `batchWithinGroups`: the groups that are being sent. */
   readonly #sequences = new Map<string | undefined, EntrySequence>();
   #preparing = 0;
 
-  constructor(settings: SendSettings, packing?: Packing) {
+  /** `signal` is that of all its messages, if they come from one call. */
+  constructor(settings: SendSettings, packing?: Packing, signal?: AbortSignal) {
     this.#settings = settings;
     this.#upload = limiter(settings.concurrency);
     this.#packs = packing !== undefined;
     this.#requests = new EntryRequests(
       settings,
       packing && { ...packing, expectsMore: () => this.#preparing > 0 || packing.expectsMore() },
+      signal,
     );
   }
 
@@ -52,15 +58,21 @@ export class BatchSender {
     const group = batchWithinGroups ? groupOf(draft.fields) : undefined;
     const isBlocked = (): boolean => place?.isBlocked() === true;
     const entry = offloader.asItIs(draft) ?? (await this.#shrink(draft, false, isBlocked));
-    const waited = await place?.turn();
-    if (isBlocked()) {
+    const { signal } = draft;
+    const waited = await (place && untilAborted(signal, place.turn).catch(() => false));
+    if (signal?.aborted || isBlocked()) {
       await offloader.discard([entry]);
+      stopIfAborted(signal);
       throw blockedByGroup();
     }
-    return new Promise<SendResult>((resolve, reject) => {
+    let withdraw = (): void => {};
+    const outcome = new Promise<SendResult>((resolve, reject) => {
+      const isNew = !this.#sequences.has(group);
       const sequence = this.#sequences.get(group) ?? new EntrySequence(destination.limits);
-      const isNew =
-        sequence.waiting.push({ draft, entry, index, attempt: 1, alone: false, resolve, reject }) === 1;
+      const pending = { draft, entry, index, attempt: 1, alone: false, resolve, reject };
+      sequence.waiting.push(pending);
+      withdraw = () => void this.#withdraw(sequence, pending, place);
+      signal?.addEventListener('abort', withdraw);
       if (batchWithinGroups) {
         this.#sequences.set(group, sequence);
         // The sequence keeps the order from here on. Otherwise the next one waits for this one's outcome.
@@ -70,6 +82,22 @@ export class BatchSender {
       else if (batchWithinGroups) void this.#sendAll(sequence, false, group, place);
       else void this.#sendAll(sequence, waited === true);
     });
+    return signal ? outcome.finally(() => signal.removeEventListener('abort', withdraw)) : outcome;
+  }
+
+  /** Gives an aborted entry its outcome at once. A request that it shares with other calls goes on. */
+  async #withdraw(
+    sequence: EntrySequence,
+    pending: PendingEntry,
+    place: GroupPosition | undefined,
+  ): Promise<void> {
+    if (!sequence.remove(pending)) return;
+    pending.isWithdrawn = true;
+    place?.withdraw(pending.request);
+    const inDoubt = pending.request !== undefined || pending.doubt !== undefined;
+    await Promise.allSettled([pending.shrinking]);
+    if (!inDoubt) await this.#settings.offloader.discard([pending.entry]);
+    pending.reject(aborted(pending.draft.signal as AbortSignal, inDoubt));
   }
 
   /** Gives every entry of the sequence its outcome. Never rejects. A sequence that stands for a group has a `place` in it. */
@@ -92,6 +120,7 @@ export class BatchSender {
       } catch (thrown) {
         error = thrown;
       }
+      if (first?.pending.isWithdrawn && !overtaken) continue;
       const failRest = (): Promise<void> => this.#failRest(sequence, failed, error);
       await (place?.stopGroup(failRest) ?? failRest());
     }
@@ -102,6 +131,8 @@ export class BatchSender {
   #settleAccepted(sequence: EntrySequence, answers: readonly Answered[], overtakers: number[][]): Failed[] {
     return answers.flatMap(({ pending, outcome }, position): Failed[] => {
       const overtakenBy = overtakers[position] ?? [];
+      pending.request = undefined;
+      if (pending.isWithdrawn) return [];
       if (outcome.serviceError) {
         if (outcome.inDoubt) pending.doubt = outcome;
         // It is likely to be refused again, and nothing must overtake it then.
@@ -140,9 +171,12 @@ export class BatchSender {
       // If it still seems to fit, only S3 is sure to help.
       const shrink = (): Promise<Prepared> => this.#shrink(draft, offloader.fits(entry), () => false);
       // This runs for a whole sequence, in the context of its first message.
-      pending.entry = await (draft.send?.enter(shrink) ?? shrink());
+      pending.shrinking = (draft.send?.enter(shrink) ?? shrink()).then((smaller) => {
+        pending.entry = smaller;
+      });
+      await pending.shrinking;
     } else if (outcome.transient && pending.attempt < MAX_SEND_ATTEMPTS) {
-      await sleep(pauseAfter(pending.attempt++));
+      await sleep(pauseAfter(pending.attempt++), draft.signal);
     } else if (blamesOthers && mayBeOneEntrysFault(outcome)) {
       pending.alone = true;
     } else {
@@ -167,19 +201,35 @@ export class BatchSender {
   async #shrink(draft: Draft, mustOffload: boolean, isBlocked: () => boolean): Promise<Prepared> {
     const { offloader } = this.#settings;
     const maxParts = (): number => Math.floor(MAX_PENDING_BYTES / PART_BYTES / this.#preparing);
+    const { signal } = draft;
+    const done = deferred();
     this.#preparing++;
     try {
-      return await this.#upload(async () => {
-        if (isBlocked()) throw blockedByGroup();
-        return (
-          (mustOffload ? undefined : await offloader.compressed(draft)) ??
-          offloader.offloaded(draft, { maxParts })
-        );
-      });
+      // Only the wait is left at once. An upload must first clean up.
+      await untilAborted(signal, () => this.#turnToUpload(done.promise));
+      if (isBlocked()) throw blockedByGroup();
+      return (
+        (mustOffload ? undefined : await offloader.compressed(draft)) ??
+        (await offloader.offloaded(draft, { maxParts, signal }))
+      );
+    } catch (error) {
+      stopIfAborted(signal);
+      throw error;
     } finally {
+      done.resolve();
       this.#preparing--;
       this.flush();
     }
+  }
+
+  /** Resolves when an upload may start, whose place is then taken until it is `done`. */
+  #turnToUpload(done: Promise<void>): Promise<void> {
+    return new Promise<void>((resolve) => {
+      void this.#upload(() => {
+        resolve();
+        return done;
+      });
+    });
   }
 }
 

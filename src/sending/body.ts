@@ -4,26 +4,45 @@ import { tryReading } from '../base/errors.js';
 import type { Finding } from '../pointer/recognise.js';
 import { toJson } from './json-body.js';
 import { invalidMessage } from './results.js';
+import { isS3Object, type S3Object } from './s3-object.js';
 import { MAX_MESSAGE_BYTES } from './sizing.js';
 import { claimStream, isStream } from './stream-body.js';
 
-/** A body in one of the three forms that can be sent. `pointerIn` and `jsonObjectIn` note on it what they found. */
+/** A body in one of the forms that can be sent. `pointerIn` and `jsonObjectIn` note on it what they found. */
 export type Body =
   | { kind: 'text'; text: string; sizeBytes: number; wasJson: boolean; json?: unknown; finding?: Finding }
   | { kind: 'bytes'; bytes: Buffer; sizeBytes: number; json?: unknown }
-  | { kind: 'stream'; stream: AsyncIterable<unknown>; sizeBytes: 0 };
+  | { kind: 'stream'; stream: AsyncIterable<unknown>; sizeBytes: 0 }
+  | { kind: 'object'; object: S3Object; sizeBytes: 0 };
 
-const EMPTY = 'The body is empty, which AWS does not allow. Send at least one character.';
+export const EMPTY = 'The body is empty, which AWS does not allow. Send at least one character.';
 const LONE_SURROGATE =
   'The body holds a lone surrogate, which UTF-8 cannot encode. Send it as JSON, or mend it with toWellFormed().';
+const OTHER_CHARSET =
+  'Text and JSON are stored as UTF-8, but contentType names another charset. Leave that out, or send the encoded bytes.';
 
-export function toBody(value: unknown): Body {
-  if (typeof value === 'string') return fromText(value, false);
+export function toBody(value: unknown, contentType?: string): Body {
+  if (isS3Object(value)) return { kind: 'object', object: value, sizeBytes: 0 };
   if (isStream(value)) return { kind: 'stream', stream: value, sizeBytes: 0 };
   const bytes = toBytes(value);
-  if (!bytes) return fromText(toJson(value), true);
-  if (bytes.length <= MAX_MESSAGE_BYTES && isUtf8(bytes)) return fromText(bytes.toString(), false);
+  const isOtherCharset = namesOtherCharset(contentType);
+  if (!bytes) {
+    if (isOtherCharset) throw invalidMessage(OTHER_CHARSET);
+    return typeof value === 'string' ? fromText(value, false) : fromText(toJson(value), true);
+  }
+  const isText = bytes.length <= MAX_MESSAGE_BYTES && isUtf8(bytes) && !isOtherCharset;
+  if (isText || bytes.length === 0) return fromText(bytes.toString(), false);
   return { kind: 'bytes', bytes, sizeBytes: bytes.length };
+}
+
+/** Whether readers would decode a payload of this type as something other than UTF-8. */
+export function namesOtherCharset(contentType: string | undefined): boolean {
+  return contentType !== undefined && /;\s*charset\s*=\s*"?(?!utf-?8\b)\w/i.test(contentType);
+}
+
+/** Whether a body would be written as JSON. */
+export function isJsonValue(value: unknown): boolean {
+  return typeof value !== 'string' && !isS3Object(value) && !isStream(value) && !toBytes(value);
 }
 
 /** The body of what should be a message. Checking the message is left to the send, which can report it. */
@@ -62,7 +81,7 @@ function fromText(text: string, wasJson: boolean): Body {
 }
 
 /** A body's bytes. */
-export async function* chunksOf(body: Body): AsyncGenerator<Buffer, void> {
+export async function* chunksOf(body: Exclude<Body, { kind: 'object' }>): AsyncGenerator<Buffer, void> {
   if (body.kind !== 'stream') return yield body.kind === 'text' ? Buffer.from(body.text) : body.bytes;
   claimStream(body.stream);
   let half = '';

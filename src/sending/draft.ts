@@ -2,6 +2,7 @@ import { isObject, mapValues } from '../base/json.js';
 import type { Attributes } from '../message/attributes.js';
 import { InFlight } from '../message/in-flight.js';
 import { MARKERS } from '../pointer/formats.js';
+import type { S3Location } from '../pointer/pointer.js';
 import { type Finding, recognise } from '../pointer/recognise.js';
 import type { Operation } from '../telemetry/channels.js';
 import { type Body, toBody } from './body.js';
@@ -10,10 +11,40 @@ import { invalidMessage, RESEND_ADVICE } from './results.js';
 import { MAX_MESSAGE_BYTES } from './sizing.js';
 import type { Trace } from './trace-fields.js';
 
+/** A type and a subtype, and any parameters that a header can hold. */
+const MEDIA_TYPE = /^[\w!#$&^.+-]+\/[\w!#$&^.+-]+( *;[ -~]{0,900})?$/;
+
+/** A message as users' code gives it. */
+export interface GivenMessage extends Fields {
+  body: unknown;
+  contentType?: string | undefined;
+}
+
+/** The object from which a forwarded body was read. The body may have been changed since. */
+export interface Origin {
+  location: S3Location;
+  /** Of the payload as it was read. */
+  sizeBytes: number | undefined;
+  /** The digest that the reader gave the record's body. */
+  md5(): string | undefined;
+}
+
+/** What the call that sends a message knows of it. */
+export interface CallFacts {
+  signal?: AbortSignal | undefined;
+  /** Its body is that of a received record. */
+  isReceived?: boolean;
+  origin?: Origin | undefined;
+}
+
 /** A message that has been checked, before it is known whether it fits. */
-export interface Draft {
+export interface Draft extends CallFacts {
   body: Body;
   fields: Fields;
+  /** For the user's own functions. */
+  given: GivenMessage;
+  /** What the function `keyPrefix` has returned. */
+  keyPrefix?: string;
   trace?: Trace | undefined;
   /** Its `send` operation, if that is observed. */
   send?: Operation<unknown> | undefined;
@@ -24,15 +55,17 @@ export function draftOf(message: unknown, fieldNames: readonly string[]): Draft 
   if (!isObject(message) || !('body' in message)) {
     throw invalidMessage('A message must be an object with a `body`, such as { body: order }.');
   }
-  const { body, ...fields } = message;
+  const { body, contentType, ...fields } = message;
   const unknown = Object.keys(fields).find((name) => !fieldNames.includes(name));
   if (unknown !== undefined) {
     throw invalidMessage(
-      `A message has no field "${unknown}". The fields are body, ${fieldNames.join(', ')}.`,
+      `A message has no field "${unknown}". The fields are body, ${fieldNames.join(', ')}, contentType.`,
     );
   }
   checkAttributes(fields.MessageAttributes ?? {});
-  const draft = { body: toBody(body), fields: copyOfFields(fields) };
+  checkContentType(contentType);
+  const own = copyOfFields(fields);
+  const draft = { body: toBody(body, contentType), fields: own, given: { ...own, body, contentType } };
   if (isForwardedPointer(draft.body)) {
     throw invalidMessage(
       `The body is the pointer of a message that was received with lazy. ${RESEND_ADVICE}`,
@@ -71,6 +104,11 @@ function copyOfAttribute(attribute: Attributes[string]): Attributes[string] {
     ...attribute,
     BinaryValue: new Uint8Array(bytes.buffer, bytes.byteOffset, bytes.byteLength).slice(),
   };
+}
+
+function checkContentType(contentType: unknown): asserts contentType is string | undefined {
+  if (contentType === undefined || (typeof contentType === 'string' && MEDIA_TYPE.test(contentType))) return;
+  throw invalidMessage('contentType must be a media type in ASCII, such as application/pdf.');
 }
 
 function checkAttributes(attributes: unknown): void {

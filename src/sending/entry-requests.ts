@@ -2,6 +2,7 @@ import { type EntryOutcome, request } from '../aws/batch-request.js';
 import { wasRepeated } from '../aws/failure.js';
 import { withSendingSocket } from '../aws/sending-sockets.js';
 import type { Answers } from '../aws/service-answers.js';
+import { deferred } from '../base/deferred.js';
 import { CHANNELS, observe } from '../telemetry/channels.js';
 import { Batcher } from '../time/batcher.js';
 import type { Destination, Entry } from './destination.js';
@@ -30,12 +31,14 @@ export interface Packing {
 export class EntryRequests {
   readonly #settings: RequestSettings;
   readonly #packing: Packing | undefined;
+  readonly #signal: AbortSignal | undefined;
   readonly #batchers = new Map<string | undefined, Batcher<EntrySequence, Answered[]>>();
 
-  /** Without `packing`, each message goes by the service's single-message call. */
-  constructor(settings: RequestSettings, packing: Packing | undefined) {
+  /** Without `packing`, each message goes by the service's single-message call. `signal` ends every request. */
+  constructor(settings: RequestSettings, packing: Packing | undefined, signal: AbortSignal | undefined) {
     this.#settings = settings;
     this.#packing = packing;
+    this.#signal = signal;
   }
 
   /** Sends the entries that are next in the sequence when its request starts. Never rejects. */
@@ -62,9 +65,23 @@ export class EntryRequests {
   }
 
   async #request(sequences: EntrySequence[]): Promise<Answered[][]> {
-    const { destination, maxSockets, requestTimeoutMs } = this.#settings;
+    const { destination, maxSockets } = this.#settings;
     const parts = sequences.map((sequence) => sequence.next().entries);
-    const sent = parts.flat();
+    const [first] = parts.flat();
+    if (!first) return parts.map(() => []);
+    const client = destination.clientFor(first.entry.fields);
+    const answers = await withSendingSocket(client, { maxSockets }, () => {
+      const sent = parts.flat().filter(({ isWithdrawn }) => !isWithdrawn);
+      const answered = deferred<Answered[]>();
+      for (const pending of sent) pending.request = answered.promise;
+      answered.resolve(sent.length > 0 ? this.#send(sent) : []);
+      return answered.promise;
+    });
+    return parts.map((part) => answers.filter(({ pending }) => part.includes(pending)));
+  }
+
+  async #send(sent: readonly PendingEntry[]): Promise<Answered[]> {
+    const { destination, requestTimeoutMs } = this.#settings;
     let repeated = false;
     const send = async (signal: AbortSignal): Promise<Answers> => {
       const entries = sent.map(({ entry, draft: { trace } }) => ({
@@ -81,15 +98,9 @@ export class EntryRequests {
       repeated = wasRepeated(answers.output);
       return answers;
     };
-    const client = destination.clientFor((sent[0] as PendingEntry).entry.fields);
-    const outcomes = await withSendingSocket(client, { maxSockets }, () =>
-      request(sent.length, requestTimeoutMs, send),
-    );
+    const outcomes = await request(sent.length, requestTimeoutMs, send, this.#signal);
     this.#learnLimits(sent, outcomes);
-    const inOrder = outcomes.values();
-    return parts.map((part) =>
-      part.map((pending) => ({ pending, outcome: inOrder.next().value as EntryOutcome, repeated })),
-    );
+    return sent.map((pending, index) => ({ pending, outcome: outcomes[index] as EntryOutcome, repeated }));
   }
 
   #learnLimits(sent: readonly PendingEntry[], outcomes: readonly EntryOutcome[]): void {

@@ -16,6 +16,12 @@ export interface PendingEntry {
   alone: boolean;
   /** An attempt after which the service may have it. */
   doubt?: FailedAttempt;
+  /** The request that carries it now. */
+  request?: Promise<unknown> | undefined;
+  /** Ends when `entry` has been replaced by a smaller one, or has failed to be. */
+  shrinking?: Promise<unknown>;
+  /** Its call was aborted, and has been given its outcome. */
+  isWithdrawn?: boolean;
   resolve(result: SendResult): void;
   reject(error: unknown): void;
 }
@@ -57,15 +63,18 @@ export class EntrySequence {
     return { entries, share };
   }
 
-  /** Takes an entry out, once it has its outcome. */
-  remove(pending: PendingEntry): void {
-    this.waiting.splice(this.waiting.indexOf(pending), 1);
+  /** Takes an entry out, once it has its outcome. Tells whether it was still in. */
+  remove(pending: PendingEntry): boolean {
+    const position = this.waiting.indexOf(pending);
+    if (position >= 0) this.waiting.splice(position, 1);
+    return position >= 0;
   }
 }
 
 /** The indexes of the later entries of a sequence that the service took before the one at `position`. */
 export function overtakersOf(answers: readonly Answered[], position: number): number[] {
   const { pending, outcome, repeated } = answers[position] as Answered;
+  if (pending.isWithdrawn) return [];
   // A request whose answer was lost may have been accepted in part. Its repeat then succeeds, out of order.
   if (!outcome.serviceError && !repeated && !pending.doubt) return [];
   const cameFirst = ({ outcome: later }: Answered): boolean =>

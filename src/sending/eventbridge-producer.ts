@@ -15,10 +15,13 @@ import { PRODUCER_RULES, type ProducerOptions } from './send-options.js';
 import { ENVELOPE_BYTES, OLD_MESSAGE_BYTES, SizeLimits } from './sizing.js';
 
 /** A body, which becomes the event's `detail`, and any of the SDK's own fields. */
-export interface EventBridgeMessage extends WithBody, Omit<PutEventsRequestEntry, 'Detail'> {}
+export interface EventBridgeMessage<Body = unknown>
+  extends WithBody<Body>,
+    Omit<PutEventsRequestEntry, 'Detail'> {}
 
 /** Options of `EventBridgeProducer`. There is no `format`: only this library's own is an object, as a `detail` must be. */
-export interface EventBridgeProducerOptions extends Omit<ProducerOptions, 'format'> {
+export interface EventBridgeProducerOptions<Body = unknown>
+  extends Omit<ProducerOptions<EventBridgeMessage<Body>, Body>, 'format'> {
   /** The `Source` of messages that have none. */
   source: string;
   /** The `DetailType` of messages that have none. */
@@ -43,8 +46,8 @@ const FIELD_NAMES: readonly (keyof EventBridgeMessage)[] = [
 ];
 
 /** Puts events of any size on a bus. Payloads are marked shared, so that no target deletes them. */
-export class EventBridgeProducer extends Producer<EventBridgeMessage> {
-  constructor(options: EventBridgeProducerOptions) {
+export class EventBridgeProducer<Body = unknown> extends Producer<EventBridgeMessage<Body>> {
+  constructor(options: EventBridgeProducerOptions<Body>) {
     checkOptions('EventBridgeProducer', options, {
       ...omit(PRODUCER_RULES, ['format']),
       source: required(aString),
@@ -56,13 +59,13 @@ export class EventBridgeProducer extends Producer<EventBridgeMessage> {
   }
 }
 
-function bus({
+function bus<Body>({
   source,
   detailType,
   eventBusName,
   eventBridgeClient,
   bucket,
-}: EventBridgeProducerOptions): Destination {
+}: EventBridgeProducerOptions<Body>): Destination {
   const clients = new Map<string | undefined, EventBridgeClient>();
   const clientFor = (region: string | undefined): EventBridgeClient => {
     const client =

@@ -17,6 +17,8 @@ export interface GroupPosition {
   /** Whether an earlier message of its group is known to have failed. */
   isBlocked(): boolean;
   leave(sent: boolean): void;
+  /** Leaves without stopping its group, once a request that it is in has ended. */
+  withdraw(request?: Promise<unknown>): void;
   /** For a failure after it has left: stops its group at once. `report` tells the callers. */
   stopGroup(report: () => Promise<void>): Promise<void>;
 }
@@ -60,6 +62,7 @@ export class GroupOrder {
       },
       isBlocked: () => this.#blocks(group, index),
       leave: (sent) => left.resolve(sent ? undefined : this.#resumeIndex()),
+      withdraw: (request) => left.resolve(request?.then(() => undefined)),
       stopGroup: async (report) => {
         this.#stop(group, ALL);
         await report();

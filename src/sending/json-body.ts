@@ -2,6 +2,7 @@ import { isDeepStrictEqual, types } from 'node:util';
 import { tryReading } from '../base/errors.js';
 import { isObject } from '../base/json.js';
 import { invalidMessage } from './results.js';
+import { isS3Object } from './s3-object.js';
 import { guardStream } from './stream-body.js';
 
 const ADVICE = 'Give `body` a string, a JSON value, bytes or a Readable.';
@@ -46,6 +47,9 @@ const INSTANCE = {
 /** As the whole body these are a mistake even while they are empty. */
 const NEVER_A_BODY = /^((Weak)?(Map|Set)|Blob|File|FormData)$/;
 
+/** What JSON makes of an object without fields, a stream and an `s3Object`. */
+const SIGNS_OF_LOSS = ['{}', '"_readableState"', '"copy":'];
+
 /** A body as JSON. Refuses content that JSON.stringify is known to leave out without a word. */
 export function toJson(value: unknown): string {
   let json: string | undefined;
@@ -62,12 +66,17 @@ export function toJson(value: unknown): string {
     throw invalidMessage(`The body is ${value}. ${ADVICE}`);
   }
   // A replacer is slow, so the body is searched only if something can have been lost.
-  if (json.includes('{}') || json.includes('"_readableState"') || hidesContent(value)) refuseEmptied(value);
+  if (SIGNS_OF_LOSS.some((sign) => json.includes(sign)) || hidesContent(value)) refuseEmptied(value);
   return json;
 }
 
 function refuseEmptied(body: unknown): void {
   JSON.stringify(body, (field, value: unknown) => {
+    if (isS3Object(value)) {
+      throw invalidMessage(
+        `The body's field ${JSON.stringify(field.slice(0, 100))} is an s3Object, of which JSON would hold only the name. Pass it as the whole body.`,
+      );
+    }
     // A stream, or an error or a map with fields, is not empty as JSON, but has lost its content all the same.
     const isStream = isObject(value) && '_readableState' in value && Symbol.asyncIterator in value;
     if (!isStream && !showsNoFields(value) && !(value === body && hidesContent(value))) return value;

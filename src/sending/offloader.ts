@@ -16,12 +16,14 @@ import {
 } from '../telemetry/logging.js';
 import { feedMetrics } from '../telemetry/metrics.js';
 import type { MetricsTarget } from '../telemetry/metrics-target.js';
+import { findSource, identityOf } from './copy-payload.js';
 import type { Entry, Target } from './destination.js';
 import { type Draft, pointerIn } from './draft.js';
+import { keyPrefixOf } from './key-prefix.js';
 import { invalidMessage, RESEND_ADVICE } from './results.js';
-import type { OffloadOptions } from './send-options.js';
+import { type OffloadOptions, UPLOAD_TIMEOUT_MS } from './send-options.js';
 import { hasForbiddenCharacter } from './sizing.js';
-import { storePayload } from './store-payload.js';
+import { storePayload, type Uploaded } from './store-payload.js';
 import { jsonObjectIn, ownEntry, pointerEntry, type Stored } from './write-pointer.js';
 
 const TRACE_DROPPED =
@@ -34,19 +36,21 @@ export interface Prepared extends Entry {
   sizeBytes: number;
   /** Set if the body was offloaded. */
   location?: S3Location;
+  /** `location` is the user's own object, which a sender never deletes. */
+  isUsersObject?: boolean;
 }
 
 /** Turns messages into entries that fit their queue, topic or bus. */
 export class Offloader {
   readonly log: Log;
   readonly metrics: MetricsTarget | undefined;
-  readonly #options: OffloadOptions;
+  readonly #options: OffloadOptions<never>;
   readonly #target: Target;
   readonly #s3: S3Access;
   readonly #warnOnce: WarnOnce;
   readonly #maxSockets: number | undefined;
 
-  constructor(options: OffloadOptions, target: Target, concurrency?: number) {
+  constructor(options: OffloadOptions<never>, target: Target, concurrency?: number) {
     this.log = createLog(options.logger);
     this.metrics = feedMetrics(options.metrics);
     this.#options = options;
@@ -76,7 +80,7 @@ export class Offloader {
   async compressed(draft: Draft): Promise<Prepared | undefined> {
     const { body } = draft;
     const { compress, alwaysOffload } = this.#options;
-    if (!compress || alwaysOffload || body.kind === 'stream') return undefined;
+    if (!compress || alwaysOffload || body.kind === 'stream' || body.kind === 'object') return undefined;
     checkReplaceable(draft);
     const bytes = body.kind === 'text' ? body.text : body.bytes;
     // zlib gives up as soon as the output is too large, so that a huge body is not compressed twice.
@@ -95,20 +99,33 @@ export class Offloader {
     return this.#plan(draft).pointerBytes;
   }
 
-  /** Uploads the body and gives the pointer. Whatever can be refused is refused before the upload. */
+  /** Stores the body and gives the pointer. Whatever can be refused is refused before the upload. */
   async offloaded(draft: Draft, limits?: Pick<UploadOptions, 'maxParts' | 'signal'>): Promise<Prepared> {
     const { id, location } = this.#plan(draft);
-    const remove = (): Promise<void> => this.discard([{ location }]);
-    const uploading = { ...limits, maxSockets: this.#maxSockets, remove };
-    const { sizeBytes, sha256 } = await observe(
-      CHANNELS.upload.begin(this.metrics, () => ({ ...location })),
-      () => storePayload(this.#s3, location, draft.body, this.#options, this.#target, uploading),
-      (uploaded) => ({ sizeBytes: uploaded.sizeBytes }),
-    );
+    const { sizeBytes, sha256 } = await this.#store(draft, location, limits);
     const entry = pointerEntry(draft, { id, location, sizeBytes }, this.#options, this.#target);
     if (entry.dropped?.length) await this.#warnOnce(TRACE_DROPPED, { attributes: entry.dropped });
     if (pointerIn(draft.body)?.pointer) await this.#warnOnce(POINTER_AS_TEXT);
-    return { ...this.#measure(entry, sha256), location };
+    return { ...this.#measure(entry, sha256), location, isUsersObject: usersObjectOf(draft) !== undefined };
+  }
+
+  async #store(
+    draft: Draft,
+    location: S3Location,
+    given: Pick<UploadOptions, 'maxParts' | 'signal'> | undefined,
+  ): Promise<Uploaded> {
+    const { uploadTimeoutMs: timeLimitMs = UPLOAD_TIMEOUT_MS } = this.#options;
+    const limits = { ...given, maxSockets: this.#maxSockets, timeLimitMs };
+    if (usersObjectOf(draft)) {
+      const source = await findSource(this.#s3, location, limits);
+      return { sizeBytes: source.sizeBytes, sha256: this.#target.fifo ? identityOf(source) : undefined };
+    }
+    const remove = (): Promise<void> => this.discard([{ location }]);
+    return observe(
+      CHANNELS.upload.begin(this.metrics, () => ({ ...location })),
+      () => storePayload(this.#s3, location, draft, this.#options, this.#target, { ...limits, remove }),
+      ({ sizeBytes }) => ({ sizeBytes }),
+    );
   }
 
   /** Whether an entry that is not a pointer is small enough, by what is known now. */
@@ -122,8 +139,12 @@ export class Offloader {
   }
 
   /** Removes the uploads of messages that have surely not been accepted. Never rejects. */
-  async discard(entries: readonly (Pick<Prepared, 'location'> | undefined)[]): Promise<void> {
-    const locations = entries.flatMap((entry) => entry?.location ?? []);
+  async discard(
+    entries: readonly (Pick<Prepared, 'location' | 'isUsersObject'> | undefined)[],
+  ): Promise<void> {
+    const locations = entries.flatMap((entry) =>
+      entry?.location && !entry.isUsersObject ? entry.location : [],
+    );
     if (locations.length === 0) return;
     // This has succeeded before, for the uploads.
     const { client } = await this.#s3.connect();
@@ -133,17 +154,9 @@ export class Offloader {
   }
 
   #plan(draft: Draft): Stored & { pointerBytes: number } {
-    const { bucket, keyPrefix = '', format } = this.#options;
     checkReplaceable(draft);
-    if (!bucket) {
-      const advice = pointerIn(draft.body)?.pointer ? ` Its body is a pointer. ${RESEND_ADVICE}` : '';
-      throw invalidMessage(
-        `The message must go through S3, because of its size or its content. Set the option "bucket".${advice}`,
-      );
-    }
     const id = randomUUID();
-    const key = `${keyPrefix}${id}${format === 'sns-sqs-big-payload' ? '.json' : ''}`;
-    const stored = { id, location: { bucket, key }, sizeBytes: draft.body.sizeBytes };
+    const stored = { id, location: this.#locationFor(draft, id), sizeBytes: draft.body.sizeBytes };
     const { sizeBytes } = this.#measure(pointerEntry(draft, stored, this.#options, this.#target), undefined);
     if (sizeBytes > this.#target.limits.messageBytes) {
       throw invalidMessage(
@@ -151,6 +164,25 @@ export class Offloader {
       );
     }
     return { ...stored, pointerBytes: sizeBytes };
+  }
+
+  #locationFor(draft: Draft, id: string): S3Location {
+    const { bucket, keyPrefix, format } = this.#options;
+    const own = usersObjectOf(draft);
+    if (own) {
+      checkUncopied(draft, this.#target);
+      return own;
+    }
+    if (!bucket) {
+      const advice = pointerIn(draft.body)?.pointer ? ` Its body is a pointer. ${RESEND_ADVICE}` : '';
+      throw invalidMessage(
+        `The message must go through S3, because of its size or its content. Set the option "bucket".${advice}`,
+      );
+    }
+    return {
+      bucket,
+      key: `${keyPrefixOf(draft, keyPrefix)}${id}${format === 'sns-sqs-big-payload' ? '.json' : ''}`,
+    };
   }
 
   /** Content-based deduplication would hash the pointer, so the id that the body would have had is set. */
@@ -162,6 +194,25 @@ export class Offloader {
         : fields,
       sizeBytes: Buffer.byteLength(body) + this.#target.fieldBytes(fields),
     };
+  }
+}
+
+/** The object of a body with `copy: false`. */
+function usersObjectOf({ body }: Draft): S3Location | undefined {
+  if (body.kind !== 'object' || body.object.copy !== false) return undefined;
+  return { bucket: body.object.bucket, key: body.object.key };
+}
+
+function checkUncopied({ given }: Draft, { service }: Target): void {
+  if (service !== 'SQS') {
+    throw invalidMessage(
+      `copy: false is for queues only. Through ${service} the first reader could delete the object that the others need, as only a copy can be marked as shared.`,
+    );
+  }
+  if (given.contentType) {
+    throw invalidMessage(
+      'With copy: false the object is not written to, so it keeps its own type. Leave out contentType.',
+    );
   }
 }
 

@@ -3,12 +3,14 @@ import { maxSendingSockets } from '../aws/sending-sockets.js';
 import { toError } from '../base/errors.js';
 import { aFunction, checkOptions, checkValue, type Rule } from '../base/options.js';
 import { shouldPreload } from '../runtime/loading.js';
+import { type SendOptions, withOwnSignal } from './abort.js';
 import type { SendSettings } from './batch-sender.js';
 import type { Destination } from './destination.js';
+import { Forwarder } from './forwarder.js';
 import { Offloader } from './offloader.js';
 import { BatchSendError, type SendFailure, type SendResult, sendFailure } from './results.js';
 import { checkCombination, PRODUCER_RULES, type ProducerOptions } from './send-options.js';
-import { isSent, type SendMiddleware, SendRun } from './send-run.js';
+import { isSent, type SendCall, type SendMiddleware, SendRun } from './send-run.js';
 import { takeMessages } from './take-messages.js';
 import { MessageStream, type WriteStreamOptions } from './write-stream.js';
 
@@ -20,29 +22,34 @@ const aList: Rule = {
 };
 
 /** The body of a message. */
-export interface WithBody {
-  /** A string, a JSON value, bytes or a Readable. */
-  body: unknown;
+export interface WithBody<Body = unknown> {
+  /** A string, a JSON value, bytes, a Readable or an `s3Object`. */
+  body: Body;
+  /** The `Content-Type` of its object in S3. A message that stays inline has none. Default: text, bytes, or that of an `s3Object`. */
+  contentType?: string;
 }
 
 /** What the SQS, SNS and EventBridge producers share. */
 export abstract class Producer<Message extends WithBody> {
   readonly #settings: SendSettings;
+  readonly #forwarder: Forwarder;
   readonly #middleware: SendMiddleware<Message>[] = [];
   /** With `lingerMs`, the run that all `send` calls share. */
   readonly #lingering: SendRun<Message> | undefined;
 
-  protected constructor(options: ProducerOptions, destination: Destination) {
+  protected constructor(options: ProducerOptions<never>, destination: Destination) {
     checkCombination(`${destination.service} producer`, options);
     const { concurrency = 16, lingerMs } = options;
     this.#settings = {
       destination,
       offloader: new Offloader({ ...options }, destination, concurrency),
+      schema: options.schema,
       concurrency,
       maxSockets: maxSendingSockets(destination.hasDefaultClient, concurrency),
       requestTimeoutMs: options.requestTimeoutMs ?? 30_000,
       batchWithinGroups: destination.fifo && options.batchWithinGroups === true,
     };
+    this.#forwarder = new Forwarder({ ...options }, destination, this.#settings.offloader.log);
     if (lingerMs !== undefined)
       this.#lingering = new SendRun(this.#settings, this.#middleware, { lingerMs, source: 'calls' });
     if (shouldPreload(options.preload)) this.#settings.offloader.preload();
@@ -55,28 +62,55 @@ export abstract class Producer<Message extends WithBody> {
     return this;
   }
 
+  /** Sends one message of any size, until `abortSignal` aborts. */
+  send(message: Message, options: SendOptions | undefined): Promise<SendResult>;
   /** Sends one message of any size. Rejects with a `SendError`, or with what middleware threw. */
-  send(message: Message): Promise<SendResult> {
+  send(message: Message): Promise<SendResult>;
+  send(message: Message, options?: SendOptions): Promise<SendResult> {
+    return withOwnSignal('send', options, (signal) => this.#send(message, { signal }));
+  }
+
+  /**
+   * Sends a received record on, with its attributes, its FIFO group and a payload of its own. A body that middleware has
+   * parsed goes as it arrived, so pass a changed one as `overrides.body`. Await it before the handler returns.
+   */
+  forward(record: object, overrides: Partial<Message> = {}, options?: SendOptions): Promise<SendResult> {
+    return withOwnSignal('forward', options, (signal) =>
+      this.#forwarder.forward(record, overrides, signal, (message, call) =>
+        this.#send(message as Message, call as SendCall<Message>),
+      ),
+    );
+  }
+
+  #send(message: Message, call: SendCall<Message>): Promise<SendResult> {
     return new Promise<SendResult>((resolve, reject) => {
-      const run = this.#lingering ?? new SendRun(this.#settings, this.#middleware);
-      run.submit(message, (outcome) => (isSent(outcome) ? resolve(outcome) : reject(outcome)));
+      const run = this.#lingering ?? new SendRun(this.#settings, this.#middleware, undefined, call.signal);
+      run.submit(message, (outcome) => (isSent(outcome) ? resolve(outcome) : reject(outcome)), call);
     });
   }
 
+  /** Sends any number of messages, until `abortSignal` aborts. */
+  sendBatch(messages: Iterable<Message>, options: SendOptions | undefined): Promise<SendResult[]>;
   /** Sends any number of messages. Results are in input order. If any fails, rejects with a `BatchSendError`. */
-  async sendBatch(messages: Iterable<Message>): Promise<SendResult[]> {
+  sendBatch(messages: Iterable<Message>): Promise<SendResult[]>;
+  sendBatch(messages: Iterable<Message>, options?: SendOptions): Promise<SendResult[]> {
+    return withOwnSignal('sendBatch', options, (signal) => this.#sendBatch(messages, signal));
+  }
+
+  async #sendBatch(messages: Iterable<Message>, signal: AbortSignal | undefined): Promise<SendResult[]> {
     checkValue('sendBatch: the argument', messages, aList);
-    const taken = takeMessages(messages);
+    const taken = takeMessages(messages, signal);
     const results: (SendResult | SendFailure<Message | undefined>)[] = [];
     const source = Array.isArray(taken) ? 'list' : 'generator';
-    const run = new SendRun(this.#settings, this.#middleware, { lingerMs: LINGER_MS, source });
+    const run = new SendRun(this.#settings, this.#middleware, { lingerMs: LINGER_MS, source }, signal);
     let count = 0;
     try {
       for (const message of taken) {
         const index = count++;
-        run.submit(message, (outcome) => {
+        const onOutcome = (outcome: SendResult | Error): void => {
           results[index] = isSent(outcome) ? outcome : sendFailure(index, message, outcome);
-        });
+        };
+        run.submit(message, onOutcome, { signal });
         if (!run.hasRoom()) await run.room();
       }
     } catch (error) {

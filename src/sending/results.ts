@@ -7,7 +7,7 @@ import { SendError } from '../base/request-errors.js';
 
 /** What to do with a received message that still holds its pointer. */
 export const RESEND_ADVICE =
-  "To send a received message again, use `npx sqs-large-message redrive`, pass its body and attributes unchanged to the SDK's SendMessageCommand, or send what readPayload(message) returns. If it was received with lazy, the client that sends it must have largeMessagePlugin, or the payload is deleted with the first message.";
+  "To send a received message on, use producer.forward(record). For a dead letter you can also run `npx sqs-large-message redrive`, pass its body and attributes unchanged to the SDK's SendMessageCommand, or send what readPayload(message) returns. If it was received with lazy, the SDK's client must have largeMessagePlugin, or the payload is deleted with the first message.";
 
 /** A message that the service accepted. */
 export interface SendResult {

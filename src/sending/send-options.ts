@@ -1,4 +1,6 @@
 import type { PutObjectCommandInput, S3Client } from '@aws-sdk/client-s3';
+import type { SendMessageCommandInput } from '@aws-sdk/client-sqs';
+import type { StandardSchemaV1 } from '@standard-schema/spec';
 import { ConfigurationError } from '../base/errors.js';
 import { isObject } from '../base/json.js';
 import {
@@ -14,18 +16,27 @@ import {
   oneOf,
   type Rules,
 } from '../base/options.js';
+import { aSchema } from '../base/schema.js';
 import { aLogger, createLog, type LargeMessageLogger } from '../telemetry/logging.js';
 import { type MetricsTarget, someMetrics } from '../telemetry/metrics-target.js';
+import { aKeyPrefix } from './key-prefix.js';
 import { MAX_MESSAGE_BYTES } from './sizing.js';
 
 const OWN_PUT_FIELDS = ['Bucket', 'Key', 'Body', 'ContentType', 'ContentEncoding', 'ContentLength'] as const;
 
+export const UPLOAD_TIMEOUT_MS = 120_000;
+
+/** A message as the plugin shows it to `keyPrefix`: the SDK's input, with `MessageBody` also as `body`. */
+export interface PluginMessage extends SendMessageCommandInput {
+  body: string;
+}
+
 /** Options of everything that offloads. */
-export interface OffloadOptions {
+export interface OffloadOptions<Message = PluginMessage> {
   /** Where payloads go. Without it, a message that needs S3 fails. */
   bucket?: string;
-  /** Put in front of each key, with no separator added. Default: none. */
-  keyPrefix?: string;
+  /** Put in front of each key's random id, with no separator added. A function gives it for each message. Default: none. */
+  keyPrefix?: string | ((message: Message) => string);
   /** Offload above this size, or a little below the service's limit. Default: SQS 1 MiB, others 252 KiB. */
   thresholdBytes?: number;
   /** Offload every message. Default `false`. */
@@ -40,7 +51,7 @@ export interface OffloadOptions {
   keepFields?: readonly string[];
   /** KMS, tags, storage class and the like, passed to S3 as given. */
   putObjectOptions?: Omit<PutObjectCommandInput, (typeof OWN_PUT_FIELDS)[number]>;
-  /** Time for one attempt at one request to S3, which carries up to 8 MiB. Default 120,000. */
+  /** Time for one attempt at one request to S3, which carries up to 8 MiB. A copy has it for each 512 MiB. Default 120,000. */
   uploadTimeoutMs?: number;
   /** Default: a client from the environment, made in Lambda's init phase or else on first need. */
   s3Client?: S3Client;
@@ -51,7 +62,10 @@ export interface OffloadOptions {
 }
 
 /** Options that all producers share. */
-export interface ProducerOptions extends OffloadOptions {
+export interface ProducerOptions<Message = { body: unknown }, Body = unknown>
+  extends OffloadOptions<Message> {
+  /** A Standard Schema that each body must pass before anything is stored. The body is sent as it was given. Default: none. */
+  schema?: StandardSchemaV1<Body, unknown> | StandardSchemaV1<unknown, NoInfer<Body>>;
   /** Requests at once, and uploads at once, for each batch or stream, and for all sends that linger. Default 16. */
   concurrency?: number;
   /** `send` calls within this time share requests. `0` joins those of one turn of the event loop. Default: each has its own. */
@@ -69,14 +83,7 @@ export interface ProducerOptions extends OffloadOptions {
 
 export const OFFLOAD_RULES: Rules<OffloadOptions> = {
   bucket: matching(BUCKET_NAME, 'a bucket name, without s3:// or a prefix'),
-  keyPrefix: {
-    // S3 allows a key 1,024 bytes, and the XML of a bulk delete cannot hold control characters.
-    expected: 'a string of up to 900 bytes, without control characters',
-    accepts: (value) =>
-      typeof value === 'string' &&
-      Buffer.byteLength(value) <= 900 &&
-      !/[\p{Cc}\p{Cs}\uFFFE\uFFFF]/u.test(value),
-  },
+  keyPrefix: aKeyPrefix,
   thresholdBytes: anInteger(0, MAX_MESSAGE_BYTES),
   alwaysOffload: aBoolean,
   compress: aBoolean,
@@ -95,6 +102,7 @@ export const OFFLOAD_RULES: Rules<OffloadOptions> = {
 
 export const PRODUCER_RULES: Rules<ProducerOptions> = {
   ...OFFLOAD_RULES,
+  schema: aSchema,
   concurrency: aCount,
   lingerMs: anInteger(0, 60_000),
   requestTimeoutMs: aDurationMs,
@@ -103,7 +111,7 @@ export const PRODUCER_RULES: Rules<ProducerOptions> = {
 };
 
 /** Refuses options that are each right, but cannot work together. Warns of those that would fail only later. */
-export function checkCombination(owner: string, options: OffloadOptions): void {
+export function checkCombination(owner: string, options: OffloadOptions<never>): void {
   if (options.alwaysOffload && !options.bucket) {
     throw new ConfigurationError(`${owner}: option "alwaysOffload" needs option "bucket".`);
   }
@@ -122,7 +130,7 @@ export function checkCombination(owner: string, options: OffloadOptions): void {
     void createLog(options.logger)('warn', `${owner}: ${warning}`);
 }
 
-function* warningsAbout(options: OffloadOptions): Generator<string> {
+function* warningsAbout(options: OffloadOptions<never>): Generator<string> {
   if ('bucket' in options && options.bucket === undefined) {
     yield 'option "bucket" is undefined, so every message that needs S3 will fail. Check the variable that it comes from, or leave the option out.';
   }

@@ -4,10 +4,12 @@ import { SendError } from '../base/request-errors.js';
 import { CHANNELS, observe } from '../telemetry/channels.js';
 import { errorFields } from '../telemetry/error-fields.js';
 import { MAX_ENTRIES } from '../time/batcher.js';
+import { stopIfAborted, untilAborted } from './abort.js';
 import { BatchSender, type SendSettings } from './batch-sender.js';
 import { bodyOf, estimatedBytes } from './body.js';
+import { checkSchema } from './check-schema.js';
 import type { Fields } from './destination.js';
-import { draftOf } from './draft.js';
+import { type CallFacts, draftOf } from './draft.js';
 import { GroupOrder, groupOf } from './group-order.js';
 import type { SendResult } from './results.js';
 import { MAX_PENDING_BYTES } from './sizing.js';
@@ -29,6 +31,12 @@ export interface Batching {
   source: 'list' | 'generator' | 'stream' | 'calls';
 }
 
+/** What a call gives beside its message. */
+export interface SendCall<Message> extends CallFacts {
+  /** Completes a message that lacks its body, before any middleware sees it. */
+  prepare?(): Promise<Message>;
+}
+
 /** One `send`, `sendBatch` or stream, or all sends that linger: runs middleware, keeps FIFO order and bounds what is pending. */
 export class SendRun<Message> {
   readonly #settings: SendSettings;
@@ -46,14 +54,26 @@ export class SendRun<Message> {
   #submitted = 0;
   #ended = false;
 
-  constructor(settings: SendSettings, middleware: readonly SendMiddleware<Message>[], batching?: Batching) {
+  /** `signal` is that of the one call whose messages it sends. */
+  constructor(
+    settings: SendSettings,
+    middleware: readonly SendMiddleware<Message>[],
+    batching?: Batching,
+    signal?: AbortSignal,
+  ) {
     this.#settings = settings;
     const fromCalls = batching?.source === 'calls';
     // The run of separate calls lasts as long as its producer, so it must see middleware that is added later.
     this.#middleware = fromCalls ? middleware : [...middleware];
     const expectsMore = (): boolean =>
-      fromCalls ? batching.lingerMs > 0 : this.#inMiddleware > 0 || (!this.#ended && this.hasRoom());
-    this.#sender = new BatchSender(settings, batching && { lingerMs: batching.lingerMs, expectsMore });
+      fromCalls
+        ? batching.lingerMs > 0 && this.#pending > 0
+        : this.#inMiddleware > 0 || (!this.#ended && this.hasRoom());
+    this.#sender = new BatchSender(
+      settings,
+      batching && { lingerMs: batching.lingerMs, expectsMore },
+      signal,
+    );
     this.#order = settings.destination.fifo ? new GroupOrder(fromCalls) : undefined;
     // Twice what the requests under way can carry, so that the next ones are ready.
     this.#maxInMiddleware = 2 * MAX_ENTRIES * settings.concurrency;
@@ -82,13 +102,18 @@ export class SendRun<Message> {
   }
 
   /** Sends a message and calls back, exactly once, with what became of it. */
-  submit(message: Message, onOutcome: (outcome: SendResult | Error) => void): void {
+  submit(
+    message: Message,
+    onOutcome: (outcome: SendResult | Error) => void,
+    call: SendCall<Message> = {},
+  ): void {
+    const { signal, isReceived, origin } = call;
     const index = this.#submitted++;
     const body = bodyOf(message);
     guardStream(body);
     const place = this.#order?.reserve();
     const share = this.#share();
-    const { destination, offloader } = this.#settings;
+    const { destination, offloader, schema } = this.#settings;
     const operation = CHANNELS.send.begin(offloader.metrics, () => ({
       service: destination.service,
       destination: destination.addressOf((message ?? {}) as Fields),
@@ -97,12 +122,13 @@ export class SendRun<Message> {
     let counted = false;
     const deliver = async (final: Message): Promise<SendResult> => {
       place?.join(groupOf(final));
+      stopIfAborted(signal);
       const draft = draftOf(final, destination.fieldNames);
-      draft.trace = operation?.details.trace;
-      draft.send = operation;
+      Object.assign(draft, { signal, isReceived, origin, trace: operation?.details.trace, send: operation });
       share.hold(draft.body.sizeBytes);
-      share.leaveMiddleware();
       counted = bodyOf(final) === body;
+      if (schema) await abortable(signal, () => checkSchema(schema, draft));
+      share.leaveMiddleware();
       this.#wake();
       const result = await this.#sender.deliver(draft, index, place);
       place?.leave(true);
@@ -110,14 +136,15 @@ export class SendRun<Message> {
     };
     const finish = (outcome: SendResult | Error, sent: boolean): void => {
       place?.join(groupOf(message));
-      place?.leave(sent);
+      if (signal?.aborted) place?.withdraw();
+      else place?.leave(sent);
       onOutcome(outcome);
       share.release();
       this.#wake();
     };
     observe(
       operation,
-      () => this.#run(message, deliver),
+      () => this.#run(message, deliver, call),
       ({ messageId }) => ({ messageId }),
     ).then(
       (result) => finish(result, true),
@@ -152,7 +179,13 @@ export class SendRun<Message> {
   }
 
   /** The outcome is what became of the message, whatever the middleware makes of it. */
-  async #run(message: Message, deliver: (final: Message) => Promise<SendResult>): Promise<SendResult> {
+  async #run(
+    given: Message,
+    deliver: (final: Message) => Promise<SendResult>,
+    { signal, prepare }: SendCall<Message>,
+  ): Promise<SendResult> {
+    stopIfAborted(signal);
+    const message = prepare ? await abortable(signal, prepare) : given;
     let sending: Promise<SendResult> | undefined;
     let over = false;
     const send = (final: Message): Promise<SendResult> => {
@@ -180,7 +213,7 @@ export class SendRun<Message> {
 
   #wake(): void {
     // The last message may have left middleware, and then nothing is worth lingering for.
-    if (this.#ended) this.#sender.flush();
+    if (this.#ended || this.#pending === 0) this.#sender.flush();
     for (const check of this.#waiters) check();
   }
 
@@ -195,6 +228,11 @@ export class SendRun<Message> {
       check();
     });
   }
+}
+
+/** For work that stores nothing, and so can be left at once. */
+function abortable<Result>(signal: AbortSignal | undefined, work: () => Promise<Result>): Promise<Result> {
+  return untilAborted(signal, work).finally(() => stopIfAborted(signal));
 }
 
 /** A stream that one middleware opens may fail while the next is at work. */

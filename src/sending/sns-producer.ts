@@ -14,10 +14,12 @@ import { PRODUCER_RULES, type ProducerOptions } from './send-options.js';
 import { attributeBytes, ENVELOPE_BYTES, OLD_MESSAGE_BYTES, SizeLimits } from './sizing.js';
 
 /** A body, and any of the SDK's own fields. */
-export interface SnsMessage extends WithBody, Omit<PublishBatchRequestEntry, 'Id' | 'Message'> {}
+export interface SnsMessage<Body = unknown>
+  extends WithBody<Body>,
+    Omit<PublishBatchRequestEntry, 'Id' | 'Message'> {}
 
 /** Options of `SnsProducer`. */
-export interface SnsProducerOptions extends ProducerOptions {
+export interface SnsProducerOptions<Body = unknown> extends ProducerOptions<SnsMessage<Body>, Body> {
   /** The topic to publish to. */
   topicArn: string;
   /** Default: a client for the topic's region, from the environment. */
@@ -44,14 +46,18 @@ const FIELD_NAMES: readonly (keyof SnsMessage)[] = [
 ];
 
 /** Publishes messages of any size to a topic. Payloads are marked shared, so that no subscriber deletes them. */
-export class SnsProducer extends Producer<SnsMessage> {
-  constructor(options: SnsProducerOptions) {
+export class SnsProducer<Body = unknown> extends Producer<SnsMessage<Body>> {
+  constructor(options: SnsProducerOptions<Body>) {
     checkOptions('SnsProducer', options, RULES);
     super(options, topic(options));
   }
 }
 
-function topic({ topicArn: TopicArn, snsClient, thresholdBytes = 0 }: SnsProducerOptions): Destination {
+function topic<Body>({
+  topicArn: TopicArn,
+  snsClient,
+  thresholdBytes = 0,
+}: SnsProducerOptions<Body>): Destination {
   const client = snsClient ?? new SNSClient({ region: TopicArn.split(':')[3], requestHandler: widePool() });
   return {
     service: 'SNS',

@@ -9,10 +9,12 @@ import { PRODUCER_RULES, type ProducerOptions } from './send-options.js';
 import { sqsTarget } from './sqs-target.js';
 
 /** A body, and any of the SDK's own fields. */
-export interface SqsMessage extends WithBody, Omit<SendMessageCommandInput, 'QueueUrl' | 'MessageBody'> {}
+export interface SqsMessage<Body = unknown>
+  extends WithBody<Body>,
+    Omit<SendMessageCommandInput, 'QueueUrl' | 'MessageBody'> {}
 
 /** Options of `SqsProducer`. */
-export interface SqsProducerOptions extends ProducerOptions {
+export interface SqsProducerOptions<Body = unknown> extends ProducerOptions<SqsMessage<Body>, Body> {
   /** The queue to send to. */
   queueUrl: string;
   /** Default: a client for the queue's region, from the environment. */
@@ -34,14 +36,14 @@ const FIELD_NAMES: readonly (keyof SqsMessage)[] = [
 ];
 
 /** Sends messages of any size to a queue. */
-export class SqsProducer extends Producer<SqsMessage> {
-  constructor(options: SqsProducerOptions) {
+export class SqsProducer<Body = unknown> extends Producer<SqsMessage<Body>> {
+  constructor(options: SqsProducerOptions<Body>) {
     checkOptions('SqsProducer', options, RULES);
     super(options, queue(options));
   }
 }
 
-function queue({ queueUrl: QueueUrl, sqsClient }: SqsProducerOptions): Destination {
+function queue<Body>({ queueUrl: QueueUrl, sqsClient }: SqsProducerOptions<Body>): Destination {
   const client = sqsClient ?? createSqsClient(regionOfQueue(QueueUrl));
   return {
     ...sqsTarget(QueueUrl),

@@ -9,10 +9,14 @@ import type { Chunks } from '../store/decompress.js';
 import type { S3Access } from '../store/s3-access.js';
 import { adviceFor } from '../store/s3-advice.js';
 import { SHARED_METADATA } from '../store/transport.js';
-import { type UploadOptions, upload } from '../store/upload.js';
+import { type Target as ObjectTarget, type UploadOptions, upload } from '../store/upload.js';
+import { untilAborted } from './abort.js';
 import { type Body, chunksOf } from './body.js';
+import { copyPayload, findSource, identityOf, inheritFrom } from './copy-payload.js';
 import type { Target } from './destination.js';
+import type { Draft } from './draft.js';
 import type { OffloadOptions } from './send-options.js';
+import { destroyIfRead } from './stream-body.js';
 
 const SAMPLE_BYTES = 4096;
 
@@ -23,45 +27,81 @@ export interface Uploaded {
   sha256: string | undefined;
 }
 
-/** Uploads a body, compressed if the options say so. */
+/** Puts a message's body at `location`: by a copy where S3 has it already, and otherwise by an upload. */
 export async function storePayload(
   s3: S3Access,
   location: S3Location,
-  body: Body,
-  { compress, putObjectOptions, uploadTimeoutMs = 120_000 }: OffloadOptions,
+  { body, given: { contentType }, origin }: Draft,
+  { compress = false, putObjectOptions }: OffloadOptions<never>,
   { service, fifo }: Target,
-  options: Omit<UploadOptions, 'timeLimitMs'>,
+  options: UploadOptions,
+): Promise<Uploaded> {
+  const target = {
+    ...putObjectOptions,
+    Bucket: location.bucket,
+    Key: location.key,
+    ContentType: contentType,
+    ...(service !== 'SQS' && { Metadata: { ...putObjectOptions?.Metadata, [SHARED_METADATA]: 'true' } }),
+  };
+  if (body.kind === 'object') {
+    const source = await findSource(s3, body.object, options);
+    await copyPayload(s3, source, target, options);
+    return { sizeBytes: source.sizeBytes, sha256: fifo ? identityOf(source) : undefined };
+  }
+  if (body.kind === 'text' && body.sizeBytes === origin?.sizeBytes) {
+    const inherited = await inheritFrom(s3, origin, body.text, compress, options);
+    target.ContentType ??= inherited.contentType;
+    if (inherited.source) {
+      await copyPayload(s3, inherited.source, target, options);
+      const sha256 = fifo ? createHash('sha256').update(body.text).digest('hex') : undefined;
+      return { sizeBytes: body.sizeBytes, sha256 };
+    }
+  }
+  return uploadPayload(s3, target, body, { compress, fifo }, options);
+}
+
+async function uploadPayload(
+  s3: S3Access,
+  target: ObjectTarget & { Bucket: string; Key: string },
+  body: Exclude<Body, { kind: 'object' }>,
+  { compress, fifo }: { compress: boolean; fifo: boolean },
+  options: UploadOptions,
 ): Promise<Uploaded> {
   const source = chunksOf(body);
+  // A stream may never give its next chunk.
+  const next = async (): Promise<Buffer | undefined> =>
+    (await untilAborted(options.signal, () => source.next())).value ?? undefined;
   const hash = fifo ? createHash('sha256') : undefined;
   let sizeBytes = 0;
   async function* measured(head: Buffer[]): AsyncGenerator<Buffer> {
-    for (const chunks of [head, source]) {
-      for await (const chunk of chunks) {
+    try {
+      for (let chunk = head.shift(); chunk; chunk = head.shift() ?? (await next())) {
         sizeBytes += chunk.length;
         hash?.update(chunk);
         yield chunk;
       }
+    } finally {
+      // After an abort a read may be pending, which this would wait for.
+      if (!options.signal?.aborted) await source.return();
     }
   }
 
   try {
-    const head = await readHead(source);
-    const target = {
-      ...putObjectOptions,
-      Bucket: location.bucket,
-      Key: location.key,
-      ContentType: startsAsText(head) ? 'text/plain; charset=utf-8' : 'application/octet-stream',
+    const head = await readHead(next);
+    const headers = {
+      ContentType:
+        target.ContentType ?? (startsAsText(head) ? 'text/plain; charset=utf-8' : 'application/octet-stream'),
       ...(compress && { ContentEncoding: 'gzip' }),
-      ...(service !== 'SQS' && { Metadata: { ...putObjectOptions?.Metadata, [SHARED_METADATA]: 'true' } }),
     };
     const chunks = compress ? gzipped(measured(head)) : measured(head);
-    await upload(await s3.connect(), target, chunks, { ...options, timeLimitMs: uploadTimeoutMs });
+    await upload(await s3.connect(), { ...target, ...headers }, chunks, options);
     return { sizeBytes, sha256: hash?.digest('hex') };
   } catch (error) {
     // Not awaited: it would wait for a read that may be pending.
     source.return().catch(() => {});
+    if (body.kind === 'stream' && options.signal?.aborted) destroyIfRead(body.stream);
     if (error instanceof SendError) throw error;
+    const location = { bucket: target.Bucket, key: target.Key };
     throw new SendError(
       'UPLOAD_FAILED',
       `The payload could not be stored at ${uriOf(location)} (${describeError(error)}), so the message was not sent.${adviceFor(error)}`,
@@ -70,10 +110,10 @@ export async function storePayload(
   }
 }
 
-async function readHead(source: AsyncGenerator<Buffer, void>): Promise<Buffer[]> {
+async function readHead(next: () => Promise<Buffer | undefined>): Promise<Buffer[]> {
   const head: Buffer[] = [];
   for (let size = 0; size < SAMPLE_BYTES; ) {
-    const { value } = await source.next();
+    const value = await next();
     if (!value) break;
     head.push(value);
     size += value.length;

@@ -28,6 +28,11 @@ export function claimStream(stream: AsyncIterable<unknown>): void {
   if (isReadable(stream) || 'next' in stream) claimed.add(stream);
 }
 
+/** Ends a stream that a send has begun to read, also while that read is pending. An unread one is left for another send. */
+export function destroyIfRead(stream: AsyncIterable<unknown>): void {
+  if (claimed.has(stream) && isReadable(stream)) stream.destroy?.();
+}
+
 /** A pipe that waits for its destination is not flowing, but has a listener. */
 function hasFlowedAway(stream: Readable): boolean {
   return stream.readableDidRead && (stream.readableFlowing === true || stream.listenerCount('data') > 0);

@@ -1,3 +1,4 @@
+import { stopIfAborted } from './abort.js';
 import { bodyOf, estimatedBytes, withOwnBytes } from './body.js';
 import { MAX_PENDING_BYTES } from './sizing.js';
 import { guardStream } from './stream-body.js';
@@ -6,9 +7,9 @@ const OVER_COLLECTION = /^\[object (Array|Set|Map) Iterator\]$/;
 
 /**
  * The messages of a batch. A collection is taken at once. So is a generator, so that nothing is sent if it throws,
- * but only up to the bound on memory: the rest is asked for as the result is iterated.
+ * but only up to the bound on memory: the rest is asked for as the result is iterated, until the signal aborts.
  */
-export function takeMessages<Message>(messages: Iterable<Message>): Iterable<Message> {
+export function takeMessages<Message>(messages: Iterable<Message>, signal?: AbortSignal): Iterable<Message> {
   const iterator = messages[Symbol.iterator]();
   const inMemory = OVER_COLLECTION.test(Object.prototype.toString.call(iterator));
   function* remaining(): Generator<Message, void> {
@@ -28,11 +29,19 @@ export function takeMessages<Message>(messages: Iterable<Message>): Iterable<Mes
     taken.push(step.value);
     bytes += estimatedBytes(bodyOf(step.value));
   }
-  return drain(taken.reverse(), rest);
+  return drain(taken.reverse(), rest, signal);
 }
 
 /** Lets go of each message as it gives it. */
-function* drain<Message>(lastFirst: Message[], rest: Iterable<Message>): Generator<Message, void> {
+function* drain<Message>(
+  lastFirst: Message[],
+  rest: Iterable<Message>,
+  signal: AbortSignal | undefined,
+): Generator<Message, void> {
   while (lastFirst.length > 0) yield lastFirst.pop() as Message;
-  yield* rest;
+  stopIfAborted(signal);
+  for (const message of rest) {
+    yield message;
+    stopIfAborted(signal);
+  }
 }

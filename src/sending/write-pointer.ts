@@ -9,6 +9,7 @@ import type { Entry, Target } from './destination.js';
 import type { Draft } from './draft.js';
 import { withMarkers } from './markers.js';
 import { invalidMessage } from './results.js';
+import { packingOf } from './s3-object.js';
 import type { OffloadOptions } from './send-options.js';
 
 /** An object that holds, or is about to hold, a payload. */
@@ -28,12 +29,13 @@ export interface PointerEntry extends Entry {
 export function pointerEntry(
   draft: Draft,
   stored: Stored,
-  options: OffloadOptions,
+  options: OffloadOptions<never>,
   target: Target,
 ): PointerEntry {
   const { location, id, sizeBytes } = stored;
   const { format = 'aws', compress, keepFields, legacyMarker = true } = options;
-  if (compress || keepFields || target.service === 'EventBridge') {
+  const isPacked = draft.body.kind === 'object' && packingOf(draft.body.object).encoding;
+  if (compress || isPacked || keepFields || target.service === 'EventBridge') {
     return ownEntry(draft, { location }, options, target);
   }
   const { fields } = draft;
@@ -57,11 +59,13 @@ export function pointerEntry(
 export function ownEntry(
   { body, fields }: Draft,
   place: Pointer,
-  { compress, keepFields }: OffloadOptions,
+  { compress, keepFields }: OffloadOptions<never>,
   { service }: Target,
 ): Entry {
-  if (keepFields && body.kind === 'stream') {
-    throw invalidMessage('keepFields cannot be read from a stream. Send the body as an object or a string.');
+  if (keepFields && (body.kind === 'stream' || body.kind === 'object')) {
+    throw invalidMessage(
+      `keepFields cannot be read from ${body.kind === 'stream' ? 'a stream' : 'an s3Object'}. Send the body as an object or a string.`,
+    );
   }
   const isDetail = service === 'EventBridge';
   const json = keepFields || isDetail ? jsonObjectIn(body) : undefined;
@@ -70,7 +74,11 @@ export function ownEntry(
       ? [...sourcesOfFields(textOf(body))].filter(([name]) => keepFields.includes(name))
       : [];
   const text = isDetail && !json && body.kind === 'text' && !body.wasJson;
-  const pointer: Pointer = { ...place, encoding: compress ? 'gzip' : undefined, text };
+  // S3 copies an object as it is.
+  const pointer: Pointer =
+    body.kind === 'object'
+      ? { ...place, ...packingOf(body.object) }
+      : { ...place, encoding: compress ? 'gzip' : undefined, text };
   // JSON.stringify leaves these two as they are, and SQS forbids them.
   const escaped = writeOwnPointer(pointer, new Map(kept)).replace(
     /[\uFFFE\uFFFF]/g,
@@ -85,7 +93,7 @@ function textOf(body: Body): string {
 
 /** The body, if it is a JSON object. It is parsed only once. */
 export function jsonObjectIn(body: Body): Record<string, unknown> | undefined {
-  if (body.kind === 'stream') return undefined;
+  if (body.kind === 'stream' || body.kind === 'object') return undefined;
   if (!('json' in body)) {
     const start = body.kind === 'text' ? body.text : body.bytes.toString('latin1', 0, 1024);
     body.json = /^\s*\{/.test(start) && parseJson(textOf(body));

@@ -10,9 +10,10 @@ import { isSnsEnvelope } from '../pointer/envelopes.js';
 import { type S3Location, uriOf } from '../pointer/pointer.js';
 import { defaultS3 } from '../store/default-s3.js';
 import { memoryClient } from './memory-client.js';
-import { MemoryObjects } from './memory-objects.js';
+import { type MemoryObject, MemoryObjects } from './memory-objects.js';
 import { locationOf, type PayloadReference } from './payload-reference.js';
 import { sqsEvent } from './sqs-event.js';
+import { putDocument, type TestDocument } from './test-document.js';
 import type { TestEventOptions, TestMessage } from './test-message.js';
 
 /** Options of `fakePayloadStore`. */
@@ -29,18 +30,22 @@ export interface FakePayloadStore {
   readonly bucket: string;
   /** For code that takes an `s3Client`. It goes on working after `restore`. */
   readonly s3Client: S3Client;
-  /** The payloads that are there now, oldest first. */
+  /** The payloads and documents that are there now, oldest first. */
   readonly stored: S3Location[];
   /** The payloads that the code under test has deleted, in order. */
   readonly deleted: S3Location[];
   /** Stores the messages' payloads under new keys, and makes the event that Lambda would deliver. */
   sqsEvent(messages: readonly TestMessage[], options?: TestEventOptions): SQSEvent;
+  /** Stores a document of your own, in any bucket, and gives what `s3Object` takes. */
+  put(document: TestDocument): S3Location & { versionId?: string };
   /** Whether the payload is there. `false` for a message that was not offloaded. */
   has(payload: PayloadReference): boolean;
   /** The payload's bytes, decompressed. Throws if it is not there. */
   bytes(payload: PayloadReference): Buffer;
   /** The payload as text, decompressed. Throws if it is not there. */
   text(payload: PayloadReference): string;
+  /** The payload's `Content-Type`. Throws if it is not there. */
+  contentType(payload: PayloadReference): string | undefined;
   /** Removes the payload as a lifecycle rule would, so that it is not listed in `deleted`. */
   expire(payload: PayloadReference): void;
   /** Makes S3 answer `AccessDenied` to every later request for the payload. */
@@ -76,10 +81,14 @@ export function fakePayloadStore(options: FakePayloadStoreOptions = {}): FakePay
     if (location) return location;
     throw new ConfigurationError('fakePayloadStore: that message was not offloaded, so it has no payload.');
   };
-  const bytes = (payload: PayloadReference): Buffer => {
+  const existing = (payload: PayloadReference): MemoryObject => {
     const location = offloaded(payload);
     const object = objects.get(location);
     if (!object) throw new ConfigurationError(`fakePayloadStore: there is no payload at ${uriOf(location)}.`);
+    return object;
+  };
+  const bytes = (payload: PayloadReference): Buffer => {
+    const object = existing(payload);
     return object.headers.ContentEncoding === 'gzip' ? gunzipSync(object.bytes) : Buffer.from(object.bytes);
   };
 
@@ -117,6 +126,7 @@ export function fakePayloadStore(options: FakePayloadStoreOptions = {}): FakePay
       }
       return event;
     },
+    put: (document) => putDocument(objects, document),
     has(payload) {
       const location = locationOf(payload, records);
       if (!location && typeof payload === 'string') refuseLookalike(payload);
@@ -124,6 +134,7 @@ export function fakePayloadStore(options: FakePayloadStoreOptions = {}): FakePay
     },
     bytes,
     text: (payload) => bytes(payload).toString(),
+    contentType: (payload) => existing(payload).headers.ContentType,
     expire: (payload) => objects.expire(offloaded(payload)),
     deny: (payload) => objects.deny(offloaded(payload)),
     restore: makeDefault(s3Client),

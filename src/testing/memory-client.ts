@@ -14,6 +14,9 @@ interface Input extends ObjectHeaders {
   Key: string;
   Body?: string | Uint8Array | Readable;
   Range?: string;
+  VersionId?: string;
+  CopySource: string;
+  MetadataDirective?: string;
   UploadId: string;
   PartNumber: number;
   MultipartUpload: { Parts: { PartNumber: number }[] };
@@ -56,6 +59,8 @@ function commandHandlers(objects: MemoryObjects): Record<string, (input: Input) 
   const existing = (input: Input, errorName: string): MemoryObject => {
     const object = objects.get(allowed(input));
     if (!object) throw s3Error(404, errorName, 'The specified key does not exist.');
+    if (input.VersionId !== undefined && input.VersionId !== object.versionId)
+      throw s3Error(404, 'NoSuchVersion', 'The specified version does not exist.');
     return object;
   };
   const uploadOf = ({ UploadId }: Input): Upload => {
@@ -74,6 +79,15 @@ function commandHandlers(objects: MemoryObjects): Record<string, (input: Input) 
     async PutObjectCommand(input) {
       objects.put(allowed(input), await requestBody(input), input);
       return {};
+    },
+    CopyObjectCommand(input) {
+      const source = existing({ ...input, ...copySourceOf(input) }, 'NoSuchKey');
+      objects.put(
+        allowed(input),
+        source.bytes,
+        input.MetadataDirective === 'REPLACE' ? input : source.headers,
+      );
+      return { CopyObjectResult: { ETag: source.etag } };
     },
     DeleteObjectCommand(input) {
       objects.delete(allowed(input));
@@ -115,8 +129,15 @@ function commandHandlers(objects: MemoryObjects): Record<string, (input: Input) 
   };
 }
 
-function headersOf({ bytes, headers }: MemoryObject): object {
-  return { ...headers, Metadata: { ...headers.Metadata }, ContentLength: bytes.length };
+function headersOf({ bytes, headers, etag }: MemoryObject): object {
+  return { ...headers, Metadata: { ...headers.Metadata }, ContentLength: bytes.length, ETag: etag };
+}
+
+function copySourceOf({ CopySource }: Input): Pick<Input, 'Bucket' | 'Key' | 'VersionId'> {
+  const [, ...parts] =
+    /^\/?(?:(arn:.+?)\/object|([^/]+))\/([^?]+)(?:\?versionId=(.+))?$/s.exec(CopySource) ?? [];
+  const [arn, name = '', Key = '', VersionId] = parts.map((part) => part && decodeURIComponent(part));
+  return { Bucket: arn ?? name, Key, VersionId };
 }
 
 /** A copy, as the sender may refill its buffer. */

@@ -1,4 +1,5 @@
 import { type S3Location, uriOf } from '../pointer/pointer.js';
+import { md5OfText } from '../runtime/md5.js';
 
 /** The headers that S3 keeps with an object and that a reader needs. */
 export interface ObjectHeaders {
@@ -12,6 +13,8 @@ export interface MemoryObject {
   location: S3Location;
   bytes: Buffer;
   headers: ObjectHeaders;
+  etag: string;
+  versionId?: string | undefined;
 }
 
 /** The objects of all buckets. */
@@ -28,9 +31,20 @@ export class MemoryObjects {
     return this.#objects.get(uriOf(location));
   }
 
-  put(location: S3Location, bytes: Buffer, { ContentType, ContentEncoding, Metadata }: ObjectHeaders): void {
+  put(
+    location: S3Location,
+    bytes: Buffer,
+    { ContentType, ContentEncoding, Metadata }: ObjectHeaders,
+    versionId?: string,
+  ): void {
     const headers = { ContentType, ContentEncoding, Metadata: { ...Metadata } };
-    this.#objects.set(uriOf(location), { location, bytes, headers });
+    this.#objects.set(uriOf(location), {
+      location,
+      bytes,
+      headers,
+      etag: `"${md5OfText(bytes)}"`,
+      versionId,
+    });
   }
 
   /** Deletes an object as a client does, which is recorded. */

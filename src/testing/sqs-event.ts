@@ -1,4 +1,3 @@
-import { isUtf8 } from 'node:buffer';
 import { randomUUID } from 'node:crypto';
 import { gzipSync } from 'node:zlib';
 import type { SQSEvent, SQSRecord } from 'aws-lambda';
@@ -18,6 +17,7 @@ import type { MemoryObjects } from './memory-objects.js';
 import {
   attributesOf,
   checkedBytes,
+  defaultContentType,
   EVENT_RULES,
   type TestEventOptions,
   type TestMessage,
@@ -85,7 +85,7 @@ function offload(objects: MemoryObjects, location: S3Location, bytes: Buffer, me
   const { payload, compress, shared, attributes } = message;
   if (payload !== 'missing') {
     objects.put(location, compress ? gzipSync(bytes) : bytes, {
-      ContentType: isUtf8(bytes) ? 'text/plain; charset=utf-8' : 'application/octet-stream',
+      ContentType: message.contentType ?? defaultContentType(bytes),
       ContentEncoding: compress ? 'gzip' : undefined,
       Metadata: shared ? { [SHARED_METADATA]: 'true' } : {},
     });

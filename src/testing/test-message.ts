@@ -1,3 +1,4 @@
+import { isUtf8 } from 'node:buffer';
 import { ConfigurationError } from '../base/errors.js';
 import { isObject, isText, mapValues } from '../base/json.js';
 import {
@@ -24,6 +25,8 @@ export interface TestMessage {
   payload?: 'present' | 'missing' | 'denied';
   /** Store the payload as a producer with `compress` does. Default `false`. */
   compress?: boolean;
+  /** The payload's `Content-Type`. Default: text or bytes, as a producer stores it. */
+  contentType?: string;
   /** Mark the payload as one that other subscribers need, as `SnsProducer` does. Default: `true` in an SNS envelope. */
   shared?: boolean;
   /** Message attributes, whose data types follow from their values. Default: none. */
@@ -57,6 +60,7 @@ const MESSAGE_RULES: Rules<TestMessage> = {
   offload: aBoolean,
   payload: oneOf(['present', 'missing', 'denied']),
   compress: aBoolean,
+  contentType: aString,
   shared: aBoolean,
   attributes: {
     expected: 'an object of strings that are not empty, numbers and bytes',
@@ -75,9 +79,7 @@ const MESSAGE_RULES: Rules<TestMessage> = {
 export function checkedBytes(message: TestMessage, index: number): Buffer {
   const owner = `sqsEvent: message ${index}`;
   checkOptions(owner, message, MESSAGE_RULES);
-  const body: Body = toBody(message.body);
-  if (body.kind === 'stream')
-    throw new ConfigurationError(`${owner} has a stream as its body. Pass its bytes.`);
+  const body = bodyInMemory(owner, message.body, message.contentType);
   if (message.offload === false) {
     if (message.payload || message.compress || message.shared) {
       throw new ConfigurationError(
@@ -90,7 +92,26 @@ export function checkedBytes(message: TestMessage, index: number): Buffer {
       );
     }
   }
+  return bytesOf(body);
+}
+
+type BodyInMemory = Extract<Body, { kind: 'text' | 'bytes' }>;
+
+export function bodyInMemory(owner: string, value: unknown, contentType: string | undefined): BodyInMemory {
+  const body = toBody(value, contentType);
+  if (body.kind === 'text' || body.kind === 'bytes') return body;
+  throw new ConfigurationError(
+    `${owner} has ${body.kind === 'stream' ? 'a stream' : 'an s3Object'} as its body. Pass its bytes.`,
+  );
+}
+
+export function bytesOf(body: BodyInMemory): Buffer {
   return Buffer.from(body.kind === 'text' ? body.text : body.bytes);
+}
+
+/** The type that a producer gives to these bytes. */
+export function defaultContentType(bytes: Buffer): string {
+  return isUtf8(bytes) ? 'text/plain; charset=utf-8' : 'application/octet-stream';
 }
 
 /** A message's attributes in the SDK's shape. */
