@@ -29,6 +29,11 @@ export interface WithBody<Body = unknown> {
   contentType?: string;
 }
 
+/** Any fields of a message. An attribute that is `undefined` removes the record's. */
+type Overrides<Message> = {
+  [Name in keyof Message]?: Name extends 'MessageAttributes' ? Partial<Message[Name]> : Message[Name];
+};
+
 /** What the SQS, SNS and EventBridge producers share. */
 export abstract class Producer<Message extends WithBody> {
   readonly #settings: SendSettings;
@@ -74,9 +79,9 @@ export abstract class Producer<Message extends WithBody> {
    * Sends a received record on, with its attributes, its FIFO group and a payload of its own. A body that middleware has
    * parsed goes as it arrived, so pass a changed one as `overrides.body`. Await it before the handler returns.
    */
-  forward(record: object, overrides: Partial<Message> = {}, options?: SendOptions): Promise<SendResult> {
+  forward(record: object, overrides: Overrides<Message> = {}, options?: SendOptions): Promise<SendResult> {
     return withOwnSignal('forward', options, (signal) =>
-      this.#forwarder.forward(record, overrides, signal, (message, call) =>
+      this.#forwarder.forward(record, overrides as Partial<WithBody>, signal, (message, call) =>
         this.#send(message as Message, call as SendCall<Message>),
       ),
     );

@@ -20,6 +20,7 @@ export const asCallback = messages.map(untyped.send.bind(untyped));
 const typed = new SqsProducer<Order>({ queueUrl, schema, keyPrefix: ({ body }) => body.id });
 typed.use((message, next) => next({ ...message, MessageGroupId: message.body.id }));
 void typed.forward(record, { body: { id: 'a' } }, { abortSignal: AbortSignal.timeout(1) });
+void typed.forward(record, { MessageAttributes: { tenant: undefined } });
 // @ts-expect-error The body is no order.
 void typed.send({ body: { id: 1 } });
 // @ts-expect-error Nor is this one.
