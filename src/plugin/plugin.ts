@@ -22,6 +22,7 @@ import { abortSignalOf } from '../runtime/internals.js';
 import { checkCombination, OFFLOAD_RULES, type OffloadOptions } from '../sending/send-options.js';
 import { accessThrough } from '../store/s3-access.js';
 import { withTimeLimit } from '../time/deadline.js';
+import { warnIfMocked } from './mock-warning.js';
 import { PluginReceiver } from './plugin-receiver.js';
 import { PluginSender } from './plugin-sender.js';
 
@@ -97,6 +98,7 @@ export function largeMessagePlugin(options: LargeMessagePluginOptions = {}): Lar
 function interceptorsFor(options: LargeMessagePluginOptions): Record<string, Interceptor> {
   const reading = readSettings(options, accessThrough(options.s3Client));
   preloadInLambda(reading, options.preload);
+  void warnIfMocked(reading.log);
   const receiver = new PluginReceiver(reading, options.sqsClient);
   const senders = new BoundedMap<string, PluginSender>(MAX_QUEUES);
   const senderTo = (queueUrl = ''): PluginSender => {

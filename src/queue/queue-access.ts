@@ -1,10 +1,12 @@
 import type { SQSClient } from '@aws-sdk/client-sqs';
-import { loadPackage, shouldPreload } from '../runtime/loading.js';
+import { loadSdk, shouldPreload } from '../runtime/loading.js';
 import type { Log } from '../telemetry/logging.js';
 import { regionOfQueue, urlOfQueue } from './address.js';
 import type { Queue } from './queue.js';
 
 type QueueModule = typeof import('./queue.js');
+
+const importQueue = (): Promise<QueueModule> => import(/* webpackMode: "eager" */ './queue.js');
 
 /** The way to SQS. Neither the SDK nor a default client is loaded until a queue is needed. */
 export class QueueAccess {
@@ -17,7 +19,7 @@ export class QueueAccess {
 
   /** `queue` is a URL, or the ARN that a Lambda record carries in place of one. */
   async open(queue: string, signal?: AbortSignal): Promise<Queue> {
-    const api = await import('./queue.js');
+    const api = await importQueue();
     const isArn = queue.startsWith('arn:');
     const region = isArn ? queue.split(':')[3] : regionOfQueue(queue);
     const client = this.#clientFor(region, api);
@@ -27,8 +29,7 @@ export class QueueAccess {
   /** In Lambda's init phase, loads the SDK and makes the client for the function's region, unless `preload` is `false`. */
   preload(log: Log, preload: boolean | undefined): void {
     if (!shouldPreload(preload)) return;
-    const importQueue = (): Promise<QueueModule> => import('./queue.js');
-    loadPackage<unknown>('@aws-sdk/client-sqs', importQueue)
+    loadSdk<unknown>('@aws-sdk/client-sqs', importQueue)
       .then(async () => this.#clientFor(process.env.AWS_REGION, await importQueue()))
       .catch((error: Error) =>
         log('error', 'Back-off and dead-lettering will fail.', { reason: error.message }),

@@ -1,9 +1,20 @@
 import { SQSClient } from '@aws-sdk/client-sqs';
 import { endpointFromEnvironment, widePool } from '../aws/client-defaults.js';
+import { defaultClient } from '../aws/default-client.js';
 import { skipMd5IfUnavailable } from '../runtime/internals.js';
 
 /** A default client. */
 export function createSqsClient(region: string | undefined): SQSClient {
+  return defaultClient(SQSClient, () => clientIn(region));
+}
+
+/** Whether a test has replaced `send` for all clients, as aws-sdk-client-mock and `spyOn` do. The SDK's own is inherited. */
+export function isSendMocked(): boolean {
+  const send = Object.getOwnPropertyDescriptor(SQSClient?.prototype ?? {}, 'send')?.value;
+  return Boolean(send?.isSinonProxy || send?.mock);
+}
+
+function clientIn(region: string | undefined): SQSClient {
   const client = new SQSClient({
     region,
     endpoint: endpointFromEnvironment('SQS'),

@@ -5,6 +5,7 @@ import type { PayloadInfo } from '../message/payload.js';
 import type { ReceivedMessage } from '../message/received-message.js';
 import { bodyText, type Content, shapeOfListed, shapeOfRecord } from '../message/record-shapes.js';
 import { type Found, type Malformed, recognise } from '../pointer/recognise.js';
+import { nodeStream } from '../runtime/loading.js';
 import { openLazily } from './open-lazily.js';
 import { admitted, payloadError } from './payload-error.js';
 import type { ReadSettings } from './read-options.js';
@@ -35,8 +36,7 @@ export async function openPayload(record: object): Promise<Readable> {
       'openPayload takes a record as this library handed it to the handler, not a copy or a raw message. For those use readPayload.',
     );
   }
-  const { Readable } = await import('node:stream');
-  return Readable.from([Buffer.from(bodyText(content.body))], { objectMode: false });
+  return nodeStream().Readable.from([Buffer.from(bodyText(content.body))], { objectMode: false });
 }
 
 /** `onError` and a consumer's listeners get records whose payload is not in them. */

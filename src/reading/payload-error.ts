@@ -2,7 +2,7 @@ import { FailedProcessingLargePayloadError } from '../base/errors.js';
 import type { ReceivedMessage } from '../message/received-message.js';
 import { type S3Location, uriOf } from '../pointer/pointer.js';
 import type { Found, Malformed } from '../pointer/recognise.js';
-import { PayloadFault, toFault } from '../store/payload-fault.js';
+import { PayloadFault, toFault, undecodable } from '../store/payload-fault.js';
 import type { ReadSettings } from './read-options.js';
 
 /** The public error for whatever stopped a payload from being read. */
@@ -80,8 +80,7 @@ function checkLocation({ bucket, key }: S3Location, allowedBuckets: readonly str
 /** Senders count sizes in different ways, and some write 1 as a flag, so only an empty object is surely not the payload. */
 export function checkNotEmptied({ statedBytes }: Found, sizeBytes: number | undefined): void {
   if (sizeBytes !== 0 || !(statedBytes > 1)) return;
-  throw new PayloadFault(
-    'PAYLOAD_UNDECODABLE',
+  throw undecodable(
     `is empty, although the message gives its size as ${statedBytes} bytes. Check the sender's upload.`,
   );
 }

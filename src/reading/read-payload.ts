@@ -42,7 +42,7 @@ export async function readPayload(message: object, options: ReadPayloadOptions =
   copy.Sns &&= { ...copy.Sns };
   InFlight.inspect(copy, settings).follow(settings);
   const { payloadBytes } = sizeLimits(settings);
-  const { Fetcher } = await import('./fetcher.js');
+  const { Fetcher } = await import(/* webpackMode: "eager" */ './fetcher.js');
   const timeMs = (): number => downloadTimeMs(settings, Deadline.NONE);
   const apply = await new Fetcher(settings, new Budget(payloadBytes), payloadBytes, timeMs).fetch(copy);
   apply?.(copy);

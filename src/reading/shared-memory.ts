@@ -1,3 +1,4 @@
+import { builtIn } from '../runtime/loading.js';
 // On Lambda Managed Instances many invocations run at once, spread over the worker threads of one process.
 
 import { Budget } from '../base/budget.js';
@@ -32,7 +33,7 @@ interface SharedMemory {
 /** `undefined` where an invocation has the memory to itself. */
 function sharedMemory(): SharedMemory | undefined {
   if (!process.env.AWS_LAMBDA_MAX_CONCURRENCY) return undefined;
-  const { AsyncLocalStorage } = process.getBuiltinModule('node:async_hooks');
+  const { AsyncLocalStorage } = builtIn('node:async_hooks');
   return processWide('shared-memory.3', () => ({
     budgets: new Map(),
     nesting: new AsyncLocalStorage<Nesting>(),
@@ -44,9 +45,9 @@ function sharedMemory(): SharedMemory | undefined {
 export function threadCount(): number {
   const { AWS_LAMBDA_MAX_CONCURRENCY, AWS_LAMBDA_NODEJS_WORKER_COUNT } = process.env;
   if (!AWS_LAMBDA_MAX_CONCURRENCY) return 1;
-  const byDefault = process.getBuiltinModule('node:worker_threads').isMainThread
+  const byDefault = builtIn('node:worker_threads').isMainThread
     ? 1
-    : THREADS_PER_CPU * process.getBuiltinModule('node:os').availableParallelism();
+    : THREADS_PER_CPU * builtIn('node:os').availableParallelism();
   const threads = Number(AWS_LAMBDA_NODEJS_WORKER_COUNT) || byDefault;
   return Math.max(1, Math.min(threads, Number(AWS_LAMBDA_MAX_CONCURRENCY) || threads));
 }

@@ -1,5 +1,5 @@
 import { hasSubscribers } from 'node:diagnostics_channel';
-import { nodeTls } from './loading.js';
+import { builtIn, nodeTls } from './loading.js';
 
 /**
  * Has Node load and compile what the first request needs, by starting one on a socket that is never connected. Tracers
@@ -9,13 +9,12 @@ export async function warmUpSockets(): Promise<void> {
   // Lets the rest of the user's module run first, as it may start such a tracer.
   await undefined;
   if (['created', 'start', 'error'].some((event) => hasSubscribers(`http.client.request.${event}`))) return;
-  process.getBuiltinModule('node:dns');
-  const agent = Object.assign(new (process.getBuiltinModule('node:https').Agent)(), {
+  builtIn('node:dns');
+  const agent = Object.assign(new (builtIn('node:https').Agent)(), {
     createConnection: () => new (nodeTls().TLSSocket)(undefined as never),
   });
-  const { ClientRequest } = process.getBuiltinModule('node:http');
   const options = { agent, protocol: 'https:', host: 'warm-up.invalid', headers: { a: 'a' } };
-  new ClientRequest(options)
+  new (builtIn('node:http').ClientRequest)(options)
     .on('error', () => {})
     .end()
     .destroy();

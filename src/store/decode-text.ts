@@ -1,6 +1,6 @@
 import { isAscii, isUtf8 } from 'node:buffer';
 import { tryReading } from '../base/errors.js';
-import { PayloadFault } from './payload-fault.js';
+import { undecodable } from './payload-fault.js';
 
 const BYTE_ORDER_MARKS: readonly (readonly [charset: string, mark: Buffer])[] = [
   ['utf-8', Buffer.of(0xef, 0xbb, 0xbf)],
@@ -21,8 +21,7 @@ export function decodeText(bytes: Buffer, contentType: string | undefined): stri
   const charset = marked?.[0] ?? (declared === 'utf-16' ? 'utf-16be' : (declared ?? 'utf-8'));
   const text = decodeAs(charset, bytes.subarray(marked?.[1].length ?? 0));
   if (text === undefined) {
-    throw new PayloadFault(
-      'PAYLOAD_UNDECODABLE',
+    throw undecodable(
       `cannot be decoded as ${charset} text. For binary data set lazy: true and read it with openPayload.`,
     );
   }

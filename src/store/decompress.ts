@@ -1,7 +1,7 @@
 import type { Transform } from 'node:stream';
 import type { Encoding } from '../pointer/pointer.js';
 import { nodeStream, nodeZlib } from '../runtime/loading.js';
-import { PayloadFault } from './payload-fault.js';
+import { notValid } from './payload-fault.js';
 import { createZstdDecompress, oneZstdFrame } from './zstd.js';
 
 export type Chunks = AsyncIterable<Buffer> | Iterable<Buffer>;
@@ -68,13 +68,9 @@ async function* inflate(chunks: Chunks, encoding: Encoding): AsyncGenerator<Buff
     // An error in either stream also ends the iteration, and is handled there.
     yield* pipeline(source, inflater, () => {});
   } catch (error) {
-    const { code } = error as NodeJS.ErrnoException;
-    if (!/^(Z_|ZSTD_|ERR__)/.test(code ?? '')) throw error;
-    throw new PayloadFault(
-      'PAYLOAD_UNDECODABLE',
-      `is not valid ${encoding} (${code}). Check the sender.`,
-      error,
-    );
+    const { code = '' } = error as NodeJS.ErrnoException;
+    if (!/^(Z_|ZSTD_|ERR__)/.test(code)) throw error;
+    throw notValid(encoding, code, error);
   }
 }
 

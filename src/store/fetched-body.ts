@@ -1,8 +1,9 @@
 // For a user's client with a `FetchHttpHandler`.
+import type { Readable } from 'node:stream';
 import type { ReadableStream } from 'node:stream/web';
 import type { GetObjectCommandInput, GetObjectCommandOutput } from '@aws-sdk/client-s3';
 import { nodeStream } from '../runtime/loading.js';
-import { PayloadFault } from './payload-fault.js';
+import { unavailable } from './payload-fault.js';
 
 const UNPACKED_BY_FETCH = /\b(gzip|deflate|br|zstd)\b/i;
 
@@ -18,15 +19,17 @@ export async function getAsStored(
   const output = await get(input);
   // A mock that was not told of this command answers with nothing.
   const fetched = output?.Body as ReadableStream | undefined;
-  if (typeof fetched?.getReader !== 'function') return output;
+  if (typeof fetched?.getReader !== 'function') {
+    if (typeof (output?.Body as Readable | undefined)?.destroy === 'function') return output;
+    throw unavailable('has no stream as its Body. A mock must return a Readable.');
+  }
   const { ContentEncoding = '', ETag } = output;
   if (!UNPACKED_BY_FETCH.test(ContentEncoding))
     return { ...output, Body: nodeStream().Readable.fromWeb(fetched) as never };
 
   fetched.cancel().catch(() => {});
   if (input.ResponseContentEncoding) {
-    throw new PayloadFault(
-      'PAYLOAD_UNAVAILABLE',
+    throw unavailable(
       `has the Content-Encoding ${ContentEncoding}, which fetch unpacks unchecked, and the store ignores response-content-encoding. Give the s3Client a NodeHttpHandler.`,
     );
   }

@@ -3,7 +3,7 @@ import type { GetObjectCommandInput, GetObjectCommandOutput } from '@aws-sdk/cli
 import { queuedPaths } from '../aws/socket-pool.js';
 import type { WaitingTime } from '../time/deadline.js';
 import { IdleTimer } from '../time/timers.js';
-import { PayloadFault } from './payload-fault.js';
+import { type PayloadFault, unavailable } from './payload-fault.js';
 import { SHARED_METADATA, type Transport } from './transport.js';
 import { chunksOfBody, drainBody, stalled } from './watch-body.js';
 
@@ -34,7 +34,7 @@ export interface OpenObject {
 
 interface Answer {
   headers: OpenObject['headers'];
-  body: Readable | undefined;
+  body: Readable;
   request: AbortController;
 }
 
@@ -47,12 +47,6 @@ export async function getObject(
 ): Promise<OpenObject> {
   const answer = await firstAnswer(s3, input, timeouts, signal);
   const { headers, body } = answer;
-  if (!body) {
-    throw new PayloadFault(
-      'PAYLOAD_UNAVAILABLE',
-      'has no stream as its Body. A mock must return a Readable.',
-    );
-  }
   const close = (): void => {
     signal.removeEventListener('abort', close);
     if (!body.readableEnded) discard(answer);
@@ -69,17 +63,13 @@ export async function getObject(
   };
 }
 
-function toAnswer(output: GetObjectCommandOutput | undefined, request: AbortController): Answer {
-  // A mock that was not told of this command answers with nothing.
-  const { Body, ...headers } = output ?? { $metadata: {} };
-  const stream = Body as Readable | undefined;
+function toAnswer({ Body, ...headers }: GetObjectCommandOutput, request: AbortController): Answer {
   // A failure before the first read resurfaces in that read.
-  const body = typeof stream?.destroy === 'function' ? stream.on('error', () => {}) : undefined;
-  return { headers, body, request };
+  return { headers, body: (Body as Readable).on('error', () => {}), request };
 }
 
 function discard({ body, request }: Answer): void {
-  body?.destroy();
+  body.destroy();
   // The SDK may have wrapped the response, and only the request surely reaches the socket.
   request.abort();
 }
@@ -153,8 +143,7 @@ function firstAnswer(
 }
 
 function noSocket(): PayloadFault {
-  return new PayloadFault(
-    'PAYLOAD_UNAVAILABLE',
+  return unavailable(
     "found no free socket in 15 minutes. Read or destroy the streams that are open, or raise the S3 client's maxSockets.",
   );
 }

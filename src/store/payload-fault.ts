@@ -12,6 +12,19 @@ export class PayloadFault extends Error {
   }
 }
 
+export function unavailable(predicate: string, cause?: unknown): PayloadFault {
+  return new PayloadFault('PAYLOAD_UNAVAILABLE', predicate, cause);
+}
+
+export function undecodable(predicate: string, cause?: unknown): PayloadFault {
+  return new PayloadFault('PAYLOAD_UNDECODABLE', predicate, cause);
+}
+
+/** For bytes that cannot be unpacked. */
+export function notValid(encoding: string, reason: string, cause?: unknown): PayloadFault {
+  return undecodable(`is not valid ${encoding} (${reason}). Check the sender.`, cause);
+}
+
 /** Whether another download may succeed. */
 export function mayDownloadAgain(error: unknown): boolean {
   return !(error instanceof PayloadFault) && isTransient(error);
@@ -29,15 +42,13 @@ export function toFault(error: unknown): PayloadFault {
     );
   }
   if (name === 'InvalidObjectState') {
-    return new PayloadFault(
-      'PAYLOAD_UNAVAILABLE',
+    return unavailable(
       "is archived. Restore it with RestoreObject, and keep archive storage classes out of the sender's putObjectOptions and the bucket's lifecycle rules.",
       error,
     );
   }
   if (statusOf(error) === 400 && /stored using a form of Server Side Encryption/i.test(message)) {
-    return new PayloadFault(
-      'PAYLOAD_UNAVAILABLE',
+    return unavailable(
       "is encrypted with a customer-provided key (SSE-C), which readers do not send. Use SSE-KMS or SSE-S3 in the sender's putObjectOptions.",
       error,
     );
@@ -49,9 +60,5 @@ export function toFault(error: unknown): PayloadFault {
       error,
     );
   }
-  return new PayloadFault(
-    'PAYLOAD_UNAVAILABLE',
-    `could not be downloaded (${describeError(error)}).${adviceFor(error)}`,
-    error,
-  );
+  return unavailable(`could not be downloaded (${describeError(error)}).${adviceFor(error)}`, error);
 }

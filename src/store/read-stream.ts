@@ -5,7 +5,7 @@ import { sleep } from '../time/deadline.js';
 import { checked, checksumIn } from './checksum.js';
 import { type Chunks, decompressResponse } from './decompress.js';
 import { type DownloadTimeouts, getObject, type OpenObject } from './get-object.js';
-import { mayDownloadAgain, PayloadFault } from './payload-fault.js';
+import { mayDownloadAgain, unavailable } from './payload-fault.js';
 import type { Transport } from './transport.js';
 
 /** A payload that is read as it arrives. Aborting the signal that opened it releases its socket. */
@@ -14,6 +14,7 @@ export interface PayloadChunks {
   /** Unknown for a compressed payload. */
   sizeBytes: number | undefined;
   shared: boolean;
+  contentType?: string;
 }
 
 /** Opens an object of any size. A download that breaks goes on from the byte where it stopped, under one checksum. */
@@ -32,7 +33,7 @@ export async function openChunks(
     );
 
   const first = await open();
-  const { ContentLength, ETag } = first.headers;
+  const { ContentLength, ContentType, ETag } = first.headers;
 
   async function* resuming(): AsyncGenerator<Buffer> {
     let object = first;
@@ -58,10 +59,7 @@ export async function openChunks(
       object = await open({ Range: `bytes=${offset}-`, IfMatch: ETag });
       if (object.headers.ETag !== ETag || !object.headers.ContentRange?.startsWith(`bytes ${offset}-`)) {
         object.close();
-        throw new PayloadFault(
-          'PAYLOAD_UNAVAILABLE',
-          'changed, or could not be resumed, while it was being read.',
-        );
+        throw unavailable('changed, or could not be resumed, while it was being read.');
       }
     }
   }
@@ -74,5 +72,6 @@ export async function openChunks(
     ),
     sizeBytes: declaredEncoding || first.gzipped ? undefined : ContentLength,
     shared: first.shared,
+    contentType: ContentType,
   };
 }

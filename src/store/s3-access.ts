@@ -1,16 +1,20 @@
 import type { GetObjectCommand, GetObjectCommandOutput, S3Client } from '@aws-sdk/client-s3';
 import { endpointFromEnvironment, payloadPool } from '../aws/client-defaults.js';
 import { sendCommand } from '../aws/dead-sockets.js';
+import { defaultClient } from '../aws/default-client.js';
 import { agentInUse, leaveChecksumToReader } from '../runtime/internals.js';
-import { loadPackage } from '../runtime/loading.js';
+import { loadSdk } from '../runtime/loading.js';
 import { warmUpClient } from '../runtime/sdk-warm-up.js';
 import { warmUpSockets } from '../runtime/socket-warm-up.js';
 import type { Log } from '../telemetry/logging.js';
 import { defaultS3 } from './default-s3.js';
+import { commandsForFake, FAKE_CLIENT } from './fake-commands.js';
 import { getAsStored } from './fetched-body.js';
 import type { ReadAccess, Transport } from './transport.js';
 
 type Api = typeof import('./s3-api.js');
+
+const importApi = (): Promise<Api> => import(/* webpackMode: "eager" */ './s3-api.js');
 
 /** A client and the commands to send with it. */
 export interface S3Connection extends Transport {
@@ -29,20 +33,12 @@ export class S3Access implements ReadAccess {
   }
 
   connect(): Promise<S3Connection> {
-    const client = this.#given ? undefined : defaultS3().replacement;
-    if (client) return import('./s3-api.js').then((api) => connection(api, client, true));
-    this.#connection ??= loadPackage('@aws-sdk/client-s3', () => import('./s3-api.js')).then((api) => {
+    const client = this.#given ?? defaultS3().replacement;
+    if (client && (!this.#given || FAKE_CLIENT in client))
+      return commandsForFake(importApi()).then((api) => connection(api, client, true));
+    this.#connection ??= loadSdk('@aws-sdk/client-s3', importApi).then((api) => {
       if (this.#given) return connection(api, this.#given, true);
-      const endpoint = endpointFromEnvironment('S3');
-      this.#made = new api.S3Client({
-        endpoint,
-        forcePathStyle: endpoint !== undefined,
-        followRegionRedirects: true,
-        // With this header, every upload of 2 MiB or more opens a connection of its own.
-        expectContinueHeader: false,
-        requestHandler: payloadPool(),
-      });
-      leaveChecksumToReader(this.#made);
+      this.#made = defaultClient(api.S3Client, () => createS3Client(api));
       return connection(api, this.#made, false);
     });
     return this.#connection;
@@ -62,6 +58,20 @@ export class S3Access implements ReadAccess {
   close(): void {
     this.#made?.destroy();
   }
+}
+
+function createS3Client(api: Api): S3Client {
+  const endpoint = endpointFromEnvironment('S3');
+  const client = new api.S3Client({
+    endpoint,
+    forcePathStyle: endpoint !== undefined,
+    followRegionRedirects: true,
+    // With this header, every upload of 2 MiB or more opens a connection of its own.
+    expectContinueHeader: false,
+    requestHandler: payloadPool(),
+  });
+  leaveChecksumToReader(client);
+  return client;
 }
 
 function connection(api: Api, client: S3Client, verifiesChecksums: boolean): S3Connection {

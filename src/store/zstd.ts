@@ -1,6 +1,6 @@
 import type { Transform } from 'node:stream';
 import { nodeZlib } from '../runtime/loading.js';
-import { PayloadFault } from './payload-fault.js';
+import { notValid, type PayloadFault, undecodable } from './payload-fault.js';
 
 const FRAME_MAGIC = 0xfd2fb528;
 const RLE_BLOCK = 1;
@@ -11,8 +11,7 @@ export function createZstdDecompress(options: { chunkSize: number }): Transform 
     createZstdDecompress?(options: object): Transform;
   };
   if (create) return create(options);
-  throw new PayloadFault(
-    'PAYLOAD_UNDECODABLE',
+  throw undecodable(
     `is compressed with zstd, which Node ${process.versions.node} cannot read. Use Node 22.15, 23.8 or later.`,
   );
 }
@@ -78,5 +77,5 @@ function headerBytes(descriptor: number): number {
 }
 
 function notZstd(reason: string): PayloadFault {
-  return new PayloadFault('PAYLOAD_UNDECODABLE', `is not valid zstd (${reason}). Check the sender.`);
+  return notValid('zstd', reason);
 }

@@ -22,7 +22,7 @@ let defaultLogger: Promise<LargeMessageLogger> | undefined;
 function loadDefaultLogger(): Promise<LargeMessageLogger> {
   defaultLogger ??= loadPackage(
     '@aws-lambda-powertools/logger',
-    () => import('@aws-lambda-powertools/logger'),
+    () => import(/* webpackMode: "eager" */ '@aws-lambda-powertools/logger'),
   ).then(
     ({ Logger }) => new Logger({ serviceName: process.env.POWERTOOLS_SERVICE_NAME || 'sqs-large-message' }),
   );

@@ -4,6 +4,7 @@ import { buffer } from 'node:stream/consumers';
 import type { S3Client } from '@aws-sdk/client-s3';
 import type { S3Location } from '../pointer/pointer.js';
 import { commandNameOf } from '../runtime/internals.js';
+import { FAKE_CLIENT } from '../store/fake-commands.js';
 import type { MemoryObject, MemoryObjects, ObjectHeaders } from './memory-objects.js';
 
 const CHUNK_BYTES = 64 * 1024;
@@ -32,11 +33,16 @@ interface Upload {
 export function memoryClient(objects: MemoryObjects): S3Client {
   const handlers = commandHandlers(objects);
   return {
+    [FAKE_CLIENT]: true,
     async send(
       command: { name?: string; input: Input },
       options?: { abortSignal?: AbortSignal },
     ): Promise<object> {
       options?.abortSignal?.throwIfAborted();
+      if (!command.input)
+        throw notServed(
+          'a mocked command, which has no input. See "Mocking the SDK" in sqs-large-message/docs/recipes.md',
+        );
       // The light entry has no commands of the SDK's, and names its own.
       const name = command.name ?? commandNameOf(command);
       const handler = handlers[name];

@@ -1,5 +1,5 @@
 import { endpointFromEnvironment } from '../../aws/client-defaults.js';
-import { PayloadFault } from '../payload-fault.js';
+import { type PayloadFault, unavailable } from '../payload-fault.js';
 
 /** Where the requests for a bucket go. */
 export interface Address {
@@ -49,5 +49,5 @@ export function addressOf(bucket: string, bucketRegion?: string): Address {
 }
 
 export function unreachable(why: string): PayloadFault {
-  return new PayloadFault('PAYLOAD_UNAVAILABLE', `cannot be requested: sqs-large-message/light ${why}.`);
+  return unavailable(`cannot be requested: sqs-large-message/light ${why}.`);
 }

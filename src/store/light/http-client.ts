@@ -5,6 +5,7 @@ import { pastDeadSockets } from '../../aws/dead-sockets.js';
 import { isClockSkew } from '../../aws/failure.js';
 import { retry } from '../../aws/retry.js';
 import { BoundedMap } from '../../base/bounded-map.js';
+import { builtIn } from '../../runtime/loading.js';
 import { mayDownloadAgain } from '../payload-fault.js';
 import { type Address, addressOf, REGION, unreachable } from './address.js';
 import { errorOf } from './xml.js';
@@ -117,7 +118,5 @@ function exchange(options: aws4.Request, signal: AbortSignal): Promise<IncomingM
 function moduleFor(
   protocol: string | null | undefined,
 ): Pick<typeof import('node:http'), 'Agent' | 'request'> {
-  return protocol === 'http:'
-    ? process.getBuiltinModule('node:http')
-    : process.getBuiltinModule('node:https');
+  return builtIn(protocol === 'http:' ? 'node:http' : 'node:https');
 }
