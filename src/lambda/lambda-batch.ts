@@ -202,10 +202,11 @@ export class LambdaBatch implements Batch<object, unknown> {
 
   /** Whether a part that fails is only reported. Otherwise every record comes back, so no further part is of use. */
   #reportsPart({ kind, error }: HandlerResponse): boolean {
-    if (!this.isSplit || !this.host.reportsRecords) return false;
+    const { host, settings } = this;
+    if (!this.isSplit || !host.reportsRecords) return false;
     return (
       kind !== 'thrown' ||
-      this.#parts.mayReport(error, sizeLimits(this.settings, this.#invocation.context).batchBytes)
+      this.#parts.mayReport(error, sizeLimits(settings, this.#invocation.context).batchBytes, settings)
     );
   }
 

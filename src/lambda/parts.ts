@@ -2,7 +2,9 @@ import { FifoGate } from '../message/fifo-gate.js';
 import { messageOf } from '../message/in-flight.js';
 import type { Outcome } from '../message/outcome.js';
 import type { ReceivedMessage } from '../message/received-message.js';
+import { isLazy } from '../reading/lazy-choice.js';
 import type { BatchOptions } from '../reading/read-batch.js';
+import type { ReadSettings } from '../reading/read-options.js';
 import type { Deadline } from '../time/deadline.js';
 import { asPairedList, toBatchResponse } from './answer.js';
 import { outOfTime, WRAP_UP_MS } from './batch-time.js';
@@ -60,12 +62,13 @@ export class Parts {
    * setting is assumed only where it is needed anyway: for a batch over `batchBytes`, and with Powertools Batch, which
    * throws when all the records that it was given fail.
    */
-  mayReport(thrown: Error | undefined, batchBytes: number): boolean {
+  mayReport(thrown: Error | undefined, batchBytes: number, settings: ReadSettings): boolean {
     const bytes = this.#records
+      .filter((record) => !isLazy(record, settings))
       .map(messageOf)
       .map((message) => message.payload?.info.sizeBytes ?? message.expectedBytes);
     const isFromPowertools = thrown?.name === 'FullBatchFailureError' && 'recordErrors' in thrown;
-    return isFromPowertools || bytes.reduce((sum, each) => sum + each) > batchBytes;
+    return isFromPowertools || bytes.reduce((sum, each) => sum + each, 0) > batchBytes;
   }
 
   /** Notes what came of a part. */

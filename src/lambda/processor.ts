@@ -6,6 +6,7 @@ import type {
   PartialItemFailureResponse,
   SuccessResponse,
 } from '@aws-lambda-powertools/batch/types';
+import type { StandardSchemaV1 } from '@standard-schema/spec';
 import type { Context, SQSBatchResponse, SQSEvent, SQSRecord } from 'aws-lambda';
 import { ConfigurationError } from '../base/errors.js';
 import { aBoolean, aFunction, aString, checkOptions, checkValue, type Rules } from '../base/options.js';
@@ -22,10 +23,13 @@ import {
 } from './record-batch.js';
 
 type ParserConfig = NonNullable<ConstructorParameters<typeof BatchProcessor>[1]>;
-type ParserOptions = { [Name in 'parser' | 'schema' | 'innerSchema' | 'transformer']?: ParserConfig[Name] };
+type ParserOptions = { [Name in 'parser' | 'schema' | 'transformer']?: ParserConfig[Name] };
 
 /** Options of `LargeMessageProcessor`. `parser`, `schema`, `innerSchema` and `transformer` are Powertools' own. */
-export interface LargeMessageProcessorOptions extends RecordBatchOptions, ParserOptions {}
+export interface LargeMessageProcessorOptions<Parsed = unknown> extends RecordBatchOptions, ParserOptions {
+  /** The schema of the body, which it also types for the handler of `createHandler`. Default: none. */
+  innerSchema?: StandardSchemaV1<unknown, Parsed>;
+}
 
 /** Options of `createHandler`, which are those of Powertools' `processPartialResponse`. */
 export interface CreateHandlerOptions {
@@ -42,12 +46,15 @@ const RULES: Rules<LargeMessageProcessorOptions> = {
   transformer: aString,
 };
 
-/** A Powertools Batch processor, for standard and FIFO queues, that fetches each payload just ahead of its turn. */
-export class LargeMessageProcessor<Body = string> extends BatchProcessor {
+/**
+ * A Powertools Batch processor, for standard and FIFO queues, that fetches each payload just ahead of its turn. `Body` is
+ * the body that the next middleware gets, and `Parsed` what `innerSchema` makes of it after all middleware.
+ */
+export class LargeMessageProcessor<Body = string, Parsed = unknown> extends BatchProcessor {
   readonly #settings: RecordBatchSettings;
   readonly #middleware: AnyMiddleware[] = [];
 
-  constructor(options: LargeMessageProcessorOptions = {}) {
+  constructor(options: LargeMessageProcessorOptions<Parsed> = {}) {
     checkOptions(OWNER, options, RULES);
     const { parser, schema, innerSchema, transformer } = options;
     if (Boolean(parser) !== Boolean(schema ?? innerSchema)) {
@@ -58,15 +65,20 @@ export class LargeMessageProcessor<Body = string> extends BatchProcessor {
   }
 
   /** Adds middleware, which runs in order around the record handler. */
-  use<NextBody = Body>(middleware: RecordMiddleware<Body, NextBody>): LargeMessageProcessor<NextBody> {
+  use<NextBody = Body>(
+    middleware: RecordMiddleware<Body, NextBody>,
+  ): LargeMessageProcessor<NextBody, Parsed> {
     checkValue('use: the middleware', middleware, aFunction);
     this.#middleware.push(middleware as AnyMiddleware);
-    return this as LargeMessageProcessor<unknown> as LargeMessageProcessor<NextBody>;
+    return this as LargeMessageProcessor<unknown> as LargeMessageProcessor<NextBody, Parsed>;
   }
 
-  /** Makes the Lambda handler. The record handler's body has the type that the middleware gives it. */
+  /**
+   * Makes the Lambda handler. The record handler's body has the type that the middleware gives it, and that of
+   * `innerSchema` as well. So a parsed record still fits a function that takes an `SQSRecord`.
+   */
   createHandler(
-    recordHandler: RecordHandler<Body>,
+    recordHandler: RecordHandler<Body & Parsed>,
     options: CreateHandlerOptions = {},
   ): (event: SQSEvent, context?: Context) => Promise<SQSBatchResponse> {
     checkValue('createHandler: the record handler', recordHandler, aFunction);

@@ -1,7 +1,9 @@
 import type { Budget, Lease } from '../base/budget.js';
+import { toError } from '../base/errors.js';
 import { messageOf } from '../message/in-flight.js';
+import { isLazy } from './lazy-choice.js';
 import { type Apply, load, loadClientFor, needsReading } from './load.js';
-import { isOverBudget, isUnavailable, payloadError } from './payload-error.js';
+import { isOverBudget, isUnavailable } from './payload-error.js';
 import type { ReadSettings } from './read-options.js';
 
 interface Download {
@@ -33,8 +35,8 @@ export class Fetcher {
 
   prefetch(record: object): void {
     const { formats, lazy } = this.#settings;
-    if (lazy || this.#budget.isShort || this.#downloads.has(record)) return;
-    if (!messageOf(record).findPointer(formats)?.pointer) return;
+    if (this.#budget.isShort || this.#downloads.has(record)) return;
+    if (!messageOf(record).findPointer(formats)?.pointer || isLazy(record, this.#settings)) return;
     const download = this.#start(record, this.#budget.lease(), lazy);
     void download.loading.then((result) => {
       download.failedEarly = isUnavailable(result);
@@ -43,7 +45,10 @@ export class Fetcher {
     this.#budget.onShortage.add(this.#giveWay);
   }
 
-  /** The payload of a record whose turn has come. It waits for memory where a prefetch gives up. */
+  /**
+   * The payload of a record whose turn has come. It waits for memory where a prefetch gives up. With `lazy` as `false` it
+   * is read whatever the option says.
+   */
   async fetch(record: object, lazy: boolean = this.#settings.lazy): Promise<Apply | undefined> {
     const message = messageOf(record);
     if (!needsReading(message, this.#settings)) return undefined;
@@ -95,7 +100,7 @@ export class Fetcher {
     const limits = { maxPayloadBytes: this.#maxPayloadBytes, lease, signal: controller.signal };
     const loading = loadClientFor([record], settings)
       .then(() => load(record, settings, { ...limits, timeMs: this.#timeMs() }))
-      .catch((error: unknown) => payloadError(messageOf(record), settings, error));
+      .catch(toError);
     const download = { loading, lease, controller, lazy };
     this.#downloads.set(record, download);
     return download;

@@ -6,6 +6,7 @@ import { messageOf, trackedRecord } from '../message/in-flight.js';
 import { busyTime, Deadline, withTimeLimit } from '../time/deadline.js';
 import { inGroupsOf } from '../time/timers.js';
 import { collectIfShort, noteRead } from './garbage.js';
+import { isLazy } from './lazy-choice.js';
 import type { LambdaContext } from './limits.js';
 import { type Apply, load } from './load.js';
 import { isOverBudget, overBudget, payloadError } from './payload-error.js';
@@ -141,7 +142,7 @@ function earliestThatFit(
 
 /** 0 if it is not known, or if the payload will not be held. */
 function expectedBytes(record: object, settings: ReadSettings, maxPayloadBytes: number): number {
-  if (settings.lazy || trackedRecord(record)?.resolved) return 0;
+  if (isLazy(record, settings) || trackedRecord(record)?.resolved) return 0;
   const bytes = messageOf(record).expectedBytes;
   return bytes > 0 && bytes <= maxPayloadBytes ? bytes : 0;
 }

@@ -1,12 +1,13 @@
 import type { Lease } from '../base/budget.js';
 import { InFlight, messageOf, trackedRecord } from '../message/in-flight.js';
-import type { PayloadInfo } from '../message/payload.js';
+import { infoFromPointer } from '../message/payload.js';
 import type { ReceivedMessage } from '../message/received-message.js';
 import type { Found } from '../pointer/recognise.js';
-import { PayloadFault } from '../store/payload-fault.js';
+import { PayloadFault, undecodable } from '../store/payload-fault.js';
 import { type Admit, downloadText, type PayloadText, unpackText } from '../store/read-text.js';
 import { busyTime, Deadline, TimeLimitError, withTimeLimit } from '../time/deadline.js';
 import { enrich } from './enrich.js';
+import { isLazy } from './lazy-choice.js';
 import { openLazily } from './open-lazily.js';
 import { admitted, checkNotEmptied, isOverBudget, overBudget, payloadError } from './payload-error.js';
 import type { ReadSettings } from './read-options.js';
@@ -32,25 +33,32 @@ export function needsReading(message: ReceivedMessage, { formats, unwrapSns }: R
 
 /** Loads the S3 client if these records need it, so that no time limit of theirs counts that. Never rejects. */
 export async function loadClientFor(records: readonly object[], settings: ReadSettings): Promise<void> {
-  const { s3, formats, lazy, dropMissing } = settings;
-  if (lazy && !dropMissing) return;
-  const message = records.map(messageOf).find((each) => each.findPointer(formats)?.pointer?.location);
+  const { s3, formats, dropMissing } = settings;
+  const record = records.find(
+    (each) =>
+      messageOf(each).findPointer(formats)?.pointer?.location && (dropMissing || !isLazy(each, settings)),
+  );
   // Each download meets a failure again, and reports it for its record.
-  await message?.waiting.during(s3.connect()).catch(() => {});
+  if (record)
+    await messageOf(record)
+      .waiting.during(s3.connect())
+      .catch(() => {});
 }
 
 /** Fetches what a record needs, and leaves the record untouched until the result is applied. */
 export async function load(record: object, settings: ReadSettings, limits: DownloadLimits): Promise<Apply> {
   const message = messageOf(record);
   const found = message.findPointer(settings.formats);
-  const isFetched = found && !settings.lazy && !trackedRecord(record)?.resolved;
+  const lazy = isLazy(record, settings);
+  if (typeof lazy === 'object') throw lazy;
+  const isFetched = found && !lazy && !trackedRecord(record)?.resolved;
   const operation = isFetched ? message.beginFetch(found.pointer?.location) : undefined;
   let payload: PayloadText | undefined;
   try {
     const work =
       found &&
       ((): Promise<PayloadText | undefined> =>
-        fetchPayload(record, admitted(found, settings), settings, limits));
+        fetchPayload(record, admitted(found, settings), lazy, settings, limits));
     payload = work && (await (operation?.enter(work) ?? work()));
     operation?.end(undefined, { sizeBytes: payload?.sizeBytes });
   } catch (thrown) {
@@ -65,7 +73,7 @@ export async function load(record: object, settings: ReadSettings, limits: Downl
       enrich(target, found as Found | undefined, payload, settings.unwrapSns);
     } catch (error) {
       const reason = `cannot be put into its record (${(error as Error).name}). Check the envelope and the size.`;
-      throw payloadError(message, settings, new PayloadFault('PAYLOAD_UNDECODABLE', reason, error));
+      throw payloadError(message, settings, undecodable(reason, error));
     }
   };
 }
@@ -73,6 +81,7 @@ export async function load(record: object, settings: ReadSettings, limits: Downl
 async function fetchPayload(
   record: object,
   found: Found,
+  lazy: boolean,
   settings: ReadSettings,
   limits: DownloadLimits,
 ): Promise<PayloadText | undefined> {
@@ -80,13 +89,12 @@ async function fetchPayload(
   const { location, inline, encoding } = found.pointer;
   if (trackedRecord(record)?.resolved) return undefined;
 
-  const fannedOut = message.shape.source !== 'sqs' || found.sns || found.busEvent || found.pointer.shared;
-  const info: PayloadInfo = { format: found.format, ...location, ...(fannedOut && { shared: true }) };
+  const info = infoFromPointer(found, message.shape.source);
   const { s3, hedgeAfterMs } = settings;
   const { timeMs } = limits;
   const { waiting } = message;
 
-  if (settings.lazy) {
+  if (lazy) {
     InFlight.noteLazyPointer(found.pointer);
     const { probe, open } = openLazily(message, found, info, settings);
     // Only a download can tell a missing key from a missing bucket.
@@ -104,7 +112,8 @@ async function fetchPayload(
     return downloadText(await s3.connect(), location, download);
   });
   checkNotEmptied(found, payload.sizeBytes);
-  message.payload = { info: { shared: payload.shared, ...info, sizeBytes: payload.sizeBytes }, s3 };
+  const { text: _, ...facts } = payload;
+  message.payload = { info: { ...facts, ...info }, s3 };
   return payload;
 }
 

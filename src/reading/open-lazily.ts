@@ -55,6 +55,7 @@ export function openLazily(
     }
     info.shared ||= opened.shared;
     info.sizeBytes ??= opened.sizeBytes;
+    if (opened.contentType) info.contentType = opened.contentType;
 
     // Not Readable.from: its destroy waits for a pending read, which a stalled download would hold up.
     const chunks = explained(opened.chunks);

@@ -16,6 +16,7 @@ import {
   type Rule,
   type Rules,
 } from '../base/options.js';
+import type { PayloadInfo } from '../message/payload.js';
 import { TOOLKIT, toolkit } from '../pointer/formats/toolkit.js';
 import { FORMATS, type PointerFormat } from '../pointer/formats.js';
 import type { Formats } from '../pointer/recognise.js';
@@ -41,8 +42,11 @@ export interface ReadOptions<Source = SQSRecord> {
   payloadStores?: Readonly<Record<string, string>>;
   /** Hand over the message and attributes inside an SNS envelope, small or large. Default `false`. */
   unwrapSns?: boolean;
-  /** Leave the pointer in the record, for the handler to stream with `openPayload`. Default `false`. */
-  lazy?: boolean;
+  /**
+   * Leave the pointer in the record, for the handler to stream with `openPayload`. A function decides for each record that
+   * has a pointer, before S3 is asked, so its `info` has no `contentType`. Default `false`.
+   */
+  lazy?: boolean | ((info: PayloadInfo, record: Source) => boolean);
   /** The largest payload, after decompression. Default: a quarter of the function's memory above 64 MiB, else 256 MiB. */
   maxPayloadBytes?: number;
   /**
@@ -84,7 +88,10 @@ export const READ_RULES: Rules<ReadOptions> = {
   formats: listOf(oneOf([...FORMATS.map(({ name }) => name), TOOLKIT])),
   payloadStores: someStores,
   unwrapSns: aBoolean,
-  lazy: aBoolean,
+  lazy: {
+    expected: 'true or false, or a function',
+    accepts: (value) => /boolean|function/.test(typeof value),
+  },
   maxPayloadBytes: aCount,
   maxBatchBytes: aCount,
   downloadTimeoutMs: aDurationMs,
@@ -97,6 +104,13 @@ export const READ_RULES: Rules<ReadOptions> = {
   onError: aFunction,
 };
 
+/** The function that `lazy` can be. */
+export interface LazyChoice {
+  predicate(info: PayloadInfo, record: never): unknown;
+  /** By message. It is asked once, so that planning and reading agree. */
+  answers: WeakMap<object, boolean | Error>;
+}
+
 /** Checked reading options with their defaults. Limits that depend on the invocation may be absent. */
 export interface ReadSettings {
   deletePayloads: boolean;
@@ -105,7 +119,9 @@ export interface ReadSettings {
   allowedBuckets: readonly string[] | undefined;
   formats: Formats;
   unwrapSns: boolean;
+  /** Whether any payload may stay in S3. `isLazy` answers for one record. */
   lazy: boolean;
+  lazyChoice: LazyChoice | undefined;
   maxPayloadBytes: number | undefined;
   maxBatchBytes: number | undefined;
   downloadTimeoutMs: number | undefined;
@@ -121,6 +137,7 @@ export interface ReadSettings {
 }
 
 export function readSettings(options: ReadOptions<never>, s3: ReadAccess): ReadSettings {
+  const { lazy } = options;
   return {
     deletePayloads: options.deletePayloads ?? true,
     deleteSharedPayloads: options.deleteSharedPayloads ?? false,
@@ -128,7 +145,8 @@ export function readSettings(options: ReadOptions<never>, s3: ReadAccess): ReadS
     allowedBuckets: options.allowedBuckets?.slice(),
     formats: enabledFormats(options),
     unwrapSns: options.unwrapSns ?? false,
-    lazy: options.lazy ?? false,
+    lazy: Boolean(lazy),
+    lazyChoice: typeof lazy === 'function' ? { predicate: lazy, answers: new WeakMap() } : undefined,
     maxPayloadBytes: options.maxPayloadBytes,
     maxBatchBytes: options.maxBatchBytes,
     downloadTimeoutMs: options.downloadTimeoutMs,

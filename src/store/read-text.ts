@@ -13,6 +13,7 @@ export interface PayloadText {
   text: string;
   sizeBytes: number;
   shared: boolean;
+  contentType?: string;
 }
 
 /**
@@ -48,7 +49,7 @@ export function downloadText(s3: Transport, location: S3Location, download: Down
             admit,
           )
         : readWhole(object, ContentLength, admit, checksum));
-      return { ...payload, shared: object.shared };
+      return { ...payload, shared: object.shared, contentType: ContentType };
     } finally {
       object.close();
     }
@@ -71,7 +72,7 @@ async function readWhole(
   sizeBytes: number,
   admit: Admit,
   checksum: Checksum | undefined,
-): Promise<PayloadText> {
+): Promise<Omit<PayloadText, 'shared'>> {
   admit(sizeBytes, true);
   const bytes = Buffer.allocUnsafeSlow(sizeBytes);
   try {
@@ -80,7 +81,7 @@ async function readWhole(
     admit(sizeBytes, true);
     checksum?.update(bytes);
     checksum?.verify();
-    return { text: decodeText(bytes, object.headers.ContentType), sizeBytes, shared: false };
+    return { text: decodeText(bytes, object.headers.ContentType), sizeBytes };
   } finally {
     free(bytes);
   }

@@ -67,7 +67,7 @@ export const SUITES: Record<string, Suite> = {
   light: {
     tests: [
       'e2e/light/',
-      'integration/lambda/(checksums|connections|deletion|digests|downloads|entry-points|formats|verdicts).test',
+      'integration/lambda/(checksums|connections|deletion|digests|downloads|entry-points|formats|lazy-function|verdicts).test',
     ],
     flags: [`--moduleNameMapper=${JSON.stringify(ON_LIGHT_TRANSPORT)}`],
   },

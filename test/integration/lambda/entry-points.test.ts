@@ -267,7 +267,14 @@ describe('enrichedMessageFromS3', () => {
       [
         'payload of a',
         md5('payload of a'),
-        { format: 'aws', bucket: aws.bucket, key: 'a', sizeBytes: 12, shared: false },
+        {
+          format: 'aws',
+          bucket: aws.bucket,
+          key: 'a',
+          sizeBytes: 12,
+          shared: false,
+          contentType: expect.any(String),
+        },
       ],
       ['small', md5('small'), undefined],
     ]);
