@@ -37,6 +37,8 @@ export interface CreateHandlerOptions {
   throwOnFullBatchFailure?: boolean;
 }
 
+type LambdaHandler = (event: SQSEvent, context?: Context) => Promise<SQSBatchResponse>;
+
 const OWNER = 'LargeMessageProcessor';
 const RULES: Rules<LargeMessageProcessorOptions> = {
   ...RECORD_BATCH_RULES,
@@ -77,10 +79,10 @@ export class LargeMessageProcessor<Body = string, Parsed = unknown> extends Batc
    * Makes the Lambda handler. The record handler's body has the type that the middleware gives it, and that of
    * `innerSchema` as well. So a parsed record still fits a function that takes an `SQSRecord`.
    */
-  createHandler(
-    recordHandler: RecordHandler<Body & Parsed>,
-    options: CreateHandlerOptions = {},
-  ): (event: SQSEvent, context?: Context) => Promise<SQSBatchResponse> {
+  createHandler(recordHandler: RecordHandler<Body & Parsed>, options?: CreateHandlerOptions): LambdaHandler;
+  /** The same without `innerSchema`. */
+  createHandler(recordHandler: RecordHandler<Body>, options?: CreateHandlerOptions): LambdaHandler;
+  createHandler(recordHandler: RecordHandler<never>, options: CreateHandlerOptions = {}): LambdaHandler {
     checkValue('createHandler: the record handler', recordHandler, aFunction);
     checkOptions('createHandler', options, { throwOnFullBatchFailure: aBoolean });
     return (event, context) =>

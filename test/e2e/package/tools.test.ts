@@ -78,7 +78,9 @@ describe('webpack', () => {
       console.log(error ?? stats.toString('errors-warnings'));
     })`;
     const options = { ...config, optimization: { minimize: false }, output: { ...config.output, path } };
-    expect((await node(['-e', script, JSON.stringify(options)])).trim()).toBe('');
+    expect((await node(['-e', script, JSON.stringify(options)])).trim()).toBe(
+      'webpack compiled successfully',
+    );
     await samples.restore();
     return path;
   }
