@@ -90,7 +90,8 @@ describe('webpack', () => {
       const { filename } = OUTPUTS[kind].output;
       const folder = await webpack({ mode: 'production', target: 'node20', entry, ...OUTPUTS[kind] });
       for (const file of readdirSync(folder)) if (file !== filename) rmSync(join(folder, file));
-      return node([join(folder, filename), event]);
+      // The logger writes errors to standard error.
+      return run('sh', ['-c', '"$@" 2>&1', 'sh', process.execPath, join(folder, filename), event]);
     }
 
     test('the main file alone reads, logs and backs off', async () => {
