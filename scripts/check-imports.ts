@@ -27,6 +27,9 @@ const CLIENT_OWNERS = new Map<string, string>([
   ['@aws-sdk/client-s3', 'store'],
 ]);
 
+/** The one file that may import a computed name: the command line loads a user's module through it. */
+const IMPORTS_ANY_FILE: string = join('cli', 'local', 'import-file.ts');
+
 interface Import {
   /** Absent when the name is computed. */
   specifier: string | undefined;
@@ -78,7 +81,9 @@ function faultOfDirection(from: string, to: string): string | undefined {
 }
 
 function faultOfImport(file: string, { specifier, typeOnly }: Import): string | undefined {
-  if (specifier === undefined) return 'cannot be checked or bundled: import a plain string';
+  if (specifier === undefined) {
+    return file === IMPORTS_ANY_FILE ? undefined : 'cannot be checked or bundled: import a plain string';
+  }
   const from = folderOf(file);
   if (specifier.startsWith('.')) return faultOfDirection(from, folderOf(join(dirname(file), specifier)));
   const packageName = /^(@[^/]+\/)?[^/]*/.exec(specifier)?.[0] ?? specifier;

@@ -1,3 +1,5 @@
+import { CommandError } from '../src/cli/failure.js';
+
 /** A mistake in how a script was called. It is printed without a stack. */
 export class UsageError extends Error {}
 
@@ -7,7 +9,8 @@ export async function runCommand(main: () => Promise<void>): Promise<void> {
     await main();
   } catch (error) {
     const { code = '', message } = error as NodeJS.ErrnoException;
-    if (!(error instanceof UsageError) && !/^(ERR_PARSE_ARGS|EADDR)/.test(code)) throw error;
+    const isUsers = error instanceof UsageError || error instanceof CommandError;
+    if (!isUsers && !/^(ERR_PARSE_ARGS|EADDR)/.test(code)) throw error;
     console.error(message);
     process.exit(2);
   }

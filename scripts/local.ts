@@ -6,8 +6,6 @@ import { DUMMY_ACCOUNT, useDummyAccount } from '../test/support/emulators/dummy-
 import { CONTAINER_HOST, SUBSCRIBER_PORT, serveSamples } from '../test/support/samples.js';
 import { runCommand, UsageError } from './command.js';
 
-const RESTORE_EVERY_MS = 1000;
-
 await runCommand(async () => {
   const { values } = parseArgs({
     options: {
@@ -37,14 +35,8 @@ await runCommand(async () => {
   const variables = Object.entries({ ...DUMMY_ACCOUNT, ...samples.variables() });
   writeFileSync(forNode, variables.map(([name, value]) => `${name}=${value}\n`).join(''));
 
-  // A function that succeeds deletes its payloads, and the same sample should work again.
-  const restoring = setInterval(() => samples.restore().catch(console.error), RESTORE_EVERY_MS);
-  for (const signal of ['SIGINT', 'SIGTERM']) {
-    process.once(signal, () => {
-      clearInterval(restoring);
-      void samples.stop();
-    });
-  }
+  await samples.keepRestoring();
+  for (const signal of ['SIGINT', 'SIGTERM']) process.once(signal, () => void samples.stop());
 
   console.log(`SQS, SNS and S3 are at ${samples.endpoint}, a webhook subscriber at ${samples.subscriberOrigin}.
 In another terminal:

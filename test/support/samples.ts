@@ -1,16 +1,11 @@
 // The loopback stand-in for what sam-template.yaml deploys, holding the payloads that events/ points to.
 import { randomBytes, randomUUID } from 'node:crypto';
 import { once } from 'node:events';
-import { readdirSync, readFileSync } from 'node:fs';
 import type { AddressInfo } from 'node:net';
-import { CreateBucketCommand, ListObjectsV2Command, PutObjectCommand, S3Client } from '@aws-sdk/client-s3';
-import { CreateQueueCommand, SQSClient } from '@aws-sdk/client-sqs';
 import { createSubscriber } from '../../examples/webhook-subscriber.js';
-import { clientConfig, startEmulator } from './emulators/emulator.js';
-import { peerPayloads } from './peer-samples.js';
+import { Emulator } from '../../src/cli/local/emulator.js';
+import { keepRestoring, restore, SAMPLE_BUCKET, samplePayloads } from '../../src/cli/local/samples.js';
 
-const BUCKET = 'sample-payloads';
-const PAYLOADS = new URL('../../events/payloads/', import.meta.url);
 const QUEUES: readonly string[] = ['orders', 'orders.fifo', 'orders-dead', 'webhooks', 'webhooks-dead'];
 
 /** How a `sam local` container, and so events/webhook.json, names this machine. */
@@ -30,6 +25,8 @@ export interface Samples {
   keys(): Promise<string[]>;
   /** Puts back the payloads that have been deleted. */
   restore(): Promise<void>;
+  /** Goes on doing so. */
+  keepRestoring(): Promise<void>;
   stop(): Promise<void>;
 }
 
@@ -39,18 +36,12 @@ export async function serveSamples({
   subscriberPort = 0,
   forContainers = false,
 } = {}): Promise<Samples> {
-  const emulator = await startEmulator(port, host);
+  const emulator = await Emulator.start({ port, host });
   const secret = `whsec_${randomBytes(32).toString('base64')}`;
   const subscriber = createSubscriber(secret);
   await once(subscriber.listen(subscriberPort, host), 'listening');
 
-  const s3 = new S3Client({ ...clientConfig(emulator.endpoint), forcePathStyle: true });
-  const sqs = new SQSClient(clientConfig(emulator.endpoint));
-  await s3.send(new CreateBucketCommand({ Bucket: BUCKET }));
-  for (const QueueName of QUEUES) {
-    const Attributes = QueueName.endsWith('.fifo') ? { FifoQueue: 'true' } : {};
-    await sqs.send(new CreateQueueCommand({ QueueName, Attributes }));
-  }
+  for (const name of QUEUES) await emulator.queue(name);
 
   const boundPort = (subscriber.address() as AddressInfo).port;
   const ownHost = new URL(emulator.endpoint).hostname;
@@ -61,7 +52,7 @@ export async function serveSamples({
       const endpoint = `http://${name}:${emulator.port}`;
       return {
         AWS_ENDPOINT_URL: endpoint,
-        PAYLOAD_BUCKET: BUCKET,
+        PAYLOAD_BUCKET: SAMPLE_BUCKET,
         QUEUE_URL: `${endpoint}/000000000000/orders`,
         DEAD_LETTER_QUEUE_URL: `${endpoint}/000000000000/orders-dead`,
         WEBHOOK_DEAD_LETTER_QUEUE_URL: `${endpoint}/000000000000/webhooks-dead`,
@@ -76,35 +67,23 @@ export async function serveSamples({
         forContainers ? `http://${CONTAINER_HOST}:${boundPort}` : samples.subscriberOrigin,
       ),
     async newQueue() {
-      const QueueName = randomUUID();
-      await sqs.send(new CreateQueueCommand({ QueueName }));
-      return `${emulator.endpoint}/000000000000/${QueueName}`;
+      const name = randomUUID();
+      await emulator.queue(name);
+      return `${emulator.endpoint}/000000000000/${name}`;
     },
-    async keys() {
-      const { Contents = [] } = await s3.send(new ListObjectsV2Command({ Bucket: BUCKET }));
-      return Contents.map(({ Key }) => String(Key));
-    },
-    async restore() {
-      const present = new Set(await samples.keys());
-      for (const payload of payloads.filter(({ Key }) => !present.has(Key))) {
-        await s3.send(new PutObjectCommand({ Bucket: BUCKET, ...payload }));
-      }
-    },
+    keys: () => emulator.keysIn(SAMPLE_BUCKET),
+    restore: () => restore(emulator, payloads),
+    keepRestoring: () => keepRestoring(emulator, payloads),
     async stop() {
-      s3.destroy();
-      sqs.destroy();
       subscriber.close().closeAllConnections();
       await emulator.stop();
     },
   };
-  const payloads = [
-    ...readdirSync(PAYLOADS).map((Key) => ({
-      Key,
-      // Latin-1 keeps every byte of a compressed payload.
-      Body: Buffer.from(samples.readdress(readFileSync(new URL(Key, PAYLOADS), 'latin1')), 'latin1'),
-    })),
-    ...peerPayloads(),
-  ];
+  const payloads = samplePayloads().map((payload) => ({
+    ...payload,
+    // Latin-1 keeps every byte of a compressed payload.
+    bytes: Buffer.from(samples.readdress(payload.bytes.toString('latin1')), 'latin1'),
+  }));
   await samples.restore();
   return samples;
 }
