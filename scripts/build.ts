@@ -65,5 +65,12 @@ await build({
   external,
   output: { dir: 'dist/esm', entryFileNames: 'cli.js', chunkFileNames: 'cli-chunks/[name].js' },
 });
+// The program of a function's process. The chunk that starts it looks for it beside itself.
+await build({
+  input: 'src/cli/local/runtime.ts',
+  platform: 'node',
+  external,
+  output: { file: 'dist/esm/cli-chunks/runtime.js' },
+});
 for (const folder of ['dist/esm/cli', 'dist/cjs/cli']) rmSync(folder, { recursive: true });
 writeFileSync('dist/cjs/package.json', '{ "type": "commonjs", "sideEffects": false }\n');

@@ -1,11 +1,15 @@
 // Runs an example function on an event file, against an emulator of its own.
 import { resolve } from 'node:path';
+import { fileURLToPath } from 'node:url';
+import { readEventFile } from '../src/cli/invoke/event-file.js';
+import { isolatedVariables } from '../src/cli/local/environment.js';
+import { describeFailure, FunctionProcess } from '../src/cli/local/function-process.js';
+import { findModule } from '../src/cli/local/handler-module.js';
+import { Input } from '../src/cli/send/input.js';
 import { useDummyAccount } from '../test/support/emulators/dummy-account.js';
 import { serveIdempotencyTable } from '../test/support/emulators/idempotency-table.js';
-import { lambdaContext } from '../test/support/lambda-context.js';
 import { serveSamples } from '../test/support/samples.js';
 import { runCommand, UsageError } from './command.js';
-import { readEventFile } from './event-file.js';
 
 const FUNCTIONS: readonly string[] = [
   'decorator',
@@ -27,24 +31,33 @@ await runCommand(async () => {
       `Usage: npm run invoke -- <example> <event file>\nExamples: ${FUNCTIONS.join(', ')}`,
     );
   }
-  const saved = readEventFile(resolve(process.env.INIT_CWD ?? '', file));
+  const input = new Input(resolve(process.env.INIT_CWD ?? '', file));
+  const saved = await readEventFile(input, new AbortController().signal);
 
   useDummyAccount();
   const samples = await serveSamples();
   const table = name === 'idempotent' ? await serveIdempotencyTable('seen') : undefined;
-  useDummyAccount({
-    ...samples.variables(),
-    ...(table && { AWS_ENDPOINT_URL_DYNAMODB: table.endpoint, IDEMPOTENCY_TABLE: 'seen' }),
+  const lambda = new FunctionProcess({
+    module: findModule(fileURLToPath(new URL(`../examples/${name}.ts`, import.meta.url))),
+    handler: 'handler',
+    memory: 1024,
+    timeout: 50,
+    output: process.stdout,
+    variables: {
+      ...isolatedVariables(samples.endpoint),
+      ...samples.variables(),
+      ...(table && { AWS_ENDPOINT_URL_DYNAMODB: table.endpoint, IDEMPOTENCY_TABLE: 'seen' }),
+    },
   });
-  const event = JSON.parse(samples.readdress(JSON.stringify(saved)));
 
   const before = await samples.keys();
-  try {
-    const { handler } = await import(`../examples/${name}.js`);
-    console.log('Response:', JSON.stringify((await handler(event, lambdaContext())) ?? null, null, 2));
-  } catch (error) {
-    console.error(`The function threw ${error}`);
+  const { response, error } = await lambda.invoke(JSON.parse(samples.readdress(JSON.stringify(saved))));
+  lambda.stop();
+  if (error) {
+    console.error(`The function threw ${describeFailure(error)}`);
     process.exitCode = 1;
+  } else {
+    console.log('Response:', JSON.stringify(response, null, 2));
   }
   const after = await samples.keys();
   console.log('Payloads deleted:', before.filter((key) => !after.includes(key)).join(', ') || 'none');

@@ -7,6 +7,14 @@ export function aCount(text: string): number {
   return Number(text);
 }
 
+/** Makes a parser of whole numbers in a range. */
+export function aNumberFrom(least: number, most: number): (text: string) => number {
+  return (text) => {
+    if (/^\d+$/.test(text) && Number(text) >= least && Number(text) <= most) return Number(text);
+    throw new InvalidArgumentError(`It must be a whole number from ${least} to ${most}.`);
+  };
+}
+
 /** Parses a number of messages a second. */
 export function aRate(text: string): number {
   if (!/^\d*\.?\d+$/.test(text) || Number(text) < 0.01) {
@@ -54,6 +62,13 @@ export function someStores(text: string, earlier: Record<string, string> = {}): 
     return [store, aBucket(bucket)];
   });
   return { ...earlier, ...Object.fromEntries(pairs) };
+}
+
+/** Gathers environment variables. */
+export function someVariables(text: string, earlier: Record<string, string> = {}): Record<string, string> {
+  const [, name, value = ''] = /^([^=]+)=(.*)$/s.exec(text) ?? [];
+  if (!name) throw new InvalidArgumentError('It must be NAME=value.');
+  return { ...earlier, [name]: value };
 }
 
 /** Refuses the empty text of an unset shell variable, which would otherwise switch the option off. */

@@ -4,11 +4,13 @@ import {
   aBucketName,
   aCount,
   aList,
+  aNumberFrom,
   anEndpoint,
   aPattern,
   aRate,
   someStores,
   someText,
+  someVariables,
 } from './arguments.js';
 import type { Context } from './context.js';
 import { printableLines } from './terminal/text.js';
@@ -17,11 +19,12 @@ import { printableLines } from './terminal/text.js';
 export type Run = (command: (context: Context) => Promise<number>) => Promise<void>;
 
 const QUEUE = "the queue's URL, ARN or name";
+const MODULE = 'the TypeScript or JavaScript file that exports the handler';
 
 /** The commands and their options. Each loads its code, and the AWS clients, only when it runs. */
 export function createProgram(run: Run): Command {
   const program = new Command('sqs-large-message')
-    .description('Check, inspect and mend SQS queues whose messages keep their payloads in S3.')
+    .description('Check, inspect and mend SQS queues with payloads in S3, and run their handlers locally.')
     .option('--region <region>', 'for a queue given by name (default: AWS_REGION, or the profile)', someText)
     .option('--profile <name>', 'the AWS profile (default: AWS_PROFILE)', someText)
     .option('--endpoint-url <url>', 'for every service (default: AWS_ENDPOINT_URL)', anEndpoint)
@@ -35,6 +38,7 @@ export function createProgram(run: Run): Command {
         'peek orders-dlq',
         'redrive orders-dlq --dry-run',
         'send orders order.json --bucket payloads',
+        'invoke src/handler.ts --body order.json',
       ),
     )
     .addHelpText(
@@ -139,7 +143,63 @@ export function createProgram(run: Run): Command {
       ),
     );
 
+  runningAFunction(program.command('invoke'))
+    .summary('run your handler once on this machine, with no account')
+    .description('Run a handler against an emulator, and say what Lambda would do with each record.')
+    .argument('<module>', MODULE)
+    .option('--body <file...>', 'offload each file as a message of one batch; - is standard input')
+    .addOption(
+      new Option('--event <file>', 'a Lambda event, such as a sample or what peek --save wrote')
+        .argParser(someText)
+        .conflicts('body'),
+    )
+    .addOption(payloadStores())
+    .option('--json', 'print one JSON object')
+    .addHelpText(
+      'after',
+      examples(
+        'invoke src/handler.ts --body order.json scan.pdf',
+        'invoke src/handler.ts --event events/19dd0b57-b21e-4ac1-bd88-01bbb068cb78.json --json',
+      ),
+    )
+    .action((module: string, _, command: Command) =>
+      run(async (context) =>
+        (await import('./invoke/invoke.js')).invoke(module, command.optsWithGlobals(), context),
+      ),
+    );
+
+  runningAFunction(program.command('dev'))
+    .summary('serve a queue and a bucket on this machine, and feed your handler')
+    .description(
+      'Serve a queue, its dead-letter queue and a bucket. Feed a handler as a mapping would, and reload it on a change.',
+    )
+    .argument('[module]', MODULE)
+    .option('--port <n>', 'where to listen; 0 takes a free port', aNumberFrom(0, 65_535), 4566)
+    .option('--host <address>', 'listen here, for containers (default: loopback)', someText)
+    .option('--fifo', 'make them FIFO queues')
+    .addHelpText('after', examples('dev src/handler.ts > local.env', 'dev --fifo --port 0'))
+    .action((module: string | undefined, _, command: Command) =>
+      run(async (context) => (await import('./dev/dev.js')).dev(module, command.optsWithGlobals(), context)),
+    );
+
   return program;
+}
+
+function runningAFunction(command: Command): Command {
+  return command
+    .option('--handler <name>', 'the export to call', someText, 'handler')
+    .option('--memory <mb>', "the function's memory, which sets size limits", aNumberFrom(128, 32_768), 1024)
+    .option('--timeout <seconds>', "the function's timeout", aNumberFrom(1, 5400), 60)
+    .option(
+      '--env <name=value>',
+      "a variable for the function, even one of AWS's; can be repeated",
+      someVariables,
+    );
+}
+
+function payloadStores(): Option {
+  const description = "read message-queue-toolkit's pointers; can be repeated";
+  return new Option('--payload-stores <store=bucket>', description).argParser(someStores);
 }
 
 function choosingMessages(command: Command): Command {
@@ -148,11 +208,7 @@ function choosingMessages(command: Command): Command {
     .option('--limit <n>', 'stop after this many messages (default: all)', aCount)
     .option('--id <id>', 'only this message, by its id here or on its source queue; can be repeated', aList)
     .option('--grep <regex>', 'only messages whose payload matches this JavaScript pattern', aPattern)
-    .option(
-      '--payload-stores <store=bucket>',
-      "read message-queue-toolkit's pointers; can be repeated",
-      someStores,
-    )
+    .addOption(payloadStores())
     .option('--force', 'look even at a queue with a redrive policy, where that uses up a receive');
 }
 

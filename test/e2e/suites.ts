@@ -2,7 +2,7 @@ import { installCdk } from '../../scripts/install-cdk.js';
 import { startElasticMq } from '../support/emulators/elasticmq.js';
 import { startMoto } from '../support/emulators/moto.js';
 import type { Server } from '../support/emulators/router.js';
-import { installCommand } from './cli/install-command.js';
+import { installCommand, installLocalCommand } from './cli/install-command.js';
 
 /** One run of Jest. */
 export interface Suite {
@@ -74,6 +74,7 @@ export const SUITES: Record<string, Suite> = {
   peers: { emulator: startMoto, tests: ['e2e/peers.test'] },
   cli: { prepare: installCommand, tests: [QUEUE_COMMANDS, 'e2e/cli/usage'] },
   'cli-elasticmq': { prepare: installCommand, emulator: startElasticMq, tests: [QUEUE_COMMANDS] },
+  local: { prepare: installLocalCommand, tests: ['e2e/cli/(invoke|dev)'] },
   doctor: { prepare: installCommand, emulator: startMoto, tests: ['e2e/cli/doctor'] },
   cdk: {
     prepare: installCdk,

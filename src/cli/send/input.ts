@@ -3,6 +3,9 @@ import { addAbortSignal, type Readable } from 'node:stream';
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import { CommandError } from '../failure.js';
 
+/** Node hashes no more at once. */
+const MAX_WHOLE_BYTES = 2 ** 31 - 1;
+
 /** A file, or standard input. */
 export class Input {
   /** For messages to the user. */
@@ -42,6 +45,18 @@ export class Input {
     await nextTurn();
     await nextTurn();
     signal.throwIfAborted();
+  }
+
+  /** Reads it whole. */
+  async bytes(signal: AbortSignal): Promise<Buffer> {
+    const chunks: Buffer[] = [];
+    for await (const chunk of this.chunks(signal)) {
+      if (Math.max(this.readBytes, this.sizeBytes ?? 0) > MAX_WHOLE_BYTES) {
+        throw this.#unreadable(new Error('it is too large to be held in memory'));
+      }
+      chunks.push(chunk);
+    }
+    return Buffer.concat(chunks);
   }
 
   #unreadable(error: unknown): CommandError {

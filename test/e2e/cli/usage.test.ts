@@ -17,7 +17,7 @@ function expectOneLine({ status, stdout, stderr }, pattern) {
   expect(stderr).toMatch(pattern);
 }
 
-test.each([[[]], [['doctor']], [['peek']], [['redrive']], [['send']]])(
+test.each([[[]], [['doctor']], [['peek']], [['redrive']], [['send']], [['invoke']], [['dev']]])(
   '%j --help has examples',
   async (args) => {
     const { status, stdout } = await cli([...args, '--help']);
@@ -43,6 +43,16 @@ test.each([
   [['doctor', 'q', '--bucket', 's3://b'], /without s3:/],
   [['doctor', 'q', '--bucket', 'arn:aws:s3:us-east-1:111122223333:accesspoint/a'], /a bucket's name/],
   [['send', 'q', '-', '--bucket', 's3://b'], /without s3:/],
+  [['invoke', 'h.ts'], /Pass --body .* or --event/],
+  [['invoke', 'h.ts', '--event', 'e', '--body', 'b'], /cannot be used with/],
+  [['invoke', 'h.ts', '--body', 'absent.json'], /absent.json cannot be read/],
+  [['invoke', 'h.ts', '--body', '-'], /Standard input is empty/],
+  [['invoke', 'h.ts', '--timeout', '0'], /from 1 to 5400/],
+  [['invoke', 'h.ts', '--memory', '1GB'], /from 128/],
+  [['invoke', 'h.ts', '--env', 'NAME'], /NAME=value/],
+  [['dev', 'absent.ts'], /absent.ts is not a file/],
+  [['dev', '--port', '65536'], /from 0 to 65535/],
+  [['dev', '--host', ''], /must not be empty/],
 ])('%j is refused in one line, before any request', async (args, pattern) => {
   expectOneLine(await cli(args), pattern);
   expect(aws.proxy.calls()).toEqual([]);

@@ -1,0 +1,12 @@
+import type { Emulator } from '../local/emulator.js';
+import type { Batch } from '../local/run-batch.js';
+
+/** Where the event of `invoke` comes from. Its files have been read. */
+export interface Source {
+  /** The bucket that its pointers name. */
+  bucket: string;
+  /** What to call each message, where its id would say nothing. */
+  labels?: readonly string[];
+  /** Stores the payloads, and gives the event. */
+  stage(emulator: Emulator): Promise<Batch>;
+}
