@@ -10,8 +10,9 @@ import type { StandardSchemaV1 } from '@standard-schema/spec';
 import type { Context, SQSBatchResponse, SQSEvent, SQSRecord } from 'aws-lambda';
 import { ConfigurationError } from '../base/errors.js';
 import { aBoolean, aFunction, aString, checkOptions, checkValue, type Rules } from '../base/options.js';
+import { aSchema } from '../base/schema.js';
 import type { AnyMiddleware, RecordHandler, RecordMiddleware } from '../processing/handler.js';
-import { aSchema, forParser, invalidBody } from '../processing/parse.js';
+import { forParser, invalidBody } from '../processing/parse.js';
 import { nextTurn } from '../time/timers.js';
 import {
   asLambdaRecords,

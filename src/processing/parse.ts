@@ -1,16 +1,10 @@
 import type { StandardSchemaV1 } from '@standard-schema/spec';
 import { NonRetryableError } from '../base/errors.js';
 import { parseJson as tryJson } from '../base/json.js';
-import { checkValue, type Rule } from '../base/options.js';
+import { checkValue } from '../base/options.js';
+import { aSchema, fieldsAtFault } from '../base/schema.js';
 import { copyWithoutHashing } from '../message/digests.js';
 import { type RecordContext, type RecordMiddleware, runOf, type TypedRecord } from './handler.js';
-
-const MAX_FIELDS_NAMED = 5;
-
-export const aSchema: Rule = {
-  expected: 'a Standard Schema, such as one from Zod or Valibot',
-  accepts: (value) => typeof (value as StandardSchemaV1 | undefined)?.['~standard']?.validate === 'function',
-};
 
 /**
  * Middleware that replaces the body with its parsed JSON, validated if a schema is given. A body that
@@ -26,8 +20,7 @@ export function parseJson<Body = unknown>(
     const result = schema ? await schema['~standard'].validate(json) : { value: json as Body };
     if (!result.issues) return next(Object.assign(copyWithoutHashing(record), { body: result.value }));
     // A schema's own messages may quote the body, so they are only in `cause`.
-    const fields = [...new Set(result.issues.map(pathOf))].slice(0, MAX_FIELDS_NAMED).join(', ');
-    throw invalidBody(record, `fails its schema at ${fields}`, result.issues);
+    throw invalidBody(record, `fails its schema at ${fieldsAtFault(result.issues)}`, result.issues);
   };
 }
 
@@ -55,11 +48,4 @@ export function invalidBody(
     code: 'BODY_INVALID',
     ...(cause === undefined ? {} : { cause }),
   });
-}
-
-function pathOf({ path = [] }: StandardSchemaV1.Issue): string {
-  const keys = path.map((segment) =>
-    String(typeof segment === 'object' ? segment.key : segment).slice(0, 64),
-  );
-  return keys.length > 0 ? keys.join('.') : 'the top level';
 }

@@ -22,8 +22,9 @@ export function withOwnSignal<Result>(
   options: SendOptions | undefined,
   call: (signal: AbortSignal | undefined) => Promise<Result>,
 ): Promise<Result> {
-  // `messages.map(send)` passes an index.
-  return isObject(options) ? following(owner, options, call) : call(undefined);
+  // As a callback, `send` is also passed an index, a context or a stream's options.
+  const isMeant = isObject(options) && ('abortSignal' in options || 'aborted' in options);
+  return isMeant ? following(owner, options, call) : call(undefined);
 }
 
 async function following<Result>(

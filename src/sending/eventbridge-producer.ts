@@ -5,6 +5,7 @@ import {
   type PutEventsResultEntry,
 } from '@aws-sdk/client-eventbridge';
 import { widePool } from '../aws/client-defaults.js';
+import { defaultClient } from '../aws/default-client.js';
 import type { Answer } from '../aws/service-answers.js';
 import { sendWatched } from '../aws/unsent-request.js';
 import { omit } from '../base/json.js';
@@ -71,7 +72,7 @@ function bus<Body>({
     const client =
       eventBridgeClient ??
       clients.get(region) ??
-      new EventBridgeClient({ region, requestHandler: widePool() });
+      defaultClient(EventBridgeClient, () => new EventBridgeClient({ region, requestHandler: widePool() }));
     clients.set(region, client);
     return client;
   };

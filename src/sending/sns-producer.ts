@@ -5,6 +5,7 @@ import {
   SNSClient,
 } from '@aws-sdk/client-sns';
 import { widePool } from '../aws/client-defaults.js';
+import { defaultClient } from '../aws/default-client.js';
 import { batchAnswers, singleAnswer } from '../aws/service-answers.js';
 import { sendWatched } from '../aws/unsent-request.js';
 import { aClient, checkOptions, matching, type Rules, required } from '../base/options.js';
@@ -58,7 +59,9 @@ function topic<Body>({
   snsClient,
   thresholdBytes = 0,
 }: SnsProducerOptions<Body>): Destination {
-  const client = snsClient ?? new SNSClient({ region: TopicArn.split(':')[3], requestHandler: widePool() });
+  const region = TopicArn.split(':')[3];
+  const client =
+    snsClient ?? defaultClient(SNSClient, () => new SNSClient({ region, requestHandler: widePool() }));
   return {
     service: 'SNS',
     fifo: TopicArn.endsWith('.fifo'),

@@ -23,7 +23,9 @@ jest.setTimeout(900_000);
 
 const { peerDependencies, peerDependenciesMeta } = JSON.parse(readFileSync('package.json', 'utf8'));
 const CDK_PEERS = ['aws-cdk-lib', 'constructs'];
-const RUNTIME_PEERS = Object.keys(peerDependencies).filter((name) => !CDK_PEERS.includes(name));
+const RUNTIME_PEERS = Object.keys(peerDependencies).filter(
+  (name) => ![...CDK_PEERS, 'fauxqs', 'tsx'].includes(name),
+);
 const { packages } = JSON.parse(readFileSync('package-lock.json', 'utf8'));
 const locked = (...names) =>
   Object.fromEntries(names.map((name) => [name, packages[`node_modules/${name}`].version]));

@@ -18,6 +18,13 @@ const SENT_BACK =
 export const MAY_FAIL: MayFail[] = [
   ...['1d6cf9f', 'd5ccbcf'].map((release) => ({
     release,
+    file: 'test/lambda/entry-points.test.ts',
+    tests: ['enrichedMessageFromS3 works on copies and returns the result'],
+    failsWith: /\+ +"contentType"/,
+    wrongResult: 'None. It lists all members of PayloadInfo, which has gained contentType.',
+  })),
+  ...['1d6cf9f', 'd5ccbcf'].map((release) => ({
+    release,
     file: 'test/lambda/downloads.test.ts',
     tests: [
       'limits send back the records beyond the batch budget, and keep their payloads',

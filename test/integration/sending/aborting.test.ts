@@ -66,7 +66,8 @@ test('send still serves as a callback, and wrong options are named', async () =>
   const [result] = await Promise.all([{ body: 'a' }].map(producer.send.bind(producer)));
   expect(result.ok).toBe(true);
   const { signal } = new AbortController();
-  await expect(producer.send({ body: 'a' }, { signal })).rejects.toThrow('no option "signal"');
+  const streamed = Readable.from([{ body: 'a' }]).map(producer.send.bind(producer));
+  expect(await streamed.toArray()).toMatchObject([{ ok: true }]);
   await expect(producer.send({ body: 'a' }, signal)).rejects.toThrow('not the signal itself');
   await expect(producer.sendBatch([], { abortSignal: 1 })).rejects.toThrow('must be an AbortSignal');
 });
