@@ -9,9 +9,9 @@ import { type PipeProperties, pipesOf } from './pipes.js';
 import { comparableText } from './references.js';
 import { knownNumber, knownSeconds, render, resourceOf, resourcesOfType } from './template.js';
 
-export const SQS_DEFAULT_VISIBILITY_SECONDS = 30;
 const LAMBDA_DEFAULTS = { Timeout: 3, MemorySize: 128 } as const;
-const LONGEST_TIMEOUT_SECONDS = 900;
+export const LONGEST_TIMEOUT_SECONDS = 900;
+const LONGEST_ON_MANAGED_INSTANCES_SECONDS = 5400;
 const LONGEST_WINDOW_SECONDS = 300;
 
 /** A function or a pipe on the queue. A time that is a token counts as the longest that AWS allows. */
@@ -20,7 +20,14 @@ export interface Consumer {
   windowSeconds: number;
   /** Not known for an imported function that was connected without `addConsumer`. */
   timeoutSeconds: number | undefined;
+  /** For how long it waits for a durable execution, which spans any number of invocations. */
+  executionSeconds: number | undefined;
   memoryMb?: number | undefined;
+}
+
+interface DurableProperties {
+  DurableConfig?: { ExecutionTimeout?: unknown };
+  CapacityProviderConfig?: unknown;
 }
 
 /** The timeouts that `addConsumer` was told of. Every construct on the queue needs them. */
@@ -49,6 +56,15 @@ function settingOf(handler: IFunction, name: keyof typeof LAMBDA_DEFAULTS): numb
   return knownNumber(render<Record<string, unknown>>(handler)?.Properties?.[name] ?? LAMBDA_DEFAULTS[name]);
 }
 
+/** The execution timeout of a durable function, up to the longest that a mapping waits. */
+function executionTimeoutOf(handler: IFunction): number | undefined {
+  const { DurableConfig, CapacityProviderConfig } = render<DurableProperties>(handler)?.Properties ?? {};
+  if (!DurableConfig) return undefined;
+  const longest = CapacityProviderConfig ? LONGEST_ON_MANAGED_INSTANCES_SECONDS : LONGEST_TIMEOUT_SECONDS;
+  const seconds = knownNumber(DurableConfig.ExecutionTimeout) ?? longest;
+  return Math.min(seconds, LONGEST_ON_MANAGED_INSTANCES_SECONDS);
+}
+
 const windowOf = (settings: { MaximumBatchingWindowInSeconds?: unknown } | undefined): number =>
   knownNumber(settings?.MaximumBatchingWindowInSeconds ?? 0) ?? LONGEST_WINDOW_SECONDS;
 
@@ -61,6 +77,7 @@ function mappingConsumer(mapping: CfnEventSourceMapping): Consumer {
     path: (owner ?? handler ?? mapping).node.path,
     windowSeconds: windowOf(render<object>(mapping)?.Properties),
     timeoutSeconds: handler ? (settingOf(handler, 'Timeout') ?? stated ?? LONGEST_TIMEOUT_SECONDS) : stated,
+    executionSeconds: handler && executionTimeoutOf(handler),
     memoryMb: handler && settingOf(handler, 'MemorySize'),
   };
 }
@@ -69,27 +86,25 @@ function mappingConsumer(mapping: CfnEventSourceMapping): Consumer {
 function pipeConsumer(pipe: CfnPipe): Consumer {
   const { SourceParameters, TargetParameters } = render<PipeProperties>(pipe)?.Properties ?? {};
   const waits = TargetParameters?.LambdaFunctionParameters?.InvocationType !== 'FIRE_AND_FORGET';
-  const timeouts = [pipe.enrichment, ...(waits ? [pipe.target] : [])].map((arn) => {
+  const stages = [pipe.enrichment, ...(waits ? [pipe.target] : [])].map((arn) => {
     const handler = functionNamed(pipe, [arn]);
-    if (handler) return settingOf(handler, 'Timeout') ?? LONGEST_TIMEOUT_SECONDS;
-    return comparableText(pipe, arn).includes(':lambda:') ? Number.NaN : 0;
+    if (!handler) return { timeout: comparableText(pipe, arn).includes(':lambda:') ? Number.NaN : 0 };
+    const timeout = settingOf(handler, 'Timeout') ?? LONGEST_TIMEOUT_SECONDS;
+    return { timeout, execution: executionTimeoutOf(handler) };
   });
+  // A pipe waits for no function for longer than a synchronous invocation may take.
+  const whole = stages.map(({ timeout, execution }) => Math.min(execution ?? timeout, LONGEST_TIMEOUT_SECONDS));
   return {
     path: pipe.node.path,
     windowSeconds: windowOf(SourceParameters?.SqsQueueParameters),
-    timeoutSeconds: knownNumber(timeouts.reduce((sum, timeout) => sum + timeout)),
+    timeoutSeconds: knownNumber(stages.reduce((sum, { timeout }) => sum + timeout, 0)),
+    executionSeconds: stages.some(({ execution }) => execution)
+      ? knownNumber(whole.reduce((sum, seconds) => sum + seconds))
+      : undefined,
   };
 }
 
 /** What reads the queue, whoever connected it. Call it at synthesis, as an aspect or an override can change it. */
 export function consumersOf(queue: IQueue): Consumer[] {
   return [...mappingsOf(queue).map(mappingConsumer), ...pipesOf(queue).map(pipeConsumer)];
-}
-
-/** AWS's advice, which leaves room for throttled invocations: six timeouts and the batching window. */
-export function fittingVisibilitySeconds(consumers: Consumer[]): number {
-  const needs = consumers.map(
-    ({ timeoutSeconds = LONGEST_TIMEOUT_SECONDS, windowSeconds }) => 6 * timeoutSeconds + windowSeconds,
-  );
-  return Math.max(SQS_DEFAULT_VISIBILITY_SECONDS, ...needs);
 }

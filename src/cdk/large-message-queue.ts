@@ -9,7 +9,7 @@ import { Construct } from 'constructs';
 import { checkOptions, checkValue } from '../base/options.js';
 import { bodyFilterWarning } from './body-filters.js';
 import { lifecycleFaults } from './bucket-checks.js';
-import { consumersOf, fittingVisibilitySeconds, stateTimeout } from './consumers.js';
+import { stateTimeout } from './consumers.js';
 import { deploymentFaults, deploymentWarning } from './deployment-checks.js';
 import { setVariables } from './environment.js';
 import { fanOutQueuesOf } from './fan-out.js';
@@ -26,12 +26,13 @@ import {
   type LargeMessageQueueProps,
   PROPS_RULES,
 } from './props.js';
-import { queueFaults, queueWarnings } from './queue-checks.js';
+import { executionWarning, queueFaults, queueWarnings } from './queue-checks.js';
 import { reachableQueues, setUpQueues } from './queues.js';
 import { labelOf, refuse } from './refusal.js';
 import { removalFaults } from './removal-checks.js';
-import { payloadDays } from './retention.js';
+import { payloadDays, retentionSeconds } from './retention.js';
 import { type QueuesAndBucket, sharingFaults, sharingWarnings } from './sharing-checks.js';
+import { fittedVisibilitySeconds } from './visibility.js';
 
 const KMS_READ: string[] = ['kms:Decrypt'];
 /** SQS and multipart uploads both decrypt the data key that they have just made. */
@@ -59,7 +60,9 @@ export class LargeMessageQueue extends Construct {
       refuse(this, 'It needs aws-cdk-lib 2.100 or later.');
     checkOptions(labelOf(this), props, PROPS_RULES);
     this.#props = { ...props };
-    const queues = setUpQueues(this, props, () => fittingVisibilitySeconds(consumersOf(this.queue)));
+    const queues = setUpQueues(this, props, () =>
+      fittedVisibilitySeconds(this.queue, retentionSeconds(this.queue, this, props)),
+    );
     this.queue = queues.queue;
     this.deadLetterQueue = queues.deadLetterQueue;
     this.bucket = setUpBucket(this, props, () => this.#validatedDays ?? this.#daysWithFanOut());
@@ -170,6 +173,7 @@ export class LargeMessageQueue extends Construct {
     const warnings: [string, string | undefined][] = [
       ...queueWarnings(this, this.#props),
       ...sharingWarnings(own, all),
+      ['executionTimeout', executionWarning(this, this.#props)],
       ['bodyFilter', bodyFilterWarning(this.queue)],
       ['bucketDeployment', deploymentWarning(this.bucket, own.keyPrefix)],
       ['payloadExpiration', this.#expirationWarning(this.#validatedDays)],

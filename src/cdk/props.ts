@@ -62,7 +62,7 @@ export interface GrantOptions {
 export interface AddConsumerOptions
   extends GrantOptions,
     Omit<SqsEventSourceProps, 'reportBatchItemFailures'> {
-  /** The timeout of an imported function, which CDK cannot see. Default: Lambda's longest, 15 minutes. */
+  /** The timeout of an imported function, or its execution timeout if it is durable. Default 15 minutes. */
   readonly functionTimeout?: Duration;
 }
 

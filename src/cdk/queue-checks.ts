@@ -1,11 +1,12 @@
 import type { IQueue } from 'aws-cdk-lib/aws-sqs';
-import { consumersOf, fittingVisibilitySeconds, SQS_DEFAULT_VISIBILITY_SECONDS } from './consumers.js';
+import { consumersOf } from './consumers.js';
 import { deadLetterQueueOf, redriveTargetOf } from './dead-letter-chain.js';
 import type { LargeMessageQueueProps } from './props.js';
 import { type Queues, reachableQueues } from './queues.js';
 import { arnsOf } from './resource-names.js';
 import { LONGEST_RETENTION_SECONDS, retentionSeconds } from './retention.js';
 import { knownNumber, knownSeconds, render, resourceOf } from './template.js';
+import { advisedVisibilitySeconds, SQS_DEFAULT_VISIBILITY_SECONDS } from './visibility.js';
 
 interface QueueProperties {
   VisibilityTimeout?: unknown;
@@ -30,7 +31,7 @@ function visibilityFaults(queue: IQueue, visibility: number): string[] {
   return consumers.flatMap((consumer) => {
     const busy = (consumer.timeoutSeconds ?? 0) + consumer.windowSeconds;
     return visibility < busy
-      ? `The visibility timeout of ${queue.node.path} is ${visibility} s, but ${consumer.path} can hold a message for ${busy} s, so a second delivery could find its payload deleted. Make it ${fittingVisibilitySeconds(consumers)} s.`
+      ? `The visibility timeout of ${queue.node.path} is ${visibility} s, but ${consumer.path} can hold a message for ${busy} s, so a second delivery could find its payload deleted. Make it ${advisedVisibilitySeconds(consumers)} s.`
       : [];
   });
 }
@@ -66,6 +67,20 @@ export function queueFaults(own: Queues, props: LargeMessageQueueProps): string[
   return reachableQueues(own).flatMap((queue) => faultsOf(queue, own, props));
 }
 
+/** Names each durable function whose execution can outlast the visibility timeout, in any queue that a message can reach. */
+export function executionWarning(own: Queues, props: LargeMessageQueueProps): string {
+  const overruns = reachableQueues(own).flatMap((queue) => {
+    const visibility = visibilitySeconds(queue, queue === own.queue ? props : {}) ?? Number.NaN;
+    const consumers = consumersOf(queue);
+    return consumers.flatMap(({ path, executionSeconds = Number.NaN, windowSeconds }) =>
+      visibility < executionSeconds + windowSeconds
+        ? `The visibility timeout of ${queue.node.path} is ${visibility} s, but a durable execution of ${path} can hold a message for ${executionSeconds + windowSeconds} s, so a second delivery could find its payload deleted. Make it ${advisedVisibilitySeconds(consumers)} s, with a retention period that leaves time for every receive, or shorten the execution timeout.`
+        : [],
+    );
+  });
+  return overruns.join(' ');
+}
+
 /** What is unwise or cannot be checked, by the id under which it can be acknowledged. */
 export function queueWarnings(
   { queue, deadLetterQueue }: Queues,
@@ -73,7 +88,7 @@ export function queueWarnings(
 ): Map<string, string> {
   const consumers = consumersOf(queue);
   const warnings = new Map<string, string>();
-  const [visibility, fitting] = [visibilitySeconds(queue, props), fittingVisibilitySeconds(consumers)];
+  const [visibility, fitting] = [visibilitySeconds(queue, props), advisedVisibilitySeconds(consumers)];
   if (consumers.length > 0 && (visibility ?? 0) < fitting) {
     const present =
       visibility === undefined ? 'is not known (state it as "visibilityTimeout")' : `is ${visibility} s`;

@@ -7,6 +7,8 @@ import { refuseIfOld } from './peer-version.js';
 export interface Mapping extends EventSourceMappingConfiguration {
   /** With its alias or version, if the mapping names one. */
   functionName: string;
+  /** An SDK from before durable functions drops `DurableConfig` from the answer. */
+  showsDurability: boolean;
   readFunction(): Promise<FunctionConfiguration>;
   /** The filters' patterns, as JSON text. */
   readFilters(): Promise<string[]>;
@@ -25,6 +27,7 @@ export async function findMappings(account: Account, queueArn: string): Promise<
     return {
       ...mapping,
       functionName,
+      showsDurability: 'GetDurableExecutionCommand' in lambda,
       readFunction() {
         const command = new lambda.GetFunctionConfigurationCommand({ FunctionName: FunctionArn });
         configuration ??= account.call((abortSignal) => client.send(command, { abortSignal }));

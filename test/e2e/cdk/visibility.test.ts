@@ -1,11 +1,12 @@
-import { expect, test } from '@jest/globals';
-import { Duration } from 'aws-cdk-lib';
+import { describe, expect, test } from '@jest/globals';
+import { CfnParameter, Duration } from 'aws-cdk-lib';
 import { CfnEventSourceMapping, Function as LambdaFunction } from 'aws-cdk-lib/aws-lambda';
 import { SqsEventSource } from 'aws-cdk-lib/aws-lambda-event-sources';
+import { Queue } from 'aws-cdk-lib/aws-sqs';
 import { LargeMessageQueue } from 'sqs-large-message/cdk';
 import { newFunction, newPipe, newStack, QUEUE_ARN, resources, warnings } from './stacks.js';
 
-const { seconds } = Duration;
+const { hours, minutes, seconds } = Duration;
 const slow = (stack, id = 'Reader') => newFunction(stack, id, { timeout: seconds(100) });
 const mappingOf = (stack) => stack.node.findAll().find((child) => child instanceof CfnEventSourceMapping);
 const ownSource = (queue, window) =>
@@ -96,4 +97,92 @@ test.each([
   const stack = newStack();
   newPipe(stack, new LargeMessageQueue(stack, 'Orders').queue, propsOf(stack));
   expect([resources(stack, 'SQS::Queue').OrdersQueue.VisibilityTimeout, warnings(stack)]).toEqual([30, []]);
+});
+
+describe('with a durable function', () => {
+  const durable = (stack, executionTimeout = minutes(10), id = 'Reader') =>
+    newFunction(stack, id, { timeout: seconds(10), durableConfig: { executionTimeout } });
+  const overridden = (stack, overrides) => {
+    const handler = durable(stack);
+    for (const [path, value] of Object.entries(overrides))
+      handler.node.defaultChild.addPropertyOverride(path, value);
+    return handler;
+  };
+  const parameter = (stack) => new CfnParameter(stack, 'Number', { type: 'Number' }).valueAsNumber;
+  const outcome = (stack, id = 'OrdersQueue') => ({
+    visibility: resources(stack, 'SQS::Queue')[id].VisibilityTimeout,
+    warnings: warnings(stack),
+  });
+
+  test.each([
+    ['its execution timeout', (stack) => durable(stack), 3600],
+    ['that of the function behind an alias', (stack) => durable(stack).addAlias('live'), 3600],
+    ['that of the function behind a version', (stack) => durable(stack).currentVersion, 3600],
+    ['its own timeout, where that is the longer', (stack) => durable(stack, seconds(5)), 60],
+    ['no more than a mapping can wait', (stack) => durable(stack, hours(24)), 32_400],
+    [
+      '15 minutes for a parameter',
+      (stack) => overridden(stack, { 'DurableConfig.ExecutionTimeout': parameter(stack) }),
+      5400,
+    ],
+    [
+      '90 minutes for a parameter on Managed Instances',
+      (stack) =>
+        overridden(stack, {
+          'DurableConfig.ExecutionTimeout': parameter(stack),
+          'CapacityProviderConfig.LambdaManagedInstancesCapacityProviderConfig.CapacityProviderArn':
+            'arn:aws:lambda:eu-west-1:111122223333:capacity-provider:large',
+        }),
+      32_400,
+    ],
+  ])('the visibility timeout fits %s', (_name, handlerOf, visibility) => {
+    const stack = newStack();
+    new LargeMessageQueue(stack, 'Orders').addConsumer(handlerOf(stack));
+    expect(outcome(stack)).toEqual({ visibility, warnings: [] });
+  });
+
+  test('a pipe waits for the execution as well as for its other function', () => {
+    const stack = newStack();
+    newPipe(stack, new LargeMessageQueue(stack, 'Orders').queue, {
+      enrichment: slow(stack, 'Enricher').functionArn,
+      target: durable(stack, minutes(2)).functionArn,
+    });
+    expect(outcome(stack)).toEqual({ visibility: 1320, warnings: [] });
+  });
+
+  test.each([
+    [60, ['executionTimeout', 'visibilityTimeout']],
+    [619, ['executionTimeout', 'visibilityTimeout']],
+    [620, ['visibilityTimeout']],
+    [3620, []],
+  ])('a stated visibility timeout of %i s is kept, with the warnings %j', (visibility, expected) => {
+    const stack = newStack();
+    const orders = new LargeMessageQueue(stack, 'Orders', { visibilityTimeout: seconds(visibility) });
+    orders.addConsumer(durable(stack), { maxBatchingWindow: seconds(20) });
+    expect(outcome(stack)).toEqual({ visibility, warnings: expected });
+  });
+
+  test('one that outlasts the dead-letter queue’s visibility timeout is a warning', () => {
+    const stack = newStack();
+    durable(stack).addEventSource(ownSource(new LargeMessageQueue(stack, 'Orders').deadLetterQueue, 0));
+    expect(warnings(stack)).toEqual(['executionTimeout']);
+  });
+
+  test.each([
+    ['a short retention period', () => ({ retentionPeriod: hours(1) }), 719, ['visibilityTimeout']],
+    ['many receives', () => ({ maxReceiveCount: 1000 }), 345, ['executionTimeout', 'visibilityTimeout']],
+    ['a retention period that is a parameter', (stack) => ({ retentionPeriod: seconds(parameter(stack)) }), 3600, []],
+  ])('a failing message still reaches the dead-letter queue with %s', (_name, propsOf, visibility, expected) => {
+    const stack = newStack();
+    new LargeMessageQueue(stack, 'Orders', propsOf(stack)).addConsumer(durable(stack));
+    expect(outcome(stack)).toEqual({ visibility, warnings: expected });
+  });
+
+  test('an existing queue’s delay and overridden receives count towards that', () => {
+    const stack = newStack();
+    const queue = new Queue(stack, 'Old', { retentionPeriod: hours(2), deliveryDelay: seconds(200) });
+    new LargeMessageQueue(stack, 'Orders', { queue }).addConsumer(durable(stack));
+    queue.node.defaultChild.addPropertyOverride('RedrivePolicy.maxReceiveCount', 7);
+    expect(outcome(stack, 'Old')).toEqual({ visibility: 999, warnings: ['visibilityTimeout'] });
+  });
 });

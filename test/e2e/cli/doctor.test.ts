@@ -285,6 +285,30 @@ test.each([
     expect(typeof fix === 'string').toBe(status === 'warn' || status === 'fail');
 });
 
+/** moto does not keep a function's DurableConfig, so the proxy adds it to the answer. */
+function makeDurable(ExecutionTimeout) {
+  const addConfig = async (call) => {
+    const answer = await call.forward();
+    const configuration = { ...JSON.parse(answer.body), DurableConfig: { ExecutionTimeout } };
+    call.reply({ ...answer, body: JSON.stringify(configuration) });
+  };
+  aws.proxy.on('*', addConfig, { when: ({ path }) => path.endsWith('/configuration') });
+}
+
+test.each([
+  [600, 'fail', 'an execution timeout of 600 s', /VisibilityTimeout=3600$/],
+  [180, 'warn', 'an execution timeout of 180 s', /VisibilityTimeout=1080$/],
+  [86_400, 'fail', 'an execution timeout of 86400 s', /VisibilityTimeout=32400$/],
+  [10, 'ok', 'a timeout of 30 s', /^null$/],
+])('a durable execution of %i s under 180 s of visibility gives %s', async (seconds, status, limit, fix) => {
+  const queue = await deploy();
+  makeDurable(seconds);
+  const found = (await doctor(queue)).checks.find(({ id }) => id === 'visibility-timeout');
+  expect(found).toMatchObject({ status, detail: expect.stringContaining(limit) });
+  expect(found.detail).not.toContain('newer');
+  expect(String(found.fix)).toMatch(fix);
+});
+
 test('the fix for a short rule outlasts a chain of dead-letter queues', async () => {
   const longest = { fifo: true, MessageRetentionPeriod: 14 * DAY };
   const RedrivePolicy = { deadLetterTargetArn: (await aws.queue(longest)).arn, maxReceiveCount: 9 };
