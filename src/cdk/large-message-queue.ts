@@ -1,5 +1,5 @@
 import { Annotations } from 'aws-cdk-lib';
-import { Grant, type IGrantable } from 'aws-cdk-lib/aws-iam';
+import type { IGrantable } from 'aws-cdk-lib/aws-iam';
 import type { IKey } from 'aws-cdk-lib/aws-kms';
 import type { IFunction } from 'aws-cdk-lib/aws-lambda';
 import { SqsEventSource } from 'aws-cdk-lib/aws-lambda-event-sources';
@@ -13,7 +13,7 @@ import { stateTimeout } from './consumers.js';
 import { deploymentFaults, deploymentWarning } from './deployment-checks.js';
 import { setVariables } from './environment.js';
 import { fanOutQueuesOf } from './fan-out.js';
-import { grantOnKey } from './keys.js';
+import { grantOnBucket, grantOnKey, grantOnQueue, grantReceive } from './grants.js';
 import { mappingFaults } from './mapping-checks.js';
 import { setUpBucket } from './payload-bucket.js';
 import {
@@ -90,12 +90,12 @@ export class LargeMessageQueue extends Construct {
    */
   grantConsume(grantee: IGrantable, options: GrantOptions = {}): void {
     this.#setVariables(grantee, options, { DEAD_LETTER_QUEUE_URL: this.deadLetterQueue.queueUrl });
-    this.queue.grantConsumeMessages(grantee);
+    grantReceive(grantee, this.queue);
     this.#grantKey(grantee, this.queue.encryptionMasterKey, KMS_READ);
     this.#grantSendTo(grantee, this.deadLetterQueue);
     this.#grantOnPayloads(grantee, ['s3:GetObject', 's3:DeleteObject'], KMS_READ);
     // Without it S3 answers 403 for a missing payload. A condition on the prefix would have the same effect.
-    this.#grantOnBucket(grantee, ['s3:ListBucket'], this.bucket.bucketArn);
+    grantOnBucket(grantee, this.bucket, ['s3:ListBucket'], this.bucket.bucketArn);
   }
 
   /** Lets a grantee store payloads and send to the queue. A function also gets `PAYLOAD_BUCKET` and `QUEUE_URL`. */
@@ -124,7 +124,7 @@ export class LargeMessageQueue extends Construct {
   }
 
   #grantSendTo(grantee: IGrantable, queue: IQueue): void {
-    queue.grant(grantee, 'sqs:SendMessage');
+    grantOnQueue(grantee, queue, ['sqs:SendMessage']);
     this.#grantKey(grantee, queue.encryptionMasterKey, KMS_WRITE);
   }
 
@@ -134,12 +134,8 @@ export class LargeMessageQueue extends Construct {
   }
 
   #grantOnPayloads(grantee: IGrantable, actions: string[], keyActions: string[]): void {
-    this.#grantOnBucket(grantee, actions, this.bucket.arnForObjects(`${this.#props.keyPrefix ?? ''}*`));
+    grantOnBucket(grantee, this.bucket, actions, this.bucket.arnForObjects(`${this.#props.keyPrefix ?? ''}*`));
     this.#grantKey(grantee, this.bucket.encryptionKey, keyActions);
-  }
-
-  #grantOnBucket(grantee: IGrantable, actions: string[], arn: string): void {
-    Grant.addToPrincipalOrResource({ grantee, actions, resourceArns: [arn], resource: this.bucket });
   }
 
   /** An imported queue or bucket may not know its key. */
