@@ -13,6 +13,8 @@ export interface Subscriber {
   sourceArn: string;
   targetArn: string;
   deadLetterArn: string;
+  /** It sends under a role of the account, and not as its service. */
+  hasRole: boolean;
 }
 
 function ofSubscription(resource: CfnSubscription): Subscriber {
@@ -22,13 +24,14 @@ function ofSubscription(resource: CfnSubscription): Subscriber {
     sourceArn: comparableText(resource, resource.topicArn),
     targetArn: comparableText(resource, resource.endpoint),
     deadLetterArn: comparableText(resource, resource.redrivePolicy?.deadLetterTargetArn),
+    hasRole: false,
   };
 }
 
 function ofRule(resource: CfnRule): Subscriber[] {
   const targets = comparable(resource, resource.targets);
   return (Array.isArray(targets) ? (targets as CfnRule.TargetProperty[]) : []).map(
-    ({ arn, deadLetterConfig }) => ({
+    ({ arn, deadLetterConfig, roleArn }) => ({
       kind: 'rule',
       resource,
       sourceArn: comparableText(resource, resource.attrArn),
@@ -37,6 +40,7 @@ function ofRule(resource: CfnRule): Subscriber[] {
         resource,
         (deadLetterConfig as CfnRule.DeadLetterConfigProperty | undefined)?.arn,
       ),
+      hasRole: roleArn !== undefined,
     }),
   );
 }
@@ -50,6 +54,14 @@ const subscribersOfApp = (queue: IQueue): Subscriber[] => [
 export function subscriptionsOf(queue: IQueue): Subscriber[] {
   const arns = arnsOf(queue);
   return subscribersOfApp(queue).filter(({ targetArn }) => arns.includes(targetArn));
+}
+
+/** The same, and those that put their failed deliveries there. */
+export function deliveriesTo(queue: IQueue): Subscriber[] {
+  const arns = arnsOf(queue);
+  return subscribersOfApp(queue).filter(
+    ({ targetArn, deadLetterArn }) => arns.includes(targetArn) || arns.includes(deadLetterArn),
+  );
 }
 
 /** Every subscriber of the queue's topics and rules, the queue included. */

@@ -14,6 +14,7 @@ import { deploymentFaults, deploymentWarning } from './deployment-checks.js';
 import { setVariables } from './environment.js';
 import { fanOutQueuesOf } from './fan-out.js';
 import { grantOnBucket, grantOnKey, grantOnQueue, grantReceive } from './grants.js';
+import { managedKeyWarning } from './key-checks.js';
 import { mappingFaults } from './mapping-checks.js';
 import { setUpBucket } from './payload-bucket.js';
 import {
@@ -166,17 +167,18 @@ export class LargeMessageQueue extends Construct {
     // An app can be changed and synthesized again.
     this.#validatedDays = this.#daysWithFanOut();
     const all = constructs.map((construct) => construct.#queuesAndBucket());
+    const queues = reachableQueues(this);
     const warnings: [string, string | undefined][] = [
       ...queueWarnings(this, this.#props),
       ...sharingWarnings(own, all),
       ['executionTimeout', executionWarning(this, this.#props)],
+      ['managedKey', managedKeyWarning(queues, this.#props.encryptionKey)],
       ['bodyFilter', bodyFilterWarning(this.queue)],
       ['bucketDeployment', deploymentWarning(this.bucket, own.keyPrefix)],
       ['payloadExpiration', this.#expirationWarning(this.#validatedDays)],
     ];
     for (const [id, text] of warnings)
       if (text) Annotations.of(this).addWarningV2(`sqs-large-message:${id}`, text);
-    const queues = reachableQueues(this);
     return [
       ...queueFaults(this, this.#props),
       ...queues.flatMap(mappingFaults),

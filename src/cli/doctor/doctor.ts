@@ -16,6 +16,7 @@ import {
   checkRolePermissions,
   checkVisibilityTimeout,
 } from './function-checks.js';
+import { checkQueueKey } from './key-checks.js';
 import { checkDeadLetterQueue, checkMaxReceiveCount, checkSizeLimit } from './queue-checks.js';
 import { printReport } from './report.js';
 import { checkRawDelivery, checkTopicFilters } from './topic-checks.js';
@@ -35,6 +36,7 @@ const CHECKS: Record<string, (deployment: Deployment) => Promise<Finding[] | Fin
   'dead-letter-queue': checkDeadLetterQueue,
   'max-receive-count': checkMaxReceiveCount,
   'size-limit': checkSizeLimit,
+  'queue-key': checkQueueKey,
   'lifecycle-rule': checkLifecycleRule,
   'lifecycle-duration': checkLifecycleDuration,
   'incomplete-uploads': checkIncompleteUploads,

@@ -230,6 +230,12 @@ test.each([
     { 'max-receive-count': 'fail' },
   ],
   ['a limit of 256 KiB', { attributes: { MaximumMessageSize: 262_144 } }, { 'size-limit': 'warn' }],
+  [
+    'the AWS managed key behind a topic',
+    { attributes: { KmsMasterKeyId: 'alias/aws/sqs' } },
+    { 'queue-key': 'warn' },
+  ],
+  ['another key behind a topic', { attributes: { KmsMasterKeyId: 'alias/orders' } }, {}],
   ['no lifecycle rule', { rules: [] }, { ...UNCOVERED, 'lifecycle-duration': 'skipped' }],
   [
     'a disabled rule',
@@ -307,6 +313,19 @@ test.each([
   expect(found).toMatchObject({ status, detail: expect.stringContaining(limit) });
   expect(found.detail).not.toContain('newer');
   expect(String(found.fix)).toMatch(fix);
+});
+
+test.each([
+  ['nothing', undefined, 'ok'],
+  ['EventBridge', 'events.amazonaws.com', 'warn'],
+  ['a topic of another account', 'sns.amazonaws.com', 'warn'],
+])('the AWS managed key is judged by a queue policy that admits %s', async (_name, Service, status) => {
+  const Policy = policy({ Effect: 'Allow', Principal: { Service }, Action: 'sqs:SendMessage', Resource: '*' });
+  const KmsMasterKeyId = 'arn:aws:kms:us-east-1:123456789012:alias/aws/sqs';
+  const { checks } = await doctor(await aws.queue({ KmsMasterKeyId, ...(Service && { Policy }) }));
+  expect(checks.filter(({ id }) => id === 'queue-key')).toMatchObject([
+    { status, detail: expect.stringContaining(Service ?? 'no service') },
+  ]);
 });
 
 test('the fix for a short rule outlasts a chain of dead-letter queues', async () => {
