@@ -7,7 +7,7 @@ import type { IBucket } from 'aws-cdk-lib/aws-s3';
 import type { IQueue } from 'aws-cdk-lib/aws-sqs';
 import { Construct } from 'constructs';
 import { checkOptions, checkValue } from '../base/options.js';
-import { bodyFilterWarning } from './body-filters.js';
+import { bodyFilterFaults, bodyFilterWarning, mappingFilterWarning } from './body-filters.js';
 import { lifecycleFaults } from './bucket-checks.js';
 import { stateTimeout } from './consumers.js';
 import { deploymentFaults, deploymentWarning } from './deployment-checks.js';
@@ -32,7 +32,7 @@ import { reachableQueues, setUpQueues } from './queues.js';
 import { labelOf, refuse } from './refusal.js';
 import { removalFaults } from './removal-checks.js';
 import { payloadDays, retentionSeconds } from './retention.js';
-import { type QueuesAndBucket, sharingFaults, sharingWarnings } from './sharing-checks.js';
+import { keepFieldsWarning, type QueuesAndBucket, sharingFaults, sharingWarnings } from './sharing-checks.js';
 import { fittedVisibilitySeconds } from './visibility.js';
 
 const KMS_READ: string[] = ['kms:Decrypt'];
@@ -101,25 +101,30 @@ export class LargeMessageQueue extends Construct {
 
   /** Lets a grantee store payloads and send to the queue. A function also gets `PAYLOAD_BUCKET` and `QUEUE_URL`. */
   grantSend(grantee: IGrantable, options: GrantOptions = {}): void {
-    this.#setVariables(grantee, options, { QUEUE_URL: this.queue.queueUrl });
+    this.#setVariables(grantee, options, { ...this.#senderVariables(), QUEUE_URL: this.queue.queueUrl });
     this.#grantSendTo(grantee, this.queue);
     this.#grantUpload(grantee);
   }
 
   /** Lets a grantee that sends through a topic or an event bus store payloads. A function also gets `PAYLOAD_BUCKET`. */
   grantUpload(grantee: IGrantable, options: GrantOptions = {}): void {
-    this.#setVariables(grantee, options, {});
+    this.#setVariables(grantee, options, this.#senderVariables());
     this.#grantUpload(grantee);
   }
 
-  #setVariables(grantee: IGrantable, options: GrantOptions, queueVariables: Record<string, string>): void {
+  #senderVariables(): Record<string, string> {
+    const { keepFields } = this.#props;
+    return keepFields ? { PAYLOAD_KEEP_FIELDS: keepFields.join(',') } : {};
+  }
+
+  #setVariables(grantee: IGrantable, options: GrantOptions, further: Record<string, string>): void {
     checkValue(`${labelOf(this)}: the grantee`, grantee, aGrantee);
     checkOptions(labelOf(this), options, GRANT_RULES);
     const { keyPrefix } = this.#props;
     const variables = {
       PAYLOAD_BUCKET: this.bucket.bucketName,
       ...(keyPrefix ? { PAYLOAD_KEY_PREFIX: keyPrefix } : {}),
-      ...queueVariables,
+      ...further,
     };
     setVariables(this, grantee, variables, options.environmentPrefix);
   }
@@ -157,7 +162,8 @@ export class LargeMessageQueue extends Construct {
 
   #queuesAndBucket(): QueuesAndBucket {
     const { queue, deadLetterQueue, bucket } = this;
-    return { path: this.node.path, queue, deadLetterQueue, bucket, keyPrefix: this.#props.keyPrefix ?? '' };
+    const { keyPrefix = '', keepFields = [] } = this.#props;
+    return { path: this.node.path, queue, deadLetterQueue, bucket, keyPrefix, keepFields };
   }
 
   #validate(): string[] {
@@ -173,7 +179,9 @@ export class LargeMessageQueue extends Construct {
       ...sharingWarnings(own, all),
       ['executionTimeout', executionWarning(this, this.#props)],
       ['managedKey', managedKeyWarning(queues, this.#props.encryptionKey)],
-      ['bodyFilter', bodyFilterWarning(this.queue)],
+      ['bodyFilter', bodyFilterWarning(this, own.keepFields)],
+      ['mappingFilter', mappingFilterWarning(queues)],
+      ['keepFields', keepFieldsWarning(own, all)],
       ['bucketDeployment', deploymentWarning(this.bucket, own.keyPrefix)],
       ['payloadExpiration', this.#expirationWarning(this.#validatedDays)],
     ];
@@ -182,6 +190,7 @@ export class LargeMessageQueue extends Construct {
     return [
       ...queueFaults(this, this.#props),
       ...queues.flatMap(mappingFaults),
+      ...bodyFilterFaults(this, own.keepFields),
       ...lifecycleFaults(this.bucket, this.#props, payloadDays(this, this.#props)),
       ...queues.flatMap((queue) => removalFaults(this.bucket, queue, this.#props.encryptionKey)),
       ...deploymentFaults(this.bucket, own.keyPrefix),

@@ -1,20 +1,20 @@
 import { isDeepStrictEqual } from 'node:util';
 import type { CfnEventSourceMapping } from 'aws-cdk-lib/aws-lambda';
 import type { IQueue } from 'aws-cdk-lib/aws-sqs';
-import { isObject, parseJson } from '../base/json.js';
 import { comparableText } from './references.js';
 import { arnsOf } from './resource-names.js';
 import { render, resourcesOfType } from './template.js';
 
 /** JSON, in pieces if it holds a token. */
-type Pattern = string | { 'Fn::Join'?: [string, unknown[]] };
+export type Pattern = string | { 'Fn::Join'?: [string, unknown[]] };
 
 /** The filters of a mapping or a pipe. */
 export interface FilterCriteria {
   Filters?: { Pattern?: Pattern }[];
 }
 
-interface MappingProperties {
+/** What the checks read of a mapping. */
+export interface MappingProperties {
   Enabled?: unknown;
   FunctionResponseTypes?: unknown;
   FilterCriteria?: FilterCriteria;
@@ -27,19 +27,6 @@ export function mappingsOf(queue: IQueue): CfnEventSourceMapping[] {
     arns.includes(comparableText(mapping, mapping.eventSourceArn)),
   );
 }
-
-/** Whether an event pattern tests a top-level field. */
-export const testsField = (pattern: unknown, field: string): boolean =>
-  isObject(pattern) && (field in pattern || [pattern.$or].flat().some((option) => testsField(option, field)));
-
-function parsePattern(pattern: Pattern | undefined): unknown {
-  const parts = typeof pattern === 'string' ? [pattern] : (pattern?.['Fn::Join']?.[1] ?? []);
-  return parseJson(parts.map((part) => (typeof part === 'string' ? part : '0')).join(''));
-}
-
-/** Whether a filter of a mapping or a pipe tests the message's body. */
-export const filtersOnBody = (criteria: FilterCriteria | undefined): boolean =>
-  (criteria?.Filters ?? []).some(({ Pattern }) => testsField(parsePattern(Pattern), 'body'));
 
 const propertiesOf = (mapping: CfnEventSourceMapping): MappingProperties =>
   render<MappingProperties>(mapping)?.Properties ?? {};
@@ -59,10 +46,6 @@ export function mappingFaults(queue: IQueue): string[] {
     if (![own.FunctionResponseTypes].flat().includes('ReportBatchItemFailures'))
       faults.push(
         'lacks ReportBatchItemFailures, so Lambda would delete the messages that fail. Use addConsumer.',
-      );
-    if (filtersOnBody(own.FilterCriteria))
-      faults.push(
-        'filters on the body, which in a large message is a pointer, and Lambda deletes what does not match. Filter on messageAttributes.',
       );
     const other = mappings.find((candidate) => competesWith(own, propertiesOf(candidate)));
     if (other)

@@ -38,6 +38,8 @@ export interface LargeMessageQueueProps {
   readonly payloadExpiration?: Duration;
   /** Confines the grants and the lifecycle rule to keys that start with it. Default: the whole bucket. */
   readonly keyPrefix?: string;
+  /** The top-level fields that every sender keeps beside a pointer, so that filters may test them. Default: none. */
+  readonly keepFields?: readonly string[];
   /** Encrypts the new queues and bucket, and is included in every grant. Default: SSE-SQS and SSE-S3. */
   readonly encryptionKey?: IKey;
   /** Receives a new bucket's access logs. Default: none are written. */
@@ -91,6 +93,8 @@ export const PROPS_RULES: Rules<LargeMessageQueueProps> = {
   payloadExpiration: aDuration,
   // IAM would read these as wildcards and variables, and a token cannot be compared with the bucket's rules.
   keyPrefix: matching(/^[^*?$]*$/, 'plain text without *, ? or $'),
+  // Senders get them in one variable.
+  keepFields: listOf(matching(/^[^,]+$/, 'the name of a field, without a comma')),
   encryptionKey: withMethods('a KMS key', 'grantDecrypt'),
   serverAccessLogsBucket: aBucket,
   removalPolicy: oneOf(['destroy', 'retain', 'retain-on-update-or-delete']),

@@ -10,6 +10,7 @@ export interface QueuesAndBucket extends Queues {
   path: string;
   bucket: IBucket;
   keyPrefix: string;
+  keepFields: readonly string[];
 }
 
 /** Whether one construct's grants cover the other's payloads. */
@@ -38,6 +39,20 @@ export function sharingFaults(own: QueuesAndBucket, all: QueuesAndBucket[]): str
       const isCertain = !canRead(own, other) && canCompare(own.bucket, other.bucket);
       return isCertain && areOneQueue(own.queue, other.queue) ? fault('has the same queue, but') : [];
     });
+}
+
+/** A publisher learns the fields from one construct on a topic or rule, and its pointers reach them all. */
+export function keepFieldsWarning(own: QueuesAndBucket, all: QueuesAndBucket[]): string {
+  if (own.keepFields.length === 0) return '';
+  const targets = fanOutOf(own.queue).map(({ targetArn }) => targetArn);
+  return all
+    .filter(({ queue }) => arnsOf(queue).some((arn) => targets.includes(arn)))
+    .flatMap(({ path, keepFields }) => {
+      const lacking = own.keepFields.filter((field) => !keepFields.includes(field));
+      if (lacking.length === 0) return [];
+      return `It shares a topic or a rule with ${path}, whose senders are not told to keep ${lacking.join(', ')}. Give both the same "keepFields".`;
+    })
+    .join(' ');
 }
 
 /** No faults, as a topic or a rule may carry only small messages, and only one construct on a queue may send. */

@@ -9,8 +9,8 @@ import {
 } from './bucket-checks.js';
 import { type Check, type Finding, orSkipped, type Status } from './check.js';
 import { type Deployment, deploymentOf, type SenderOptions } from './deployment.js';
+import { checkBodyFilters, checkTopicFilters } from './filter-checks.js';
 import {
-  checkBodyFilters,
   checkMemory,
   checkPartialFailures,
   checkRolePermissions,
@@ -19,7 +19,7 @@ import {
 import { checkQueueKey } from './key-checks.js';
 import { checkDeadLetterQueue, checkMaxReceiveCount, checkSizeLimit } from './queue-checks.js';
 import { printReport } from './report.js';
-import { checkRawDelivery, checkTopicFilters } from './topic-checks.js';
+import { checkRawDelivery } from './topic-checks.js';
 
 /** The options of `doctor`. */
 export interface DoctorOptions extends AccountOptions, SenderOptions {

@@ -1,8 +1,6 @@
-import { parseJson } from '../../base/json.js';
 import { nameIn } from '../arn.js';
 import { type Finding, fail, forEach, ok, warn } from './check.js';
 import type { Deployment } from './deployment.js';
-import { mappingDiscardsPointers } from './filter-patterns.js';
 import { setQueueAttribute } from './queue-checks.js';
 import { allows } from './role-policies.js';
 
@@ -23,22 +21,6 @@ export async function checkPartialFailures({ mappings }: Deployment): Promise<Fi
           `aws lambda update-event-source-mapping --uuid ${UUID} --function-response-types ReportBatchItemFailures`,
         ),
   );
-}
-
-/** Does a pointer get past a mapping's filters? */
-export async function checkBodyFilters({ mappings, senders }: Deployment): Promise<Finding[]> {
-  return forEach(await mappings(), async ({ functionName, readFilters, UUID }) => {
-    const discards = mappingDiscardsPointers((await readFilters()).map(parseJson), senders.keepFields ?? []);
-    if (discards === 'no') return ok(`No filter of ${functionName} discards a pointer.`);
-    const detail = `The mapping of ${functionName} filters on the body. A pointer does not match, so Lambda deletes it unread. Filter in the handler or on an attribute, or give the senders keepFields and name those with --keep-fields.`;
-    const fix = `aws lambda update-event-source-mapping --uuid ${UUID} --filter-criteria '{}'`;
-    return discards === 'yes'
-      ? fail(detail, fix)
-      : warn(
-          `${detail} If its fields are those of an EventBridge event or an SNS envelope, nothing is lost: add detail-type or TopicArn to the filter to show that.`,
-          fix,
-        );
-  });
 }
 
 /** Do messages stay hidden for as long as a function may work on them? */

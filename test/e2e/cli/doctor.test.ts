@@ -162,9 +162,19 @@ test.each([
   [
     'a filter on attributes',
     { mapping: filters({ messageAttributes: { type: { stringValue: ['a'] } } }) },
-    {},
+    { 'body-filters': 'warn' },
   ],
-  ['a filter that admits pointers', { mapping: filters(BY_TYPE, BY_MARKER) }, {}],
+  [
+    'a filter on attributes that is meant to admit pointers',
+    { mapping: filters(BY_TYPE, BY_MARKER) },
+    { 'body-filters': 'warn' },
+  ],
+  ['a body filter beside one that admits everything', { mapping: filters(BY_TYPE, {}) }, {}],
+  [
+    'a filter on the absence of a field that is not kept',
+    { mapping: filters({ body: { ...BY_TYPE.body, test: [{ exists: false }] } }), args: ['--keep-fields', 'type'] },
+    { 'body-filters': 'fail' },
+  ],
   ["a filter on an event's envelope", { mapping: filters({ body: BY_EVENT }) }, {}],
   [
     "a filter on kept fields of an event's detail",
@@ -326,6 +336,21 @@ test.each([
   expect(checks.filter(({ id }) => id === 'queue-key')).toMatchObject([
     { status, detail: expect.stringContaining(Service ?? 'no service') },
   ]);
+});
+
+test('says what a filter needs kept, and that it cannot see the senders', async () => {
+  const queue = await deploy({ mapping: filters(BY_TYPE), subscription: BODY_POLICY });
+  const detailsWith = async (...args) =>
+    Object.fromEntries((await doctor(queue, ...args)).checks.map(({ id, detail }) => [id, detail]));
+  const unsaid = await detailsWith();
+  expect(unsaid['body-filters']).toMatch(/lacks "type"\. doctor cannot see .* --keep-fields/);
+  expect(unsaid['body-filters']).not.toContain('attribute');
+  expect(unsaid['topic-filters']).toMatch(/lacks "type"\..* message attributes/);
+  const proviso = expect.stringContaining('provided that every sender has type in keepFields');
+  expect(await detailsWith('--keep-fields', 'id,type')).toMatchObject({
+    'body-filters': proviso,
+    'topic-filters': proviso,
+  });
 });
 
 test('the fix for a short rule outlasts a chain of dead-letter queues', async () => {
