@@ -33,8 +33,10 @@ import { labelOf, refuse } from './refusal.js';
 import { removalFaults } from './removal-checks.js';
 import { payloadDays, retentionSeconds } from './retention.js';
 import { keepFieldsWarning, type QueuesAndBucket, sharingFaults, sharingWarnings } from './sharing-checks.js';
+import { allowedBucketsOf, COPY, grantOnSources } from './sources.js';
 import { fittedVisibilitySeconds } from './visibility.js';
 
+const READ_AND_DELETE: string[] = ['s3:GetObject', 's3:DeleteObject'];
 const KMS_READ: string[] = ['kms:Decrypt'];
 /** SQS and multipart uploads both decrypt the data key that they have just made. */
 const KMS_WRITE: string[] = ['kms:Decrypt', 'kms:GenerateDataKey'];
@@ -77,9 +79,9 @@ export class LargeMessageQueue extends Construct {
   addConsumer(handler: IFunction, options: AddConsumerOptions = {}): SqsEventSource {
     checkValue(`${labelOf(this)}: the consumer`, handler, aLambdaFunction);
     checkOptions(`${labelOf(this)}: addConsumer`, options, CONSUMER_RULES);
-    const { environmentPrefix, functionTimeout, ...mapping } = options;
+    const { environmentPrefix, sources, functionTimeout, ...mapping } = options;
     const source = new SqsEventSource(this.queue, { ...mapping, reportBatchItemFailures: true });
-    this.grantConsume(handler, { environmentPrefix });
+    this.grantConsume(handler, { environmentPrefix, sources });
     handler.addEventSource(source);
     stateTimeout(this, source.eventSourceMappingId, functionTimeout);
     return source;
@@ -94,22 +96,27 @@ export class LargeMessageQueue extends Construct {
     grantReceive(grantee, this.queue);
     this.#grantKey(grantee, this.queue.encryptionMasterKey, KMS_READ);
     this.#grantSendTo(grantee, this.deadLetterQueue);
-    this.#grantOnPayloads(grantee, ['s3:GetObject', 's3:DeleteObject'], KMS_READ);
+    this.#grantOnPayloads(grantee, READ_AND_DELETE, KMS_READ);
     // Without it S3 answers 403 for a missing payload. A condition on the prefix would have the same effect.
     grantOnBucket(grantee, this.bucket, ['s3:ListBucket'], this.bucket.bucketArn);
+    const { sources, environmentPrefix } = options;
+    if (!sources) return;
+    grantOnSources(grantee, sources, READ_AND_DELETE);
+    const ALLOWED_BUCKETS = allowedBucketsOf([{ bucket: this.bucket }, ...sources]);
+    setVariables(this, grantee, { ALLOWED_BUCKETS }, environmentPrefix);
   }
 
   /** Lets a grantee store payloads and send to the queue. A function also gets `PAYLOAD_BUCKET` and `QUEUE_URL`. */
   grantSend(grantee: IGrantable, options: GrantOptions = {}): void {
     this.#setVariables(grantee, options, { ...this.#senderVariables(), QUEUE_URL: this.queue.queueUrl });
     this.#grantSendTo(grantee, this.queue);
-    this.#grantUpload(grantee);
+    this.#grantUpload(grantee, options);
   }
 
   /** Lets a grantee that sends through a topic or an event bus store payloads. A function also gets `PAYLOAD_BUCKET`. */
   grantUpload(grantee: IGrantable, options: GrantOptions = {}): void {
     this.#setVariables(grantee, options, this.#senderVariables());
-    this.#grantUpload(grantee);
+    this.#grantUpload(grantee, options);
   }
 
   #senderVariables(): Record<string, string> {
@@ -135,8 +142,9 @@ export class LargeMessageQueue extends Construct {
   }
 
   /** A sender deletes the upload of a message that was refused. */
-  #grantUpload(grantee: IGrantable): void {
+  #grantUpload(grantee: IGrantable, { sources = [] }: GrantOptions): void {
     this.#grantOnPayloads(grantee, ['s3:PutObject', 's3:AbortMultipartUpload', 's3:DeleteObject'], KMS_WRITE);
+    grantOnSources(grantee, sources, COPY);
   }
 
   #grantOnPayloads(grantee: IGrantable, actions: string[], keyActions: string[]): void {

@@ -3,6 +3,7 @@ import type { IKey } from 'aws-cdk-lib/aws-kms';
 import type { SqsEventSourceProps } from 'aws-cdk-lib/aws-lambda-event-sources';
 import type { IBucket } from 'aws-cdk-lib/aws-s3';
 import type { IQueue } from 'aws-cdk-lib/aws-sqs';
+import { isObject } from '../base/json.js';
 import {
   aBoolean,
   anInteger,
@@ -54,10 +55,23 @@ export interface LargeMessageQueueProps {
   readonly bucket?: IBucket;
 }
 
+/** Where the objects are that senders give to `s3Object`. */
+export interface ObjectSource {
+  /** The grant includes its KMS key, if the bucket knows it. */
+  readonly bucket: IBucket;
+  /** Confines the grant to keys that start with it. Default: the whole bucket. */
+  readonly keyPrefix?: string;
+}
+
 /** Settings of a grant. */
 export interface GrantOptions {
   /** Goes before the name of each variable, for a function that uses two queues. Default: none. */
   readonly environmentPrefix?: string;
+  /**
+   * Where the objects of `s3Object` are. A sender may read them. A consumer needs this only for `copy: false`, may
+   * then read and delete them, and gets `ALLOWED_BUCKETS`. Default: none.
+   */
+  readonly sources?: readonly ObjectSource[];
 }
 
 /** Settings of `addConsumer`: those of CDK's `SqsEventSource`, where partial failures are always on. */
@@ -103,8 +117,20 @@ export const PROPS_RULES: Rules<LargeMessageQueueProps> = {
   bucket: aBucket,
 };
 
+/** A misspelt `keyPrefix` would grant the whole bucket. A comma would split an entry of `ALLOWED_BUCKETS`. */
+const aSource: Rule = {
+  expected: '{ bucket, keyPrefix? }, with an S3 bucket and plain text without *, ?, $ or a comma',
+  accepts(value) {
+    if (!isObject(value)) return false;
+    const { bucket, keyPrefix = '', ...unknown } = value;
+    const isPlain = typeof keyPrefix === 'string' && !/[*?$,]/.test(keyPrefix);
+    return aBucket.accepts(bucket) && isPlain && Object.keys(unknown).length === 0;
+  },
+};
+
 export const GRANT_RULES: Rules<GrantOptions> = {
   environmentPrefix: matching(/^[A-Za-z]\w*$/, 'the start of a variable name, such as ORDERS_'),
+  sources: listOf(aSource),
 };
 
 /** CDK checks the ranges, and its numbers may be tokens. */

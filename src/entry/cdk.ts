@@ -1,2 +1,2 @@
 export { LargeMessageQueue } from '../cdk/large-message-queue.js';
-export type { AddConsumerOptions, GrantOptions, LargeMessageQueueProps } from '../cdk/props.js';
+export type { AddConsumerOptions, GrantOptions, LargeMessageQueueProps, ObjectSource } from '../cdk/props.js';
