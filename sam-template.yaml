@@ -40,10 +40,10 @@ Resources:
         RestrictPublicBuckets: true
       LifecycleConfiguration:
         Rules:
-          # 4 days in a queue, 14 in its dead-letter queue, and 4 more after a redrive.
+          # 4 days in a queue and 14 in its dead-letter queue, as long again after a redrive, and 1 to spare.
           - Id: OutlastTheQueues
             Status: Enabled
-            ExpirationInDays: 23
+            ExpirationInDays: 37
             AbortIncompleteMultipartUpload:
               DaysAfterInitiation: 1
 

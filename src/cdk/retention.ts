@@ -1,4 +1,5 @@
 import type { CfnQueue, IQueue } from 'aws-cdk-lib/aws-sqs';
+import { daysToKeepPayloads } from '../queue/payload-days.js';
 import { chainFrom } from './dead-letter-chain.js';
 import type { LargeMessageQueueProps } from './props.js';
 import type { Queues } from './queues.js';
@@ -28,19 +29,14 @@ export function retentionSeconds(
   return knownNumber(comparable(resource, MessageRetentionPeriod) ?? DEFAULT_RETENTION_SECONDS);
 }
 
-/**
- * The days for which a message may need its payload, and one to spare. Retention periods add up: SQS restarts
- * a message's age when it dead-letters it from a FIFO queue, and our own dead-letter copy is a new message on
- * either kind. A redrive starts it all again. `others` are further queues that get the same pointers.
- */
+/** The days for which a message may need its payload. `others` are further queues that get the same pointers. */
 export function payloadDays(own: Queues, props: LargeMessageQueueProps, others: IQueue[] = []): number {
   const chains = [
     chainFrom(own.queue),
     [own.queue, ...chainFrom(own.deadLetterQueue)],
     ...others.map(chainFrom),
   ];
-  const total = (chain: IQueue[]): number =>
-    chain.reduce((sum, queue) => sum + (retentionSeconds(queue, own, props) ?? LONGEST_RETENTION_SECONDS), 0);
-  const seconds = Math.max(...chains.map(total));
-  return Math.ceil((seconds * (1 + (props.redrives ?? 1))) / DAY_SECONDS) + 1;
+  const periodsOf = (chain: IQueue[]): number[] =>
+    chain.map((queue) => retentionSeconds(queue, own, props) ?? LONGEST_RETENTION_SECONDS);
+  return Math.max(...chains.map((chain) => daysToKeepPayloads(periodsOf(chain), props.redrives)));
 }

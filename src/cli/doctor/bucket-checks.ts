@@ -1,13 +1,17 @@
 import type { LifecycleRule } from '@aws-sdk/client-s3';
 import { isMissingBucket } from '../../aws/failure.js';
+import { daysToKeepPayloads } from '../../queue/payload-days.js';
 import { NoSuchQueueError } from '../account.js';
 import { daysReadable, scopeOf } from '../lifecycle.js';
 import { counted, DAY_SECONDS, formatSeconds } from '../terminal/text.js';
 import { type Finding, fail, ok, skipped, warn } from './check.js';
 import type { Deployment } from './deployment.js';
 
-/** Longer than a message lives with one dead-letter queue: 14 days in its queue, and 14 in its dead-letter queue. */
-const SAFE_DAYS = 30;
+/** No advice is below what the construct gives by default, as queues that are not seen here may share the bucket. */
+const LEAST_ADVISED_DAYS = daysToKeepPayloads([4 * DAY_SECONDS, 14 * DAY_SECONDS]);
+
+const advisedDays = (periods: readonly number[]): number =>
+  Math.max(LEAST_ADVISED_DAYS, daysToKeepPayloads(periods));
 
 /** A bucket's rules, by the payloads that they apply to. */
 interface Rules {
@@ -57,11 +61,16 @@ export async function checkLifecycleRule(deployment: Deployment): Promise<Findin
   const source = foundIn
     ? ` The bucket was found in ${foundIn}; if payloads go elsewhere, pass --bucket.`
     : '';
+  // A dead-letter queue that cannot be read may keep messages for as long as SQS allows.
+  const periods = await retentionPeriods(deployment).catch(() => [
+    deployment.settings.retentionSeconds,
+    14 * DAY_SECONDS,
+  ]);
   try {
     const finding = await findRule(deployment, ({ Expiration }) => Expiration?.Days ?? Expiration?.Date, {
       verb: 'expires payloads',
       otherwise: 'those that are kept in doubt stay for ever',
-      action: `ExpirationInDays: ${SAFE_DAYS}`,
+      action: `ExpirationInDays: ${advisedDays(periods)}`,
     });
     return { ...finding, detail: finding.detail + source };
   } catch (error) {
@@ -92,9 +101,12 @@ export async function checkLifecycleDuration(deployment: Deployment): Promise<Fi
     ? `from ${rule.Expiration.Date.toISOString().slice(0, 10)} on, whatever their age`
     : `after ${counted(Math.floor(days), 'day')}`;
   const facts = `${nameOf(rule)} of ${bucket} expires or archives objects ${when}, and a message can live for ${formatSeconds(lifeSeconds)}.`;
-  const fix = `ExpirationInDays: ${Math.max(SAFE_DAYS, Math.ceil(sumSeconds / DAY_SECONDS) + 1)}`;
+  const fix = `ExpirationInDays: ${advisedDays(periods)}`;
   if (tooShort.length === 0 && !dated) {
-    if (days * DAY_SECONDS >= sumSeconds) return ok(facts);
+    const withRedrive = daysToKeepPayloads(periods);
+    if (days >= withRedrive) return ok(facts);
+    if (days * DAY_SECONDS >= sumSeconds)
+      return ok(`${facts} To outlast a redrive too, it would need ${withRedrive} days.`);
     return warn(
       `${facts} But a dead letter that this library sends to deadLetterQueueUrl is a new message, which can need its payload for ${formatSeconds(sumSeconds)} in all.`,
       fix,

@@ -353,15 +353,35 @@ test('says what a filter needs kept, and that it cannot see the senders', async 
   });
 });
 
-test('the fix for a short rule outlasts a chain of dead-letter queues', async () => {
+test('the fix for a short rule outlasts a chain of dead-letter queues, and a redrive', async () => {
   const longest = { fifo: true, MessageRetentionPeriod: 14 * DAY };
   const RedrivePolicy = { deadLetterTargetArn: (await aws.queue(longest)).arn, maxReceiveCount: 9 };
   const { checks } = await doctor(await deploy({ fifo: true, deadAttributes: { RedrivePolicy } }));
   expect(checks.find(({ id }) => id === 'lifecycle-duration')).toMatchObject({
     status: 'fail',
     detail: expect.stringContaining('32 days'),
-    fix: 'ExpirationInDays: 33',
+    fix: 'ExpirationInDays: 65',
   });
+});
+
+test.each([
+  ['no rule', { rules: [] }, 'lifecycle-rule', { fix: expect.stringContaining('ExpirationInDays: 37 ') }],
+  [
+    'no rule behind the longest queues',
+    { rules: [], attributes: { MessageRetentionPeriod: 14 * DAY } },
+    'lifecycle-rule',
+    { fix: expect.stringContaining('ExpirationInDays: 57 ') },
+  ],
+  ['a short rule', { rules: [expiring(3)] }, 'lifecycle-duration', { fix: 'ExpirationInDays: 37' }],
+  [
+    'a rule that leaves no time for a redrive',
+    { rules: [expiring(23)] },
+    'lifecycle-duration',
+    { status: 'ok', detail: expect.stringContaining('it would need 37 days') },
+  ],
+])('advises the days that the construct would give, for %s', async (_name, changes, check, expected) => {
+  const { checks } = await doctor(await deploy(changes));
+  expect(checks.find(({ id }) => id === check)).toMatchObject(expected);
 });
 
 test('finds a dead-letter queue or a bucket that does not exist', async () => {
