@@ -3,9 +3,11 @@ import type { IQueue } from 'aws-cdk-lib/aws-sqs';
 import { parseJson } from '../base/json.js';
 import {
   BUS_EVENT,
+  branchesOf,
   conditionsOn,
   describeGaps,
   type Envelope,
+  fits,
   type Gap,
   gapsIn,
   keysBesideBody,
@@ -24,14 +26,17 @@ interface SubscriberProperties {
   EventPattern?: unknown;
 }
 
-/** A filter that could treat a pointer otherwise than its payload. */
-interface UnsafeFilter {
-  path: string;
-  gaps: Gap[];
-  isFault: boolean;
+/** Why a filter could drop a message that it is meant to let through. */
+interface Verdict {
+  reason: string;
+  isCertain: boolean;
 }
 
-const REMEDY = 'Name the fields that it tests in "keepFields", here and in every sender';
+const MISSES_ENVELOPE: Verdict = {
+  reason:
+    'A topic or a rule delivers to the queue in an envelope, which lacks the fields that it tests. Behind a topic, use raw message delivery. Behind a rule, test them inside "detail". Either way, name them in "keepFields".',
+  isCertain: true,
+};
 
 const subscriberOf = ({ resource }: Subscriber): SubscriberProperties =>
   render<SubscriberProperties>(resource)?.Properties ?? {};
@@ -54,59 +59,56 @@ function envelopeOf(subscriber: Subscriber): Envelope[] {
 }
 
 /** A subscription or a rule sees the message before it is put in an envelope. */
-function gapsOfSubscriber(subscriber: Subscriber, keepFields: readonly string[]): Gap[] {
+function judgeSubscriber(subscriber: Subscriber, keepFields: readonly string[]): Verdict | undefined {
   const { FilterPolicyScope, FilterPolicy, EventPattern } = subscriberOf(subscriber);
   const bodies = FilterPolicyScope === 'MessageBody' ? [FilterPolicy] : conditionsOn('detail', [EventPattern]);
-  return bodies.flatMap((body) => gapsIn(body, keepFields, []));
+  return verdictOn(bodies.flatMap((body) => gapsIn(body, keepFields, [])));
 }
 
-function unsafeFilters(own: Queues, keepFields: readonly string[]): UnsafeFilter[] {
+/** A mapping or a pipe sees the envelope, if there is one. */
+function judgeReader(patterns: unknown[], keepFields: readonly string[], envelopes: Envelope[]): Verdict | undefined {
+  const bodies = conditionsOn('body', patterns);
+  const branches = bodies.flatMap(branchesOf);
+  const isMissed = (envelope: Envelope): boolean => !branches.some((branch) => fits(branch, envelope));
+  if (bodies.length > 0 && envelopes.some(isMissed)) return MISSES_ENVELOPE;
+  return verdictOn(bodies.flatMap((body) => gapsIn(body, keepFields, envelopes)));
+}
+
+function verdictOn(gaps: Gap[]): Verdict | undefined {
+  if (gaps.length === 0) return undefined;
+  const isCertain = gaps.some((gap) => gap.isCertain);
+  const doubt = isCertain
+    ? ''
+    : " If the fields are the envelope's, add detail-type or TopicArn to the filter to show that.";
+  return {
+    isCertain,
+    reason: `${describeGaps(gaps)} Name the fields that it tests in "keepFields", here and in every sender, or filter in the handler.${doubt}`,
+  };
+}
+
+/** What is wrong with the filters on the body. Only a mapping's is a fault, and only if it is certain. */
+export function checkBodyFilters(own: Queues, keepFields: readonly string[]): { faults: string[]; warning: string } {
   const subscribers = subscriptionsOf(own.queue);
   const envelopes = subscribers.flatMap(envelopeOf);
-  // Behind a topic, `Message` is the envelope's text and not a field of the payload.
-  const kept = keepFields.filter((field) => field !== 'Message' || !envelopes.includes(SNS_ENVELOPE));
-  const gapsOfReader = (patterns: unknown[]): Gap[] =>
-    conditionsOn('body', patterns).flatMap((body) => gapsIn(body, kept, envelopes));
-
-  const ofMappings = reachableQueues(own)
-    .flatMap(mappingsOf)
-    .map((mapping) => {
-      const gaps = gapsOfReader(patternsOfMapping(mapping));
-      return { path: mapping.node.path, gaps, isFault: gaps.some(({ isCertain }) => isCertain) };
-    });
-  const ofPipes = pipesOf(own.queue).map((pipe) => {
+  const [faults, warnings]: [string[], string[]] = [[], []];
+  const warn = ({ node }: CfnResource, verdict: Verdict | undefined): void => {
+    if (verdict)
+      warnings.push(`The filter of ${node.path} tests the body, and what does not match is dropped. ${verdict.reason}`);
+  };
+  for (const mapping of reachableQueues(own).flatMap(mappingsOf)) {
+    const verdict = judgeReader(patternsOfMapping(mapping), keepFields, envelopes);
+    if (!verdict?.isCertain) warn(mapping, verdict);
+    else
+      faults.push(
+        `The event source mapping ${mapping.node.path} filters on the body, and Lambda deletes what does not match. ${verdict.reason}`,
+      );
+  }
+  for (const pipe of pipesOf(own.queue)) {
     const criteria = render<PipeProperties>(pipe)?.Properties?.SourceParameters?.FilterCriteria;
-    return { path: pipe.node.path, gaps: gapsOfReader(patternsOf(criteria)), isFault: false };
-  });
-  const ofSubscribers = subscribers.map((subscriber) => ({
-    path: subscriber.resource.node.path,
-    gaps: gapsOfSubscriber(subscriber, keepFields),
-    isFault: false,
-  }));
-  return [...ofMappings, ...ofPipes, ...ofSubscribers].filter(({ gaps }) => gaps.length > 0);
-}
-
-/** Why a mapping's filter would have Lambda delete large messages unhandled. */
-export function bodyFilterFaults(own: Queues, keepFields: readonly string[]): string[] {
-  return unsafeFilters(own, keepFields)
-    .filter(({ isFault }) => isFault)
-    .map(
-      ({ path, gaps }) =>
-        `The event source mapping ${path} filters on the body, and Lambda deletes what does not match. ${describeGaps(gaps)} ${REMEDY}, or filter in the handler.`,
-    );
-}
-
-/** Names the other filters that test what a pointer may lack. */
-export function bodyFilterWarning(own: Queues, keepFields: readonly string[]): string {
-  return unsafeFilters(own, keepFields)
-    .filter(({ isFault }) => !isFault)
-    .map(({ path, gaps }) => {
-      const doubt = gaps.some(({ isCertain }) => isCertain)
-        ? ''
-        : " If the fields are the envelope's, add detail-type or TopicArn to the filter to show that.";
-      return `The filter of ${path} tests the body, and what does not match is dropped. ${describeGaps(gaps)} ${REMEDY}.${doubt}`;
-    })
-    .join(' ');
+    warn(pipe, judgeReader(patternsOf(criteria), keepFields, envelopes));
+  }
+  for (const subscriber of subscribers) warn(subscriber.resource, judgeSubscriber(subscriber, keepFields));
+  return { faults, warning: warnings.join(' ') };
 }
 
 /** Names the mappings that filter on something other than the body. */

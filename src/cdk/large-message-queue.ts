@@ -7,7 +7,7 @@ import type { IBucket } from 'aws-cdk-lib/aws-s3';
 import type { IQueue } from 'aws-cdk-lib/aws-sqs';
 import { Construct } from 'constructs';
 import { checkOptions, checkValue } from '../base/options.js';
-import { bodyFilterFaults, bodyFilterWarning, mappingFilterWarning } from './body-filters.js';
+import { checkBodyFilters, mappingFilterWarning } from './body-filters.js';
 import { lifecycleFaults } from './bucket-checks.js';
 import { stateTimeout } from './consumers.js';
 import { deploymentFaults, deploymentWarning } from './deployment-checks.js';
@@ -182,12 +182,13 @@ export class LargeMessageQueue extends Construct {
     this.#validatedDays = this.#daysWithFanOut();
     const all = constructs.map((construct) => construct.#queuesAndBucket());
     const queues = reachableQueues(this);
+    const bodyFilters = checkBodyFilters(this, own.keepFields);
     const warnings: [string, string | undefined][] = [
       ...queueWarnings(this, this.#props),
       ...sharingWarnings(own, all),
       ['executionTimeout', executionWarning(this, this.#props)],
       ['managedKey', managedKeyWarning(queues, this.#props.encryptionKey)],
-      ['bodyFilter', bodyFilterWarning(this, own.keepFields)],
+      ['bodyFilter', bodyFilters.warning],
       ['mappingFilter', mappingFilterWarning(queues)],
       ['keepFields', keepFieldsWarning(own, all)],
       ['bucketDeployment', deploymentWarning(this.bucket, own.keyPrefix)],
@@ -198,7 +199,7 @@ export class LargeMessageQueue extends Construct {
     return [
       ...queueFaults(this, this.#props),
       ...queues.flatMap(mappingFaults),
-      ...bodyFilterFaults(this, own.keepFields),
+      ...bodyFilters.faults,
       ...lifecycleFaults(this.bucket, this.#props, payloadDays(this, this.#props)),
       ...queues.flatMap((queue) => removalFaults(this.bucket, queue, this.#props.encryptionKey)),
       ...deploymentFaults(this.bucket, own.keyPrefix),

@@ -49,6 +49,11 @@ export function keysBesideBody(patterns: readonly unknown[]): string[] {
   return [...new Set(conditions.map(([key]) => key).filter((key) => key !== 'body'))];
 }
 
+/** Whether a branch names only fields that an envelope has. */
+export function fits(branch: Branch, { fields }: Envelope): boolean {
+  return branch.every(([field]) => fields.test(field));
+}
+
 /** The envelope that a branch is evidently about. */
 export function envelopeShownBy(branch: Branch, envelopes: readonly Envelope[]): Envelope | undefined {
   return envelopes.find(({ sign }) =>
@@ -65,14 +70,13 @@ export function gapsIn(pattern: unknown, keepFields: readonly string[], envelope
   if (!isObject(pattern)) return [{ isCertain: true }];
   return branchesOf(pattern).flatMap((branch): Gap[] => {
     const named = branch.map(([field]) => field);
-    const fits = ({ fields }: Envelope): boolean => named.every((field) => fields.test(field));
     const shown = envelopeShownBy(branch, envelopes);
-    if (shown && fits(shown)) {
+    if (shown && fits(branch, shown)) {
       const details = branch.filter(([field]) => field === 'detail');
       return details.flatMap(([, detail]) => gapsIn(detail, keepFields, []));
     }
     if (shown === SNS_ENVELOPE && named.includes('Message')) return [{ field: 'Message', isCertain: true }];
-    const isCertain = !envelopes.some(fits);
+    const isCertain = !envelopes.some((envelope) => fits(branch, envelope));
     return named.filter((field) => !keepFields.includes(field)).map((field) => ({ field, isCertain }));
   });
 }

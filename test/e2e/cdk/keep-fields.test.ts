@@ -52,6 +52,8 @@ describe('a mapping is refused for a filter on', () => {
     ['plain text', [{ body: [{ prefix: 'a' }] }], direct, /the payload's text/],
     ['a detail that no rule explains', [{ body: { detail: { kind: ANY } } }], direct, /"detail"/],
     ['another field of an event’s detail', [{ body: { detail: { size: ANY } } }], targeted(), /"size"/],
+    ['a kept field, as if a topic added no envelope', [{ body: { kind: ANY } }], subscribed(), /raw message/],
+    ['a kept field, as if a rule added no envelope', [{ body: { kind: ANY } }], targeted(), /inside "detail"/],
     [
       'a kept field in an SNS envelope',
       [{ body: { Message: { kind: ANY } } }],
@@ -69,7 +71,7 @@ describe('a mapping is refused for a filter on', () => {
   });
 
   test('the text of an SNS envelope, even if a field of that name is kept', () => {
-    expect(() => synthesize([{ body: { Message: ANY } }], subscribed(), ['Message'])).toThrow(/"Message"/);
+    expect(() => synthesize([{ body: { Message: ANY } }], subscribed(), ['Message'])).toThrow(/in an envelope/);
   });
 
   test('a field that is not kept, on the dead-letter queue, with advice that a mapping can follow', () => {
@@ -81,6 +83,10 @@ describe('a mapping is refused for a filter on', () => {
     );
     expect(() => warnings(stack)).toThrow(/"keepFields", here and in every sender, or filter in the handler\./);
   });
+});
+
+test('a queue that a topic and direct senders share may have a filter for each', () => {
+  expect(synthesize([{ body: { TopicArn: ANY } }, { body: { kind: ANY } }], subscribed())).toEqual([]);
 });
 
 test.each([
