@@ -78,7 +78,8 @@ Resources:
       Policies:
         - Statement:
             - Effect: Allow
-              Action: [sqs:ReceiveMessage, sqs:DeleteMessage, sqs:GetQueueAttributes, sqs:ChangeMessageVisibility]
+              Action:
+                [sqs:ReceiveMessage, sqs:DeleteMessage, sqs:GetQueueAttributes, sqs:ChangeMessageVisibility]
               Resource: !GetAtt Queue.Arn
             - Effect: Allow
               Action: [s3:GetObject, s3:DeleteObject]

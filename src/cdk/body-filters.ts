@@ -61,12 +61,17 @@ function envelopeOf(subscriber: Subscriber): Envelope[] {
 /** A subscription or a rule sees the message before it is put in an envelope. */
 function judgeSubscriber(subscriber: Subscriber, keepFields: readonly string[]): Verdict | undefined {
   const { FilterPolicyScope, FilterPolicy, EventPattern } = subscriberOf(subscriber);
-  const bodies = FilterPolicyScope === 'MessageBody' ? [FilterPolicy] : conditionsOn('detail', [EventPattern]);
+  const bodies =
+    FilterPolicyScope === 'MessageBody' ? [FilterPolicy] : conditionsOn('detail', [EventPattern]);
   return verdictOn(bodies.flatMap((body) => gapsIn(body, keepFields, [])));
 }
 
 /** A mapping or a pipe sees the envelope, if there is one. */
-function judgeReader(patterns: unknown[], keepFields: readonly string[], envelopes: Envelope[]): Verdict | undefined {
+function judgeReader(
+  patterns: unknown[],
+  keepFields: readonly string[],
+  envelopes: Envelope[],
+): Verdict | undefined {
   const bodies = conditionsOn('body', patterns);
   const branches = bodies.flatMap(branchesOf);
   const isMissed = (envelope: Envelope): boolean => !branches.some((branch) => fits(branch, envelope));
@@ -87,13 +92,18 @@ function verdictOn(gaps: Gap[]): Verdict | undefined {
 }
 
 /** What is wrong with the filters on the body. Only a mapping's is a fault, and only if it is certain. */
-export function checkBodyFilters(own: Queues, keepFields: readonly string[]): { faults: string[]; warning: string } {
+export function checkBodyFilters(
+  own: Queues,
+  keepFields: readonly string[],
+): { faults: string[]; warning: string } {
   const subscribers = subscriptionsOf(own.queue);
   const envelopes = subscribers.flatMap(envelopeOf);
   const [faults, warnings]: [string[], string[]] = [[], []];
   const warn = ({ node }: CfnResource, verdict: Verdict | undefined): void => {
     if (verdict)
-      warnings.push(`The filter of ${node.path} tests the body, and what does not match is dropped. ${verdict.reason}`);
+      warnings.push(
+        `The filter of ${node.path} tests the body, and what does not match is dropped. ${verdict.reason}`,
+      );
   };
   for (const mapping of reachableQueues(own).flatMap(mappingsOf)) {
     const verdict = judgeReader(patternsOfMapping(mapping), keepFields, envelopes);

@@ -93,7 +93,9 @@ function pipeConsumer(pipe: CfnPipe): Consumer {
     return { timeout, execution: executionTimeoutOf(handler) };
   });
   // A pipe waits for no function for longer than a synchronous invocation may take.
-  const whole = stages.map(({ timeout, execution }) => Math.min(execution ?? timeout, LONGEST_TIMEOUT_SECONDS));
+  const whole = stages.map(({ timeout, execution }) =>
+    Math.min(execution ?? timeout, LONGEST_TIMEOUT_SECONDS),
+  );
   return {
     path: pipe.node.path,
     windowSeconds: windowOf(SourceParameters?.SqsQueueParameters),

@@ -7,7 +7,9 @@ import { render } from './template.js';
 /** `statedKey` speaks for an imported queue. */
 function hasManagedKey(queue: IQueue, statedKey: IKey | undefined): boolean {
   const rendered = render<{ KmsMasterKeyId?: unknown }>(queue);
-  const key = rendered ? rendered.Properties?.KmsMasterKeyId : (queue.encryptionMasterKey ?? statedKey)?.keyArn;
+  const key = rendered
+    ? rendered.Properties?.KmsMasterKeyId
+    : (queue.encryptionMasterKey ?? statedKey)?.keyArn;
   return comparableText(queue, key).includes('alias/aws/sqs');
 }
 

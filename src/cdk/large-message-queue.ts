@@ -148,7 +148,12 @@ export class LargeMessageQueue extends Construct {
   }
 
   #grantOnPayloads(grantee: IGrantable, actions: string[], keyActions: string[]): void {
-    grantOnBucket(grantee, this.bucket, actions, this.bucket.arnForObjects(`${this.#props.keyPrefix ?? ''}*`));
+    grantOnBucket(
+      grantee,
+      this.bucket,
+      actions,
+      this.bucket.arnForObjects(`${this.#props.keyPrefix ?? ''}*`),
+    );
     this.#grantKey(grantee, this.bucket.encryptionKey, keyActions);
   }
 

@@ -6,7 +6,11 @@ import type { ObjectSource } from './props.js';
 export const COPY: string[] = ['s3:GetObject', 's3:GetObjectVersion'];
 
 /** Grants actions on the objects that `s3Object` can name. Without the listing, S3 answers 403 for a missing one. */
-export function grantOnSources(grantee: IGrantable, sources: readonly ObjectSource[], actions: string[]): void {
+export function grantOnSources(
+  grantee: IGrantable,
+  sources: readonly ObjectSource[],
+  actions: string[],
+): void {
   for (const { bucket, keyPrefix = '' } of sources) {
     grantOnBucket(grantee, bucket, actions, bucket.arnForObjects(`${keyPrefix}*`));
     grantOnBucket(grantee, bucket, ['s3:ListBucket'], bucket.bucketArn);

@@ -25,7 +25,9 @@ function longestBeforeExpiry(queue: IQueue, retentionSeconds: number | undefined
   const { DelaySeconds = resource.delaySeconds ?? 0, RedrivePolicy } = overridesOf<Overrides>(resource);
   const { maxReceiveCount } = { ...comparable(resource, resource.redrivePolicy), ...RedrivePolicy };
   const seconds = Number(retentionSeconds) - Number(knownNumber(comparable(resource, DelaySeconds)));
-  return knownNumber(Math.ceil(seconds / Number(knownNumber(maxReceiveCount))) - 1) ?? Number.POSITIVE_INFINITY;
+  return (
+    knownNumber(Math.ceil(seconds / Number(knownNumber(maxReceiveCount))) - 1) ?? Number.POSITIVE_INFINITY
+  );
 }
 
 /**

@@ -65,7 +65,11 @@ export function envelopeShownBy(branch: Branch, envelopes: readonly Envelope[]):
  * Why a pattern for the body could treat a pointer otherwise than its payload. A field is kept whole, so only its
  * name at the top level counts, and it counts whatever is asked of it: `exists: false` would match every pointer.
  */
-export function gapsIn(pattern: unknown, keepFields: readonly string[], envelopes: readonly Envelope[]): Gap[] {
+export function gapsIn(
+  pattern: unknown,
+  keepFields: readonly string[],
+  envelopes: readonly Envelope[],
+): Gap[] {
   // A list matches the body as plain text.
   if (!isObject(pattern)) return [{ isCertain: true }];
   return branchesOf(pattern).flatMap((branch): Gap[] => {

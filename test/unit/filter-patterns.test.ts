@@ -36,7 +36,11 @@ test('without an envelope, "detail" is a field like any other', () => {
 });
 
 test('conditions and keys are found in every alternative', () => {
-  const patterns = [{ $or: [{ body: { a: ANY } }, { messageId: ANY }] }, undefined, { body: ANY, messageId: ANY }];
+  const patterns = [
+    { $or: [{ body: { a: ANY } }, { messageId: ANY }] },
+    undefined,
+    { body: ANY, messageId: ANY },
+  ];
   expect(conditionsOn('body', patterns)).toEqual([{ a: ANY }, ANY]);
   expect(keysBesideBody(patterns)).toEqual(['messageId']);
 });

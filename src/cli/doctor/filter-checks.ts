@@ -16,7 +16,8 @@ import type { Deployment } from './deployment.js';
 import { forEachTopic } from './topic-checks.js';
 
 const ENVELOPES = [BUS_EVENT, SNS_ENVELOPE];
-const KEEP = 'doctor cannot see what the senders keep: give them keepFields and name those with --keep-fields';
+const KEEP =
+  'doctor cannot see what the senders keep: give them keepFields and name those with --keep-fields';
 
 /** What the senders must keep for a filter to be sound, if anything. `gaps` are those without any kept field. */
 function proviso(gaps: readonly Gap[]): string {

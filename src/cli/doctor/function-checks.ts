@@ -31,7 +31,8 @@ export async function checkVisibilityTimeout({ mappings, queue, settings }: Depl
     const { Timeout = 3, DurableConfig: { ExecutionTimeout = 0 } = {} } = await readFunction();
     // A mapping waits for the whole of a durable execution, which spans any number of invocations.
     const busy = Math.max(Timeout, Math.min(ExecutionTimeout, LONGEST_EXECUTION_SECONDS));
-    const limit = busy > Timeout ? `an execution timeout of ${ExecutionTimeout} s` : `a timeout of ${Timeout} s`;
+    const limit =
+      busy > Timeout ? `an execution timeout of ${ExecutionTimeout} s` : `a timeout of ${Timeout} s`;
     const unseen = showsDurability
       ? ''
       : " A durable function's execution timeout would count, but reading it needs a newer @aws-sdk/client-lambda.";

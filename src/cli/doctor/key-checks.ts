@@ -21,7 +21,9 @@ export async function checkQueueKey(deployment: Deployment): Promise<Finding[]> 
   const key = await needing('sqs:GetQueueAttributes', queue.name, asking);
   if (!key) return [];
   if (!key.endsWith('alias/aws/sqs'))
-    return [ok(`${queue.name} has the key ${key}. Who manages it, and what its policy admits, were not read.`)];
+    return [
+      ok(`${queue.name} has the key ${key}. Who manages it, and what its policy admits, were not read.`),
+    ];
   const senders = await servicesThatSend(deployment);
   const facts = `${queue.name} has the AWS managed key`;
   if (senders.length === 0) return [ok(`${facts}, and no service was found that sends to it.`)];

@@ -88,19 +88,22 @@ describe('s3Object', () => {
     ]);
   });
 
-  test.each(['addConsumer', 'grantConsume'])('%s lets a reader take an object that was not copied', (method) => {
-    const stack = newStack();
-    new LargeMessageQueue(stack, 'Orders')[method](newFunction(stack), { sources: [documents(stack)] });
-    expect(storageOf(stack, 'Reader')).toEqual([
-      'kms:Decrypt DocumentsKey',
-      's3:DeleteObject Documents/inbox/*',
-      's3:DeleteObject OrdersBucket/*',
-      's3:GetObject Documents/inbox/*',
-      's3:GetObject OrdersBucket/*',
-      's3:ListBucket Documents',
-      's3:ListBucket OrdersBucket',
-    ]);
-  });
+  test.each(['addConsumer', 'grantConsume'])(
+    '%s lets a reader take an object that was not copied',
+    (method) => {
+      const stack = newStack();
+      new LargeMessageQueue(stack, 'Orders')[method](newFunction(stack), { sources: [documents(stack)] });
+      expect(storageOf(stack, 'Reader')).toEqual([
+        'kms:Decrypt DocumentsKey',
+        's3:DeleteObject Documents/inbox/*',
+        's3:DeleteObject OrdersBucket/*',
+        's3:GetObject Documents/inbox/*',
+        's3:GetObject OrdersBucket/*',
+        's3:ListBucket Documents',
+        's3:ListBucket OrdersBucket',
+      ]);
+    },
+  );
 
   test('such a reader learns its allowedBuckets', () => {
     const stack = newStack();
@@ -156,7 +159,11 @@ describe('a function that reads one queue and sends to another can forward', () 
   test('between two prefixes of one bucket, each with its lifecycle rule', () => {
     const stack = newStack();
     const scans = new LargeMessageQueue(stack, 'Scans', { keyPrefix: 'scans/' });
-    connect(stack, scans, new LargeMessageQueue(stack, 'Texts', { bucket: scans.bucket, keyPrefix: 'texts/' }));
+    connect(
+      stack,
+      scans,
+      new LargeMessageQueue(stack, 'Texts', { bucket: scans.bucket, keyPrefix: 'texts/' }),
+    );
     expect(storageOf(stack, 'Reader')).toEqual([
       's3:AbortMultipartUpload ScansBucket/texts/*',
       's3:DeleteObject ScansBucket/scans/*',

@@ -44,16 +44,31 @@ describe('a mapping may filter on', () => {
 describe('a mapping is refused for a filter on', () => {
   test.each([
     ['a kept field and another', [{ body: { kind: ANY, size: ANY } }], direct, /lacks "size"\./],
-    ['another field in a second filter', [{ body: { kind: ANY } }, { body: { size: ANY } }], direct, /"size"/],
+    [
+      'another field in a second filter',
+      [{ body: { kind: ANY } }, { body: { size: ANY } }],
+      direct,
+      /"size"/,
+    ],
     ['another field under $or', [{ body: { $or: [{ kind: ANY }, { size: ANY }] } }], direct, /"size"/],
-    ['another body under $or', [{ $or: [{ body: { kind: ANY } }, { body: { size: ANY } }] }], direct, /"size"/],
+    [
+      'another body under $or',
+      [{ $or: [{ body: { kind: ANY } }, { body: { size: ANY } }] }],
+      direct,
+      /"size"/,
+    ],
     ['a kept name inside another field', [{ body: { order: { kind: ANY } } }], direct, /"order"/],
     ['the absence of another field', [{ body: { size: [{ exists: false }] } }], direct, /"size"/],
     ['plain text', [{ body: [{ prefix: 'a' }] }], direct, /the payload's text/],
     ['a detail that no rule explains', [{ body: { detail: { kind: ANY } } }], direct, /"detail"/],
     ['another field of an event’s detail', [{ body: { detail: { size: ANY } } }], targeted(), /"size"/],
     ['a kept field, as if a topic added no envelope', [{ body: { kind: ANY } }], subscribed(), /raw message/],
-    ['a kept field, as if a rule added no envelope', [{ body: { kind: ANY } }], targeted(), /inside "detail"/],
+    [
+      'a kept field, as if a rule added no envelope',
+      [{ body: { kind: ANY } }],
+      targeted(),
+      /inside "detail"/,
+    ],
     [
       'a kept field in an SNS envelope',
       [{ body: { Message: { kind: ANY } } }],
@@ -71,7 +86,9 @@ describe('a mapping is refused for a filter on', () => {
   });
 
   test('the text of an SNS envelope, even if a field of that name is kept', () => {
-    expect(() => synthesize([{ body: { Message: ANY } }], subscribed(), ['Message'])).toThrow(/in an envelope/);
+    expect(() => synthesize([{ body: { Message: ANY } }], subscribed(), ['Message'])).toThrow(
+      /in an envelope/,
+    );
   });
 
   test('a field that is not kept, on the dead-letter queue, with advice that a mapping can follow', () => {
@@ -81,7 +98,9 @@ describe('a mapping is refused for a filter on', () => {
     newFunction(stack).addEventSource(
       new SqsEventSource(deadLetterQueue, { reportBatchItemFailures: true, filters }),
     );
-    expect(() => warnings(stack)).toThrow(/"keepFields", here and in every sender, or filter in the handler\./);
+    expect(() => warnings(stack)).toThrow(
+      /"keepFields", here and in every sender, or filter in the handler\./,
+    );
   });
 });
 

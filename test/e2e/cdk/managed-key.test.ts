@@ -22,7 +22,9 @@ const subscribeBare = (stack, { queue }) =>
     endpoint: queue.queueArn,
   });
 const catchFailures = (stack, { deadLetterQueue }) =>
-  new Topic(stack, 'Topic').addSubscription(new SqsSubscription(new Queue(stack, 'Other'), { deadLetterQueue }));
+  new Topic(stack, 'Topic').addSubscription(
+    new SqsSubscription(new Queue(stack, 'Other'), { deadLetterQueue }),
+  );
 const target =
   (props) =>
   (stack, { queue }) =>
@@ -54,12 +56,20 @@ test.each([
     ['managedKey'],
   ],
   ['no service that sends', managedAlias, () => {}, []],
-  ['a rule that sends under a role', managedAlias, target({ roleArn: 'arn:aws:iam::111122223333:role/rule' }), []],
-])('the AWS managed key is a warning only where a service needs it: %s', (_name, propsOf, connect, expected) => {
-  const stack = newStack();
-  connect(stack, new LargeMessageQueue(stack, 'Orders', propsOf(stack)));
-  expect(warnings(stack)).toEqual(expected);
-});
+  [
+    'a rule that sends under a role',
+    managedAlias,
+    target({ roleArn: 'arn:aws:iam::111122223333:role/rule' }),
+    [],
+  ],
+])(
+  'the AWS managed key is a warning only where a service needs it: %s',
+  (_name, propsOf, connect, expected) => {
+    const stack = newStack();
+    connect(stack, new LargeMessageQueue(stack, 'Orders', propsOf(stack)));
+    expect(warnings(stack)).toEqual(expected);
+  },
+);
 
 test.each([
   ['SSE-SQS', () => ({})],

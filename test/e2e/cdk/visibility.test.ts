@@ -171,12 +171,20 @@ describe('with a durable function', () => {
   test.each([
     ['a short retention period', () => ({ retentionPeriod: hours(1) }), 719, ['visibilityTimeout']],
     ['many receives', () => ({ maxReceiveCount: 1000 }), 345, ['executionTimeout', 'visibilityTimeout']],
-    ['a retention period that is a parameter', (stack) => ({ retentionPeriod: seconds(parameter(stack)) }), 3600, []],
-  ])('a failing message still reaches the dead-letter queue with %s', (_name, propsOf, visibility, expected) => {
-    const stack = newStack();
-    new LargeMessageQueue(stack, 'Orders', propsOf(stack)).addConsumer(durable(stack));
-    expect(outcome(stack)).toEqual({ visibility, warnings: expected });
-  });
+    [
+      'a retention period that is a parameter',
+      (stack) => ({ retentionPeriod: seconds(parameter(stack)) }),
+      3600,
+      [],
+    ],
+  ])(
+    'a failing message still reaches the dead-letter queue with %s',
+    (_name, propsOf, visibility, expected) => {
+      const stack = newStack();
+      new LargeMessageQueue(stack, 'Orders', propsOf(stack)).addConsumer(durable(stack));
+      expect(outcome(stack)).toEqual({ visibility, warnings: expected });
+    },
+  );
 
   test('an existing queue’s delay and overridden receives count towards that', () => {
     const stack = newStack();

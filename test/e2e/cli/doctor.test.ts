@@ -172,7 +172,10 @@ test.each([
   ['a body filter beside one that admits everything', { mapping: filters(BY_TYPE, {}) }, {}],
   [
     'a filter on the absence of a field that is not kept',
-    { mapping: filters({ body: { ...BY_TYPE.body, test: [{ exists: false }] } }), args: ['--keep-fields', 'type'] },
+    {
+      mapping: filters({ body: { ...BY_TYPE.body, test: [{ exists: false }] } }),
+      args: ['--keep-fields', 'type'],
+    },
     { 'body-filters': 'fail' },
   ],
   ["a filter on an event's envelope", { mapping: filters({ body: BY_EVENT }) }, {}],
@@ -330,7 +333,12 @@ test.each([
   ['EventBridge', 'events.amazonaws.com', 'warn'],
   ['a topic of another account', 'sns.amazonaws.com', 'warn'],
 ])('the AWS managed key is judged by a queue policy that admits %s', async (_name, Service, status) => {
-  const Policy = policy({ Effect: 'Allow', Principal: { Service }, Action: 'sqs:SendMessage', Resource: '*' });
+  const Policy = policy({
+    Effect: 'Allow',
+    Principal: { Service },
+    Action: 'sqs:SendMessage',
+    Resource: '*',
+  });
   const KmsMasterKeyId = 'arn:aws:kms:us-east-1:123456789012:alias/aws/sqs';
   const { checks } = await doctor(await aws.queue({ KmsMasterKeyId, ...(Service && { Policy }) }));
   expect(checks.filter(({ id }) => id === 'queue-key')).toMatchObject([

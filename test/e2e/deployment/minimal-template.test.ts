@@ -31,7 +31,9 @@ beforeAll(async () => {
   account = await openAccount({ endpoint: ministack.endpoint }, folder);
   writeFileSync(join(folder, 'package.json'), '{}');
   await run('npm', ['install', '--no-audit', '--no-fund', packedPackage(), 'esbuild'], { cwd: folder });
-  cpSync(join(folder, 'node_modules/sqs-large-message/examples/sam'), join(folder, 'sam'), { recursive: true });
+  cpSync(join(folder, 'node_modules/sqs-large-message/examples/sam'), join(folder, 'sam'), {
+    recursive: true,
+  });
 });
 afterAll(async () => {
   await ministack?.stop();
