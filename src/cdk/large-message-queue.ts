@@ -1,5 +1,5 @@
 import { Annotations } from 'aws-cdk-lib';
-import { Grant, type IGrantable } from 'aws-cdk-lib/aws-iam';
+import type { IGrantable } from 'aws-cdk-lib/aws-iam';
 import type { IKey } from 'aws-cdk-lib/aws-kms';
 import type { IFunction } from 'aws-cdk-lib/aws-lambda';
 import { SqsEventSource } from 'aws-cdk-lib/aws-lambda-event-sources';
@@ -7,13 +7,14 @@ import type { IBucket } from 'aws-cdk-lib/aws-s3';
 import type { IQueue } from 'aws-cdk-lib/aws-sqs';
 import { Construct } from 'constructs';
 import { checkOptions, checkValue } from '../base/options.js';
-import { bodyFilterWarning } from './body-filters.js';
+import { checkBodyFilters, mappingFilterWarning } from './body-filters.js';
 import { lifecycleFaults } from './bucket-checks.js';
-import { consumersOf, fittingVisibilitySeconds, stateTimeout } from './consumers.js';
+import { stateTimeout } from './consumers.js';
 import { deploymentFaults, deploymentWarning } from './deployment-checks.js';
 import { setVariables } from './environment.js';
 import { fanOutQueuesOf } from './fan-out.js';
-import { grantOnKey } from './keys.js';
+import { grantOnBucket, grantOnKey, grantOnQueue, grantReceive } from './grants.js';
+import { managedKeyWarning } from './key-checks.js';
 import { mappingFaults } from './mapping-checks.js';
 import { setUpBucket } from './payload-bucket.js';
 import {
@@ -26,13 +27,16 @@ import {
   type LargeMessageQueueProps,
   PROPS_RULES,
 } from './props.js';
-import { queueFaults, queueWarnings } from './queue-checks.js';
+import { executionWarning, queueFaults, queueWarnings } from './queue-checks.js';
 import { reachableQueues, setUpQueues } from './queues.js';
 import { labelOf, refuse } from './refusal.js';
 import { removalFaults } from './removal-checks.js';
-import { payloadDays } from './retention.js';
-import { type QueuesAndBucket, sharingFaults, sharingWarnings } from './sharing-checks.js';
+import { payloadDays, retentionSeconds } from './retention.js';
+import { keepFieldsWarning, type QueuesAndBucket, sharingFaults, sharingWarnings } from './sharing-checks.js';
+import { allowedBucketsOf, COPY, grantOnSources } from './sources.js';
+import { fittedVisibilitySeconds } from './visibility.js';
 
+const READ_AND_DELETE: string[] = ['s3:GetObject', 's3:DeleteObject'];
 const KMS_READ: string[] = ['kms:Decrypt'];
 /** SQS and multipart uploads both decrypt the data key that they have just made. */
 const KMS_WRITE: string[] = ['kms:Decrypt', 'kms:GenerateDataKey'];
@@ -59,7 +63,9 @@ export class LargeMessageQueue extends Construct {
       refuse(this, 'It needs aws-cdk-lib 2.100 or later.');
     checkOptions(labelOf(this), props, PROPS_RULES);
     this.#props = { ...props };
-    const queues = setUpQueues(this, props, () => fittingVisibilitySeconds(consumersOf(this.queue)));
+    const queues = setUpQueues(this, props, () =>
+      fittedVisibilitySeconds(this.queue, retentionSeconds(this.queue, this, props)),
+    );
     this.queue = queues.queue;
     this.deadLetterQueue = queues.deadLetterQueue;
     this.bucket = setUpBucket(this, props, () => this.#validatedDays ?? this.#daysWithFanOut());
@@ -73,9 +79,9 @@ export class LargeMessageQueue extends Construct {
   addConsumer(handler: IFunction, options: AddConsumerOptions = {}): SqsEventSource {
     checkValue(`${labelOf(this)}: the consumer`, handler, aLambdaFunction);
     checkOptions(`${labelOf(this)}: addConsumer`, options, CONSUMER_RULES);
-    const { environmentPrefix, functionTimeout, ...mapping } = options;
+    const { environmentPrefix, sources, functionTimeout, ...mapping } = options;
     const source = new SqsEventSource(this.queue, { ...mapping, reportBatchItemFailures: true });
-    this.grantConsume(handler, { environmentPrefix });
+    this.grantConsume(handler, { environmentPrefix, sources });
     handler.addEventSource(source);
     stateTimeout(this, source.eventSourceMappingId, functionTimeout);
     return source;
@@ -87,56 +93,68 @@ export class LargeMessageQueue extends Construct {
    */
   grantConsume(grantee: IGrantable, options: GrantOptions = {}): void {
     this.#setVariables(grantee, options, { DEAD_LETTER_QUEUE_URL: this.deadLetterQueue.queueUrl });
-    this.queue.grantConsumeMessages(grantee);
+    grantReceive(grantee, this.queue);
     this.#grantKey(grantee, this.queue.encryptionMasterKey, KMS_READ);
     this.#grantSendTo(grantee, this.deadLetterQueue);
-    this.#grantOnPayloads(grantee, ['s3:GetObject', 's3:DeleteObject'], KMS_READ);
+    this.#grantOnPayloads(grantee, READ_AND_DELETE, KMS_READ);
     // Without it S3 answers 403 for a missing payload. A condition on the prefix would have the same effect.
-    this.#grantOnBucket(grantee, ['s3:ListBucket'], this.bucket.bucketArn);
+    grantOnBucket(grantee, this.bucket, ['s3:ListBucket'], this.bucket.bucketArn);
+    const { sources, environmentPrefix } = options;
+    if (!sources) return;
+    grantOnSources(grantee, sources, READ_AND_DELETE);
+    const ALLOWED_BUCKETS = allowedBucketsOf([{ bucket: this.bucket }, ...sources]);
+    setVariables(this, grantee, { ALLOWED_BUCKETS }, environmentPrefix);
   }
 
   /** Lets a grantee store payloads and send to the queue. A function also gets `PAYLOAD_BUCKET` and `QUEUE_URL`. */
   grantSend(grantee: IGrantable, options: GrantOptions = {}): void {
-    this.#setVariables(grantee, options, { QUEUE_URL: this.queue.queueUrl });
+    this.#setVariables(grantee, options, { ...this.#senderVariables(), QUEUE_URL: this.queue.queueUrl });
     this.#grantSendTo(grantee, this.queue);
-    this.#grantUpload(grantee);
+    this.#grantUpload(grantee, options);
   }
 
   /** Lets a grantee that sends through a topic or an event bus store payloads. A function also gets `PAYLOAD_BUCKET`. */
   grantUpload(grantee: IGrantable, options: GrantOptions = {}): void {
-    this.#setVariables(grantee, options, {});
-    this.#grantUpload(grantee);
+    this.#setVariables(grantee, options, this.#senderVariables());
+    this.#grantUpload(grantee, options);
   }
 
-  #setVariables(grantee: IGrantable, options: GrantOptions, queueVariables: Record<string, string>): void {
+  #senderVariables(): Record<string, string> {
+    const { keepFields } = this.#props;
+    return keepFields ? { PAYLOAD_KEEP_FIELDS: keepFields.join(',') } : {};
+  }
+
+  #setVariables(grantee: IGrantable, options: GrantOptions, further: Record<string, string>): void {
     checkValue(`${labelOf(this)}: the grantee`, grantee, aGrantee);
     checkOptions(labelOf(this), options, GRANT_RULES);
     const { keyPrefix } = this.#props;
     const variables = {
       PAYLOAD_BUCKET: this.bucket.bucketName,
       ...(keyPrefix ? { PAYLOAD_KEY_PREFIX: keyPrefix } : {}),
-      ...queueVariables,
+      ...further,
     };
     setVariables(this, grantee, variables, options.environmentPrefix);
   }
 
   #grantSendTo(grantee: IGrantable, queue: IQueue): void {
-    queue.grant(grantee, 'sqs:SendMessage');
+    grantOnQueue(grantee, queue, ['sqs:SendMessage']);
     this.#grantKey(grantee, queue.encryptionMasterKey, KMS_WRITE);
   }
 
   /** A sender deletes the upload of a message that was refused. */
-  #grantUpload(grantee: IGrantable): void {
+  #grantUpload(grantee: IGrantable, { sources = [] }: GrantOptions): void {
     this.#grantOnPayloads(grantee, ['s3:PutObject', 's3:AbortMultipartUpload', 's3:DeleteObject'], KMS_WRITE);
+    grantOnSources(grantee, sources, COPY);
   }
 
   #grantOnPayloads(grantee: IGrantable, actions: string[], keyActions: string[]): void {
-    this.#grantOnBucket(grantee, actions, this.bucket.arnForObjects(`${this.#props.keyPrefix ?? ''}*`));
+    grantOnBucket(
+      grantee,
+      this.bucket,
+      actions,
+      this.bucket.arnForObjects(`${this.#props.keyPrefix ?? ''}*`),
+    );
     this.#grantKey(grantee, this.bucket.encryptionKey, keyActions);
-  }
-
-  #grantOnBucket(grantee: IGrantable, actions: string[], arn: string): void {
-    Grant.addToPrincipalOrResource({ grantee, actions, resourceArns: [arn], resource: this.bucket });
   }
 
   /** An imported queue or bucket may not know its key. */
@@ -157,7 +175,8 @@ export class LargeMessageQueue extends Construct {
 
   #queuesAndBucket(): QueuesAndBucket {
     const { queue, deadLetterQueue, bucket } = this;
-    return { path: this.node.path, queue, deadLetterQueue, bucket, keyPrefix: this.#props.keyPrefix ?? '' };
+    const { keyPrefix = '', keepFields = [] } = this.#props;
+    return { path: this.node.path, queue, deadLetterQueue, bucket, keyPrefix, keepFields };
   }
 
   #validate(): string[] {
@@ -167,19 +186,25 @@ export class LargeMessageQueue extends Construct {
     // An app can be changed and synthesized again.
     this.#validatedDays = this.#daysWithFanOut();
     const all = constructs.map((construct) => construct.#queuesAndBucket());
+    const queues = reachableQueues(this);
+    const bodyFilters = checkBodyFilters(this, own.keepFields);
     const warnings: [string, string | undefined][] = [
       ...queueWarnings(this, this.#props),
       ...sharingWarnings(own, all),
-      ['bodyFilter', bodyFilterWarning(this.queue)],
+      ['executionTimeout', executionWarning(this, this.#props)],
+      ['managedKey', managedKeyWarning(queues, this.#props.encryptionKey)],
+      ['bodyFilter', bodyFilters.warning],
+      ['mappingFilter', mappingFilterWarning(queues)],
+      ['keepFields', keepFieldsWarning(own, all)],
       ['bucketDeployment', deploymentWarning(this.bucket, own.keyPrefix)],
       ['payloadExpiration', this.#expirationWarning(this.#validatedDays)],
     ];
     for (const [id, text] of warnings)
       if (text) Annotations.of(this).addWarningV2(`sqs-large-message:${id}`, text);
-    const queues = reachableQueues(this);
     return [
       ...queueFaults(this, this.#props),
       ...queues.flatMap(mappingFaults),
+      ...bodyFilters.faults,
       ...lifecycleFaults(this.bucket, this.#props, payloadDays(this, this.#props)),
       ...queues.flatMap((queue) => removalFaults(this.bucket, queue, this.#props.encryptionKey)),
       ...deploymentFaults(this.bucket, own.keyPrefix),

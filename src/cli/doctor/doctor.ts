@@ -9,16 +9,17 @@ import {
 } from './bucket-checks.js';
 import { type Check, type Finding, orSkipped, type Status } from './check.js';
 import { type Deployment, deploymentOf, type SenderOptions } from './deployment.js';
+import { checkBodyFilters, checkTopicFilters } from './filter-checks.js';
 import {
-  checkBodyFilters,
   checkMemory,
   checkPartialFailures,
   checkRolePermissions,
   checkVisibilityTimeout,
 } from './function-checks.js';
+import { checkQueueKey } from './key-checks.js';
 import { checkDeadLetterQueue, checkMaxReceiveCount, checkSizeLimit } from './queue-checks.js';
 import { printReport } from './report.js';
-import { checkRawDelivery, checkTopicFilters } from './topic-checks.js';
+import { checkRawDelivery } from './topic-checks.js';
 
 /** The options of `doctor`. */
 export interface DoctorOptions extends AccountOptions, SenderOptions {
@@ -35,6 +36,7 @@ const CHECKS: Record<string, (deployment: Deployment) => Promise<Finding[] | Fin
   'dead-letter-queue': checkDeadLetterQueue,
   'max-receive-count': checkMaxReceiveCount,
   'size-limit': checkSizeLimit,
+  'queue-key': checkQueueKey,
   'lifecycle-rule': checkLifecycleRule,
   'lifecycle-duration': checkLifecycleDuration,
   'incomplete-uploads': checkIncompleteUploads,

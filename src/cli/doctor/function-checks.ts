@@ -1,14 +1,14 @@
-import { parseJson } from '../../base/json.js';
 import { nameIn } from '../arn.js';
 import { type Finding, fail, forEach, ok, warn } from './check.js';
 import type { Deployment } from './deployment.js';
-import { mappingDiscardsPointers } from './filter-patterns.js';
 import { setQueueAttribute } from './queue-checks.js';
 import { allows } from './role-policies.js';
 
 const MIN_MEMORY_MB = 256;
 /** What Lambda's guide asks for, so that a throttled batch can be tried again while it is hidden. */
 const TIMEOUTS_PER_VISIBILITY = 6;
+/** A mapping waits no longer for a durable execution, even on Managed Instances. */
+const LONGEST_EXECUTION_SECONDS = 5400;
 const SAMPLE_KEY = '00000000-0000-4000-8000-000000000000';
 
 /** Does Lambda heed the failures that a function reports? */
@@ -23,33 +23,25 @@ export async function checkPartialFailures({ mappings }: Deployment): Promise<Fi
   );
 }
 
-/** Does a pointer get past a mapping's filters? */
-export async function checkBodyFilters({ mappings, senders }: Deployment): Promise<Finding[]> {
-  return forEach(await mappings(), async ({ functionName, readFilters, UUID }) => {
-    const discards = mappingDiscardsPointers((await readFilters()).map(parseJson), senders.keepFields ?? []);
-    if (discards === 'no') return ok(`No filter of ${functionName} discards a pointer.`);
-    const detail = `The mapping of ${functionName} filters on the body. A pointer does not match, so Lambda deletes it unread. Filter in the handler or on an attribute, or give the senders keepFields and name those with --keep-fields.`;
-    const fix = `aws lambda update-event-source-mapping --uuid ${UUID} --filter-criteria '{}'`;
-    return discards === 'yes'
-      ? fail(detail, fix)
-      : warn(
-          `${detail} If its fields are those of an EventBridge event or an SNS envelope, nothing is lost: add detail-type or TopicArn to the filter to show that.`,
-          fix,
-        );
-  });
-}
-
 /** Do messages stay hidden for as long as a function may work on them? */
 export async function checkVisibilityTimeout({ mappings, queue, settings }: Deployment): Promise<Finding[]> {
   const { visibilitySeconds } = settings;
-  return forEach(await mappings(), async ({ functionName, readFunction, MaximumBatchingWindowInSeconds }) => {
-    const { Timeout = 3 } = await readFunction();
+  return forEach(await mappings(), async (mapping) => {
+    const { functionName, readFunction, showsDurability, MaximumBatchingWindowInSeconds } = mapping;
+    const { Timeout = 3, DurableConfig: { ExecutionTimeout = 0 } = {} } = await readFunction();
+    // A mapping waits for the whole of a durable execution, which spans any number of invocations.
+    const busy = Math.max(Timeout, Math.min(ExecutionTimeout, LONGEST_EXECUTION_SECONDS));
+    const limit =
+      busy > Timeout ? `an execution timeout of ${ExecutionTimeout} s` : `a timeout of ${Timeout} s`;
+    const unseen = showsDurability
+      ? ''
+      : " A durable function's execution timeout would count, but reading it needs a newer @aws-sdk/client-lambda.";
     const window = MaximumBatchingWindowInSeconds ?? 0;
-    const advised = TIMEOUTS_PER_VISIBILITY * Timeout + window;
-    const facts = `The visibility timeout is ${visibilitySeconds} s; ${functionName} has a timeout of ${Timeout} s and a batching window of ${window} s.`;
+    const advised = TIMEOUTS_PER_VISIBILITY * busy + window;
+    const facts = `The visibility timeout is ${visibilitySeconds} s; ${functionName} has ${limit} and a batching window of ${window} s.${unseen}`;
     if (visibilitySeconds >= advised) return ok(facts);
     const fix = setQueueAttribute(queue.url, 'VisibilityTimeout', advised);
-    return visibilitySeconds < Timeout + window
+    return visibilitySeconds < busy + window
       ? fail(`${facts} A message can be delivered again while it is being handled.`, fix)
       : warn(`${facts} AWS advises six timeouts and the window, to leave room for throttling.`, fix);
   });

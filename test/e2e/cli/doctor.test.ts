@@ -162,9 +162,22 @@ test.each([
   [
     'a filter on attributes',
     { mapping: filters({ messageAttributes: { type: { stringValue: ['a'] } } }) },
-    {},
+    { 'body-filters': 'warn' },
   ],
-  ['a filter that admits pointers', { mapping: filters(BY_TYPE, BY_MARKER) }, {}],
+  [
+    'a filter on attributes that is meant to admit pointers',
+    { mapping: filters(BY_TYPE, BY_MARKER) },
+    { 'body-filters': 'warn' },
+  ],
+  ['a body filter beside one that admits everything', { mapping: filters(BY_TYPE, {}) }, {}],
+  [
+    'a filter on the absence of a field that is not kept',
+    {
+      mapping: filters({ body: { ...BY_TYPE.body, test: [{ exists: false }] } }),
+      args: ['--keep-fields', 'type'],
+    },
+    { 'body-filters': 'fail' },
+  ],
   ["a filter on an event's envelope", { mapping: filters({ body: BY_EVENT }) }, {}],
   [
     "a filter on kept fields of an event's detail",
@@ -230,6 +243,12 @@ test.each([
     { 'max-receive-count': 'fail' },
   ],
   ['a limit of 256 KiB', { attributes: { MaximumMessageSize: 262_144 } }, { 'size-limit': 'warn' }],
+  [
+    'the AWS managed key behind a topic',
+    { attributes: { KmsMasterKeyId: 'alias/aws/sqs' } },
+    { 'queue-key': 'warn' },
+  ],
+  ['another key behind a topic', { attributes: { KmsMasterKeyId: 'alias/orders' } }, {}],
   ['no lifecycle rule', { rules: [] }, { ...UNCOVERED, 'lifecycle-duration': 'skipped' }],
   [
     'a disabled rule',
@@ -285,15 +304,92 @@ test.each([
     expect(typeof fix === 'string').toBe(status === 'warn' || status === 'fail');
 });
 
-test('the fix for a short rule outlasts a chain of dead-letter queues', async () => {
+/** moto does not keep a function's DurableConfig, so the proxy adds it to the answer. */
+function makeDurable(ExecutionTimeout) {
+  const addConfig = async (call) => {
+    const answer = await call.forward();
+    const configuration = { ...JSON.parse(answer.body), DurableConfig: { ExecutionTimeout } };
+    call.reply({ ...answer, body: JSON.stringify(configuration) });
+  };
+  aws.proxy.on('*', addConfig, { when: ({ path }) => path.endsWith('/configuration') });
+}
+
+test.each([
+  [600, 'fail', 'an execution timeout of 600 s', /VisibilityTimeout=3600$/],
+  [180, 'warn', 'an execution timeout of 180 s', /VisibilityTimeout=1080$/],
+  [86_400, 'fail', 'an execution timeout of 86400 s', /VisibilityTimeout=32400$/],
+  [10, 'ok', 'a timeout of 30 s', /^null$/],
+])('a durable execution of %i s under 180 s of visibility gives %s', async (seconds, status, limit, fix) => {
+  const queue = await deploy();
+  makeDurable(seconds);
+  const found = (await doctor(queue)).checks.find(({ id }) => id === 'visibility-timeout');
+  expect(found).toMatchObject({ status, detail: expect.stringContaining(limit) });
+  expect(found.detail).not.toContain('newer');
+  expect(String(found.fix)).toMatch(fix);
+});
+
+test.each([
+  ['nothing', undefined, 'ok'],
+  ['EventBridge', 'events.amazonaws.com', 'warn'],
+  ['a topic of another account', 'sns.amazonaws.com', 'warn'],
+])('the AWS managed key is judged by a queue policy that admits %s', async (_name, Service, status) => {
+  const Policy = policy({
+    Effect: 'Allow',
+    Principal: { Service },
+    Action: 'sqs:SendMessage',
+    Resource: '*',
+  });
+  const KmsMasterKeyId = 'arn:aws:kms:us-east-1:123456789012:alias/aws/sqs';
+  const { checks } = await doctor(await aws.queue({ KmsMasterKeyId, ...(Service && { Policy }) }));
+  expect(checks.filter(({ id }) => id === 'queue-key')).toMatchObject([
+    { status, detail: expect.stringContaining(Service ?? 'no service') },
+  ]);
+});
+
+test('says what a filter needs kept, and that it cannot see the senders', async () => {
+  const queue = await deploy({ mapping: filters(BY_TYPE), subscription: BODY_POLICY });
+  const detailsWith = async (...args) =>
+    Object.fromEntries((await doctor(queue, ...args)).checks.map(({ id, detail }) => [id, detail]));
+  const unsaid = await detailsWith();
+  expect(unsaid['body-filters']).toMatch(/lacks "type"\. doctor cannot see .* --keep-fields/);
+  expect(unsaid['body-filters']).not.toContain('attribute');
+  expect(unsaid['topic-filters']).toMatch(/lacks "type"\..* message attributes/);
+  const proviso = expect.stringContaining('provided that every sender has type in keepFields');
+  expect(await detailsWith('--keep-fields', 'id,type')).toMatchObject({
+    'body-filters': proviso,
+    'topic-filters': proviso,
+  });
+});
+
+test('the fix for a short rule outlasts a chain of dead-letter queues, and a redrive', async () => {
   const longest = { fifo: true, MessageRetentionPeriod: 14 * DAY };
   const RedrivePolicy = { deadLetterTargetArn: (await aws.queue(longest)).arn, maxReceiveCount: 9 };
   const { checks } = await doctor(await deploy({ fifo: true, deadAttributes: { RedrivePolicy } }));
   expect(checks.find(({ id }) => id === 'lifecycle-duration')).toMatchObject({
     status: 'fail',
     detail: expect.stringContaining('32 days'),
-    fix: 'ExpirationInDays: 33',
+    fix: 'ExpirationInDays: 65',
   });
+});
+
+test.each([
+  ['no rule', { rules: [] }, 'lifecycle-rule', { fix: expect.stringContaining('ExpirationInDays: 37 ') }],
+  [
+    'no rule behind the longest queues',
+    { rules: [], attributes: { MessageRetentionPeriod: 14 * DAY } },
+    'lifecycle-rule',
+    { fix: expect.stringContaining('ExpirationInDays: 57 ') },
+  ],
+  ['a short rule', { rules: [expiring(3)] }, 'lifecycle-duration', { fix: 'ExpirationInDays: 37' }],
+  [
+    'a rule that leaves no time for a redrive',
+    { rules: [expiring(23)] },
+    'lifecycle-duration',
+    { status: 'ok', detail: expect.stringContaining('it would need 37 days') },
+  ],
+])('advises the days that the construct would give, for %s', async (_name, changes, check, expected) => {
+  const { checks } = await doctor(await deploy(changes));
+  expect(checks.find(({ id }) => id === check)).toMatchObject(expected);
 });
 
 test('finds a dead-letter queue or a bucket that does not exist', async () => {
