@@ -17,6 +17,10 @@ module.exports = ({ afterAll, afterEach, describe, expect, test }, mocks, sdk, l
   const bodiesOf = async ({ Records }) => Records.map(({ body }) => body);
   const handler = withSqsLargeMessage(bodiesOf, { logger });
   const producer = new SqsProducer({ queueUrl, bucket: 'b', logger });
+  const publishers = [
+    new library.SnsProducer({ topicArn: 'arn:aws:sns:us-east-1:000000000000:orders' }),
+    new library.EventBridgeProducer({ source: 'shop', detailType: 'order' }),
+  ];
   const failing = new LargeMessageProcessor({ backoff: () => 5, logger }).createHandler(
     () => Promise.reject(new Error('Not yet')),
     { throwOnFullBatchFailure: false },
@@ -60,14 +64,10 @@ module.exports = ({ afterAll, afterEach, describe, expect, test }, mocks, sdk, l
     });
   });
 
-  test.each(['first', 'second'])('producers that the %s test makes for SNS and EventBridge', async (id) => {
+  test.each(['first', 'second'])('mocks of SNS and EventBridge serve the %s test', async (id) => {
     sdk.SNSClient.mockImplementation(giving(async () => ({ MessageId: id })));
     sdk.EventBridgeClient.mockImplementation(giving(async () => ({ Entries: [{ EventId: id }] })));
-    const producers = [
-      new library.SnsProducer({ topicArn: 'arn:aws:sns:us-east-1:000000000000:orders' }),
-      new library.EventBridgeProducer({ source: 'shop', detailType: 'order' }),
-    ];
-    for (const each of producers)
+    for (const each of publishers)
       expect(await each.send({ body: { a: 1 } })).toMatchObject({ messageId: id });
   });
 
