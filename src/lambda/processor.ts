@@ -12,7 +12,7 @@ import { ConfigurationError } from '../base/errors.js';
 import { aBoolean, aFunction, aString, checkOptions, checkValue, type Rules } from '../base/options.js';
 import { aSchema } from '../base/schema.js';
 import type { AnyMiddleware, RecordHandler, RecordMiddleware } from '../processing/handler.js';
-import { forParser, invalidBody } from '../processing/parse.js';
+import { forParser, invalidBody, noteParsed } from '../processing/parse.js';
 import { nextTurn } from '../time/timers.js';
 import {
   asLambdaRecords,
@@ -154,6 +154,7 @@ export class LargeMessageProcessor<Body = string, Parsed = unknown> extends Batc
       const field = /^([\w.-]{1,200}): /.exec(error.message)?.[1];
       throw invalidBody(record, `fails its schema${field ? ` at ${field}` : ''}`, error);
     });
+    noteParsed(record, (parsed as SQSRecord).body);
     return next(parsed as SQSRecord);
   };
 }

@@ -4,6 +4,7 @@ import { parseJson as tryJson } from '../base/json.js';
 import { checkValue } from '../base/options.js';
 import { aSchema, fieldsAtFault } from '../base/schema.js';
 import { copyWithoutHashing } from '../message/digests.js';
+import { trackedRecord } from '../message/in-flight.js';
 import { type RecordContext, type RecordMiddleware, runOf, type TypedRecord } from './handler.js';
 
 /**
@@ -18,10 +19,19 @@ export function parseJson<Body = unknown>(
     const record = await forParser(given, context);
     const json = jsonBodyOf(record);
     const result = schema ? await schema['~standard'].validate(json) : { value: json as Body };
-    if (!result.issues) return next(Object.assign(copyWithoutHashing(record), { body: result.value }));
     // A schema's own messages may quote the body, so they are only in `cause`.
-    throw invalidBody(record, `fails its schema at ${fieldsAtFault(result.issues)}`, result.issues);
+    if (result.issues)
+      throw invalidBody(record, `fails its schema at ${fieldsAtFault(result.issues)}`, result.issues);
+    noteParsed(record, result.value);
+    return next(Object.assign(copyWithoutHashing(record), { body: result.value }));
   };
+}
+
+/** Lets `forward` send the text in place of the value. */
+export function noteParsed(record: { body: unknown }, value: unknown): void {
+  const message = trackedRecord(record)?.message;
+  const text = message?.parsed && message.parsed.value === record.body ? message.parsed.text : record.body;
+  if (message && typeof text === 'string') message.parsed = { value, text };
 }
 
 /** A parser must never be given a pointer, not even under `lazy`. */

@@ -140,6 +140,7 @@ export async function runRecord(
     isOver = true;
     // The user's code may keep the context.
     run.unparsedBody = undefined;
+    message.parsed = undefined;
     firstBody = undefined;
     bodiesSeen.clear();
     message.closeStreams();

@@ -1,9 +1,9 @@
-import { builtIn } from '../runtime/loading.js';
 // On Lambda Managed Instances many invocations run at once, spread over the worker threads of one process.
 
 import { Budget } from '../base/budget.js';
 import { processWide } from '../base/process-wide.js';
 import { invokeStore } from '../runtime/internals.js';
+import { builtIn } from '../runtime/loading.js';
 import type { Deadline } from '../time/deadline.js';
 
 /** What Lambda's Node.js runtime starts unless `AWS_LAMBDA_NODEJS_WORKER_COUNT` is set. */

@@ -1,7 +1,9 @@
 import { isUtf8 } from 'node:buffer';
 import { types } from 'node:util';
 import { tryReading } from '../base/errors.js';
+import { isObject, parseJson } from '../base/json.js';
 import type { Finding } from '../pointer/recognise.js';
+import { declaredCharset } from '../store/decode-text.js';
 import { toJson } from './json-body.js';
 import { invalidMessage } from './results.js';
 import { isS3Object, type S3Object } from './s3-object.js';
@@ -37,7 +39,7 @@ export function toBody(value: unknown, contentType?: string): Body {
 
 /** Whether readers would decode a payload of this type as something other than UTF-8. */
 export function namesOtherCharset(contentType: string | undefined): boolean {
-  return contentType !== undefined && /;\s*charset\s*=\s*"?(?!utf-?8\b)\w/i.test(contentType);
+  return !/^utf-?8$/.test(declaredCharset(contentType) ?? 'utf-8');
 }
 
 /** Whether a body would be written as JSON. */
@@ -64,7 +66,7 @@ export function estimatedBytes(value: unknown): number {
   return tryReading(() => toBytes(value)?.length ?? JSON.stringify(value).length) ?? 0;
 }
 
-function toBytes(value: unknown): Buffer | undefined {
+export function toBytes(value: unknown): Buffer | undefined {
   if (ArrayBuffer.isView(value)) return Buffer.from(value.buffer, value.byteOffset, value.byteLength);
   return types.isAnyArrayBuffer(value) ? Buffer.from(value) : undefined;
 }
@@ -105,4 +107,18 @@ export async function* chunksOf(body: Exclude<Body, { kind: 'object' }>): AsyncG
   }
   if (half) throw invalidMessage(LONE_SURROGATE);
   if (empty) throw invalidMessage(EMPTY);
+}
+
+export function textOf(body: Body): string {
+  return body.kind === 'text' ? body.text : body.kind === 'bytes' ? body.bytes.toString() : '';
+}
+
+/** The body, if it is a JSON object. It is parsed only once. */
+export function jsonObjectIn(body: Body): Record<string, unknown> | undefined {
+  if (body.kind === 'stream' || body.kind === 'object') return undefined;
+  if (!('json' in body)) {
+    const start = body.kind === 'text' ? body.text : body.bytes.toString('latin1', 0, 1024);
+    body.json = /^\s*\{/.test(start) && parseJson(textOf(body));
+  }
+  return isObject(body.json) ? body.json : undefined;
 }

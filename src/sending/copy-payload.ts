@@ -11,6 +11,7 @@ import { adviceFor } from '../store/s3-advice.js';
 import type { Target, UploadOptions } from '../store/upload.js';
 import type { RequestLimits } from '../store/upload-requests.js';
 import { EMPTY, namesOtherCharset } from './body.js';
+import type { Fields } from './destination.js';
 import type { Origin } from './draft.js';
 import { invalidMessage } from './results.js';
 
@@ -111,10 +112,10 @@ function hasMd5(content: string | Buffer, digest: unknown): boolean {
   return Boolean(digest) && md5OfText(content) === digest;
 }
 
-/** Stands for the SHA-256 of a body that the sender never sees. */
-export function identityOf({ bucket, key, versionId, headers }: Source): string {
+/** Stands for the SHA-256 of a body that the sender never sees. One document may go out for several purposes. */
+export function identityOf({ bucket, key, versionId, headers }: Source, fields: Fields): string {
   return createHash('sha256')
-    .update(JSON.stringify([bucket, key, versionId, headers.ETag]))
+    .update(JSON.stringify([bucket, key, versionId, headers.ETag, fields]))
     .digest('hex');
 }
 

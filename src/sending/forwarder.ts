@@ -9,6 +9,7 @@ import { MARKERS } from '../pointer/formats.js';
 import type { Found } from '../pointer/recognise.js';
 import { accessThrough, type S3Access } from '../store/s3-access.js';
 import { type Log, type WarnOnce, warnOnceFor } from '../telemetry/logging.js';
+import { toBytes } from './body.js';
 import type { Destination, Fields } from './destination.js';
 import type { GivenMessage, Origin } from './draft.js';
 import { ForwardWatch } from './forward-watch.js';
@@ -19,11 +20,10 @@ import { receivedObject } from './s3-object.js';
 import { type ProducerOptions, UPLOAD_TIMEOUT_MS } from './send-options.js';
 import type { SendCall } from './send-run.js';
 import { MAX_PENDING_BYTES } from './sizing.js';
+import { isStream } from './stream-body.js';
 
 const NO_ATTRIBUTES =
   'A record was forwarded without its message attributes, because an EventBridge event has no place for them.';
-
-type Overrides = Partial<GivenMessage>;
 
 /** Turns received records into messages for one producer. */
 export class Forwarder {
@@ -44,24 +44,27 @@ export class Forwarder {
   /** Calls `send` at once, so that the message has its place in a FIFO group while its body is being found. */
   async forward(
     record: object,
-    overrides: Overrides,
+    overrides: Partial<GivenMessage>,
     signal: AbortSignal | undefined,
-    send: (message: Overrides, call: SendCall<GivenMessage>) => Promise<SendResult>,
+    send: (message: Partial<GivenMessage>, call: SendCall<GivenMessage>) => Promise<SendResult>,
   ): Promise<SendResult> {
     const received = receive(record);
     return this.#watch.during(received.message, () => {
       if (!isObject(overrides))
         throw invalidMessage('The overrides must be an object with fields of a message.');
       const fields = this.#fieldsOf(received, overrides);
+      const isReceived = fields.body === undefined;
       const prepare = async (): Promise<GivenMessage> => {
         if (this.#destination.service === 'EventBridge' && Object.keys(attributesOf(received)).length > 0)
           await this.#warnOnce(NO_ATTRIBUTES);
-        if (fields.body !== undefined) return fields as GivenMessage;
-        const message = { ...(await this.#bodyOf(received, signal)), ...fields };
-        if (this.#destination.fifo) message.MessageDeduplicationId ??= deduplicationIdOf(received, message);
+        const message = (
+          isReceived ? { ...(await this.#bodyOf(received, signal)), ...fields } : { ...fields }
+        ) as GivenMessage;
+        // A stream gets the hash of its bytes, as in `send`.
+        if (this.#destination.fifo && !isStream(message.body))
+          message.MessageDeduplicationId ??= deduplicationIdOf(received, message);
         return message;
       };
-      const isReceived = fields.body === undefined;
       return send(fields, {
         signal,
         prepare,
@@ -71,7 +74,7 @@ export class Forwarder {
     });
   }
 
-  #fieldsOf(received: Received, overrides: Overrides): Overrides {
+  #fieldsOf(received: Received, overrides: Partial<GivenMessage>): Partial<GivenMessage> {
     const { record, shape, message } = received;
     const { fifo, fieldNames } = this.#destination;
     const { queue, system } = shape.metadata(record);
@@ -151,7 +154,5 @@ function originOf({ record, message }: Received): Origin | undefined {
 function deduplicationIdOf({ record, shape }: Received, { body, ...fields }: GivenMessage): string {
   const hash = createHash('sha256').update(JSON.stringify([shape.metadata(record).id, fields]));
   // A body that cannot be written is refused later.
-  return hash
-    .update(ArrayBuffer.isView(body) ? (body as Uint8Array) : (tryReading(() => bodyText(body)) ?? ''))
-    .digest('hex');
+  return hash.update(toBytes(body) ?? tryReading(() => bodyText(body)) ?? '').digest('hex');
 }

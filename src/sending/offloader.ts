@@ -16,6 +16,7 @@ import {
 } from '../telemetry/logging.js';
 import { feedMetrics } from '../telemetry/metrics.js';
 import type { MetricsTarget } from '../telemetry/metrics-target.js';
+import { jsonObjectIn } from './body.js';
 import { findSource, identityOf } from './copy-payload.js';
 import type { Entry, Target } from './destination.js';
 import { type Draft, pointerIn } from './draft.js';
@@ -24,7 +25,7 @@ import { invalidMessage, RESEND_ADVICE } from './results.js';
 import { type OffloadOptions, UPLOAD_TIMEOUT_MS } from './send-options.js';
 import { hasForbiddenCharacter } from './sizing.js';
 import { storePayload, type Uploaded } from './store-payload.js';
-import { jsonObjectIn, ownEntry, pointerEntry, type Stored } from './write-pointer.js';
+import { ownEntry, pointerEntry, type Stored } from './write-pointer.js';
 
 const TRACE_DROPPED =
   "A large message was sent without some trace attributes, because its pointer's marker needed the place. To keep the trace, send fewer attributes, or set compress: true, which needs no marker.";
@@ -118,7 +119,10 @@ export class Offloader {
     const limits = { ...given, maxSockets: this.#maxSockets, timeLimitMs };
     if (usersObjectOf(draft)) {
       const source = await findSource(this.#s3, location, limits);
-      return { sizeBytes: source.sizeBytes, sha256: this.#target.fifo ? identityOf(source) : undefined };
+      return {
+        sizeBytes: source.sizeBytes,
+        sha256: this.#target.fifo ? identityOf(source, draft.fields) : undefined,
+      };
     }
     const remove = (): Promise<void> => this.discard([{ location }]);
     return observe(

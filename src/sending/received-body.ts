@@ -1,12 +1,12 @@
 import { InFlight, trackedRecord } from '../message/in-flight.js';
 import type { ReceivedMessage } from '../message/received-message.js';
 import { bodyText, type Content, pointerInContent, type RecordShape } from '../message/record-shapes.js';
-import { snsEnvelopeIn } from '../pointer/envelopes.js';
 import { FORMATS } from '../pointer/formats.js';
 import { type Pointer, uriOf } from '../pointer/pointer.js';
 import type { Found } from '../pointer/recognise.js';
 import { isJsonValue } from './body.js';
 import { invalidMessage } from './results.js';
+import { isS3Object } from './s3-object.js';
 
 /** A record that is being forwarded. Its message is absent if no reader of this process is known to have it. */
 export interface Received {
@@ -24,10 +24,10 @@ const READ_FIRST = 'Pass { body: await readPayload(record) } as the overrides.';
 /** Decides what `forward` sends. It never gives a pointer as a value, and follows none that a reader may have refused. */
 export function receivedBody(received: Received, ownBucket: string | undefined): ReceivedBody {
   const { record, shape, content, message } = received;
-  const tracked = trackedRecord(record);
+  const parsed = trackedRecord(record)?.message.parsed;
   // To write a parsed body again would drop the fields that a schema has stripped, and round long numbers.
-  const wasParsed = tracked && typeof tracked.message.original.body === 'string' && isJsonValue(content.body);
-  const body = wasParsed ? asItArrived(tracked.message, tracked.unwrapped) : asItIs(received);
+  if (parsed && parsed.value === content.body) return { value: parsed.text };
+  const body = asItIs(received);
   if (!body.found) return body;
   if (!mayFollow(body.found.pointer, message, ownBucket)) {
     throw invalidMessage(
@@ -36,14 +36,6 @@ export function receivedBody(received: Received, ownBucket: string | undefined):
   }
   // The event around a detail is the record itself.
   return shape.source === 'eventbridge' ? { found: { ...body.found, busEvent: undefined } } : body;
-}
-
-function asItArrived(message: ReceivedMessage, unwrapped: boolean): ReceivedBody {
-  const found = message.findPointer();
-  if (found?.pointer) return { found: unwrapped ? { ...found, sns: undefined } : found };
-  checkIsOrdinary(message);
-  const { body } = message.original;
-  return { value: unwrapped ? snsEnvelopeIn(body)?.Message : body };
 }
 
 function asItIs({ record, shape, content, message }: Received): ReceivedBody {
@@ -88,4 +80,12 @@ function mayFollow(
 function isSame(a: Pointer, b: Pointer): boolean {
   if (a.inline && b.inline) return Buffer.compare(a.inline, b.inline) === 0;
   return a.location !== undefined && b.location !== undefined && uriOf(a.location) === uriOf(b.location);
+}
+
+/** Middleware that was written for values would make nonsense of text or an `s3Object`, and the record would succeed. */
+export function checkStillReceived(given: unknown, passedOn: unknown): void {
+  if (passedOn === given || isJsonValue(given) || !(isJsonValue(passedOn) || isS3Object(passedOn))) return;
+  throw invalidMessage(
+    'Producer middleware gets a forwarded body as it was received, as text, bytes or an s3Object, and may not turn it into a value. Give forward the value, as { body }.',
+  );
 }

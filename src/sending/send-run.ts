@@ -11,6 +11,7 @@ import { checkSchema } from './check-schema.js';
 import type { Fields } from './destination.js';
 import { type CallFacts, draftOf } from './draft.js';
 import { GroupOrder, groupOf } from './group-order.js';
+import { checkStillReceived } from './received-body.js';
 import type { SendResult } from './results.js';
 import { MAX_PENDING_BYTES } from './sizing.js';
 import { guardStream } from './stream-body.js';
@@ -182,15 +183,17 @@ export class SendRun<Message> {
   async #run(
     given: Message,
     deliver: (final: Message) => Promise<SendResult>,
-    { signal, prepare }: SendCall<Message>,
+    { signal, prepare, isReceived }: SendCall<Message>,
   ): Promise<SendResult> {
     stopIfAborted(signal);
     const message = prepare ? await abortable(signal, prepare) : given;
+    const body = bodyOf(message);
     let sending: Promise<SendResult> | undefined;
     let over = false;
     const send = (final: Message): Promise<SendResult> => {
       if (sending || over)
         throw new ConfigurationError('Producer middleware must call next() once, before it returns.');
+      if (isReceived) checkStillReceived(body, bodyOf(final));
       sending = deliver(final);
       return sending;
     };

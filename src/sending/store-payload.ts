@@ -31,7 +31,7 @@ export interface Uploaded {
 export async function storePayload(
   s3: S3Access,
   location: S3Location,
-  { body, given: { contentType }, origin }: Draft,
+  { body, fields, given: { contentType }, origin }: Draft,
   { compress = false, putObjectOptions }: OffloadOptions<never>,
   { service, fifo }: Target,
   options: UploadOptions,
@@ -46,7 +46,7 @@ export async function storePayload(
   if (body.kind === 'object') {
     const source = await findSource(s3, body.object, options);
     await copyPayload(s3, source, target, options);
-    return { sizeBytes: source.sizeBytes, sha256: fifo ? identityOf(source) : undefined };
+    return { sizeBytes: source.sizeBytes, sha256: fifo ? identityOf(source, fields) : undefined };
   }
   if (body.kind === 'text' && body.sizeBytes === origin?.sizeBytes) {
     const inherited = await inheritFrom(s3, origin, body.text, compress, options);

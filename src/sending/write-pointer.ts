@@ -1,10 +1,9 @@
-import { isObject, parseJson } from '../base/json.js';
 import { sourcesOfFields } from '../base/json-source.js';
 import { LEGACY_SIZE_MARKER, SIZE_MARKER, writeAwsPointer } from '../pointer/formats/aws.js';
 import { writeBigPayloadPointer } from '../pointer/formats/big-payload.js';
 import { writeOwnPointer } from '../pointer/formats/own.js';
 import type { Pointer, S3Location } from '../pointer/pointer.js';
-import type { Body } from './body.js';
+import { jsonObjectIn, textOf } from './body.js';
 import type { Entry, Target } from './destination.js';
 import type { Draft } from './draft.js';
 import { withMarkers } from './markers.js';
@@ -85,18 +84,4 @@ export function ownEntry(
     (character) => `\\u${character.charCodeAt(0).toString(16)}`,
   );
   return { body: escaped, fields };
-}
-
-function textOf(body: Body): string {
-  return body.kind === 'text' ? body.text : body.kind === 'bytes' ? body.bytes.toString() : '';
-}
-
-/** The body, if it is a JSON object. It is parsed only once. */
-export function jsonObjectIn(body: Body): Record<string, unknown> | undefined {
-  if (body.kind === 'stream' || body.kind === 'object') return undefined;
-  if (!('json' in body)) {
-    const start = body.kind === 'text' ? body.text : body.bytes.toString('latin1', 0, 1024);
-    body.json = /^\s*\{/.test(start) && parseJson(textOf(body));
-  }
-  return isObject(body.json) ? body.json : undefined;
 }

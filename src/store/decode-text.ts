@@ -10,9 +10,13 @@ const BYTE_ORDER_MARKS: readonly (readonly [charset: string, mark: Buffer])[] = 
   ['utf-16be', Buffer.of(0xfe, 0xff)],
 ];
 
+export function declaredCharset(contentType = ''): string | undefined {
+  return /;\s*charset\s*=\s*"?([\w.:-]+)/i.exec(contentType)?.[1]?.toLowerCase();
+}
+
 /** Decodes by the content type's charset, else by a byte order mark, else as UTF-8. Never substitutes. */
 export function decodeText(bytes: Buffer, contentType: string | undefined): string {
-  const declared = /;\s*charset\s*=\s*"?([\w.:-]+)/i.exec(contentType ?? '')?.[1]?.toLowerCase();
+  const declared = declaredCharset(contentType);
   // Plain "utf-16" leaves the byte order to the mark, and is big-endian without one.
   const marked =
     declared === undefined || declared === 'utf-16'

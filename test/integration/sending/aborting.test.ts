@@ -1,5 +1,5 @@
 import { getEventListeners } from 'node:events';
-import { PassThrough } from 'node:stream';
+import { PassThrough, Readable } from 'node:stream';
 import { SQSClient } from '@aws-sdk/client-sqs';
 import { describe, expect, test } from '@jest/globals';
 import { deferred } from '../../../src/base/deferred.js';

@@ -106,6 +106,15 @@ describe('an s3Object', () => {
     expect(await queue.depth()).toBe(2);
   });
 
+  test('is not deduplicated across groups or attributes', async () => {
+    const { queue, producer } = await withProducer(aws, {}, { fifo: true });
+    const body = await document();
+    const MessageAttributes = { page: { DataType: 'Number', StringValue: '2' } };
+    for (const fields of [{}, { MessageGroupId: 'h' }, { MessageAttributes }])
+      await producer.send({ body, MessageGroupId: 'g', ...fields });
+    expect(await queue.depth()).toBe(3);
+  });
+
   test('passes through middleware and batches, and only its own message fails with it', async () => {
     const { queue, producer } = await withProducer(aws);
     producer.use((message, next) => next({ ...message, body: { ...message.body } }));

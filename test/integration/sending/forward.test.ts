@@ -1,6 +1,8 @@
 import { randomBytes } from 'node:crypto';
+import { Readable } from 'node:stream';
 import { buffer } from 'node:stream/consumers';
 import { brotliCompressSync, gzipSync } from 'node:zlib';
+import { parser } from '@aws-lambda-powertools/batch/parser';
 import { ReceiveMessageCommand } from '@aws-sdk/client-sqs';
 import { describe, expect, test } from '@jest/globals';
 import { openPayload, withSqsLargeMessage } from 'sqs-large-message';
@@ -148,6 +150,51 @@ describe('what is sent', () => {
       producer.forward(Object.assign(record, { body: change(record.body) })),
     );
     expect((await readQueue(aws, queue))[0] === `${change(large)}`).toBe(true);
+  });
+
+  test.each([small, large])('is the text that middleware gave to the parser (%#)', async (body) => {
+    const { queue, producer } = await withProducer(aws);
+    const redacted = '{ "id": "a", "n": "hidden" }';
+    const processor = new LargeMessageProcessor(aws.processing())
+      .use((record, next) => next({ ...record, body: redacted }))
+      .use(stripping())
+      .use(parseJson());
+    await processor.createHandler((record) => producer.forward(record))({ Records: await received(body) });
+    expect(await readQueue(aws, queue)).toEqual([redacted]);
+  });
+
+  test("is the text that Powertools' parser was given", async () => {
+    const { queue, producer } = await withProducer(aws);
+    const options = { parser, innerSchema: z.object({ id: z.string() }), transformer: 'json' };
+    await processed(
+      await received(small),
+      (_, next) => next(),
+      (record) => producer.forward(record),
+      options,
+    );
+    expect(await readQueue(aws, queue)).toEqual([small]);
+  });
+
+  test.each(['text', 'lazy', 'parsed'])('is the value that was assigned to a %s record', async (kind) => {
+    const { queue, producer } = await withProducer(aws);
+    await READERS[kind](await received(large), (record) =>
+      producer.forward(Object.assign(record, { body: { id: 2 } })),
+    );
+    expect(await readQueue(aws, queue)).toEqual(['{"id":2}']);
+  });
+
+  test("is what the producer's middleware makes of the text, with its other fields", async () => {
+    const { queue, producer } = await withProducer(aws);
+    producer.use((message, next) => next({ ...message, DelaySeconds: 0 }));
+    producer.use((message, next) => next({ ...message, body: message.body.toUpperCase() }));
+    await producer.forward(sqsRecord('a'));
+    expect(await readQueue(aws, queue)).toEqual(['A']);
+  });
+
+  test.each(['text', 'parsed'])('from %s is stored under a prefix that its fields give', async (kind) => {
+    const { producer } = await withProducer(aws, { keyPrefix: ({ body }) => `${body.id}/` });
+    await READERS[kind](await received(large), (record) => producer.forward(record));
+    expect(await aws.keys()).toEqual([expect.stringMatching(/^a\//)]);
   });
 
   test.each([false, true])('is the body of a changed copy (lazy: %s)', async (lazy) => {
@@ -365,6 +412,19 @@ describe('on FIFO queues', () => {
     expect(await queue.depth()).toBe(4);
   });
 
+  test.each([small, large])('two records that are given one body both arrive (%#)', async (body) => {
+    const { queue, producer } = await withProducer(aws, {}, { fifo: true, ContentBasedDeduplication: false });
+    for (const id of ['1', '2', '2']) await producer.forward(sqsRecord('a', { id, group: 'g' }), { body });
+    expect(await queue.depth()).toBe(2);
+  });
+
+  test('two streams for one record both arrive', async () => {
+    const { queue, producer } = await withProducer(aws, {}, { fifo: true });
+    for (const page of ['1', '2'])
+      await producer.forward(sqsRecord('a', { group: 'g' }), { body: Readable.from([page]) });
+    expect(await queue.depth()).toBe(2);
+  });
+
   test('a standard queue gets no group', async () => {
     const { queue, producer } = await withProducer(aws);
     await producer.forward(sqsRecord('a', { group: 'g' }));
@@ -436,6 +496,21 @@ describe('nothing is sent for', () => {
     [() => [sqsRecord(awsPointer('another-bucket', 'k'))], 'no reader has admitted'],
     [() => [aws.pointerRecord('gone')], 'does not exist'],
   ])('mistake %#', (given, words) => expectRefusal((forward) => forward(...given()), words));
+
+  test.each(['text', 'lazy', 'parsed'])('middleware that takes a %s body for a value', async (kind) => {
+    const { queue, producer } = await withProducer(aws);
+    producer.use((message, next) => next({ ...message, body: { ...message.body, stage: 2 } }));
+    await READERS[kind](await received(large), (record) =>
+      expect(producer.forward(record)).rejects.toThrow('as it was received'),
+    );
+    expect(await queue.depth()).toBe(0);
+  });
+
+  test('a keyPrefix that needs the fields of a payload which was not read', async () => {
+    const Records = await received(large);
+    const options = { keyPrefix: ({ body }) => `${body.id}/` };
+    await expectRefusal((forward) => READERS.lazy(Records, forward), 'has not been read', options);
+  });
 
   test('a pointer that is given as the body', async () => {
     const Records = [await aws.largeRecord('k')];
