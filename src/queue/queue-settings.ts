@@ -17,6 +17,8 @@ export interface QueueSettings {
   redrivePolicy: { deadLetterQueueArn: string; maxReceiveCount: number } | undefined;
   /** The access policy, as JSON text. */
   policy: string | undefined;
+  /** The id, ARN or alias of its KMS key, as it was set. Under SSE-SQS there is none. */
+  kmsKey: string | undefined;
   /** Approximate. */
   visibleMessages: number;
   /** Approximate. */
@@ -69,6 +71,7 @@ export async function askQueueSettings(
           }
         : undefined,
     policy: Attributes.Policy,
+    kmsKey: Attributes.KmsMasterKeyId,
     visibleMessages: Number(Attributes.ApproximateNumberOfMessages ?? 0),
     inFlightMessages: Number(Attributes.ApproximateNumberOfMessagesNotVisible ?? 0),
     readAt: correctedNow(Date.parse(date ?? '')),

@@ -1,6 +1,4 @@
-import { askQueueKey } from '../../queue/queue-key.js';
 import { nameIn } from '../arn.js';
-import { needing } from '../failure.js';
 import { type Finding, ok, warn } from './check.js';
 import type { Deployment } from './deployment.js';
 
@@ -16,9 +14,8 @@ async function servicesThatSend({ settings, subscriptions }: Deployment): Promis
 
 /** May the services that send to the queue use its KMS key? A queue without one has no finding. */
 export async function checkQueueKey(deployment: Deployment): Promise<Finding[]> {
-  const { account, queue } = deployment;
-  const asking = account.call((signal) => askQueueKey(queue.client, queue.url, signal));
-  const key = await needing('sqs:GetQueueAttributes', queue.name, asking);
+  const { queue, settings } = deployment;
+  const key = settings.kmsKey;
   if (!key) return [];
   if (!key.endsWith('alias/aws/sqs'))
     return [
