@@ -35,15 +35,21 @@ function asksOnlyForMarker(attributes: unknown): boolean {
   );
 }
 
-/** A mapping's conditions on the body, less those for which another of its filters is meant to let pointers in. */
+/** A mapping's conditions on the body, unless one of its filters admits everything. */
+function bodyConditions(patterns: readonly unknown[]): unknown[] {
+  const admitsAll = patterns.flatMap(branchesOf).some((branch) => branch.length === 0);
+  return admitsAll ? [] : conditionsOn('body', patterns);
+}
+
+/** The same, less those for which another of its filters is meant to let pointers in. */
 function conditionsThatPointersFace(patterns: readonly unknown[]): unknown[] {
-  const branches = patterns.flatMap(branchesOf);
-  if (branches.some((branch) => branch.length === 0)) return [];
-  const admitsMarker = branches.some((branch) =>
-    branch.every(([key, condition]) => key === 'messageAttributes' && asksOnlyForMarker(condition)),
-  );
+  const admitsMarker = patterns
+    .flatMap(branchesOf)
+    .some((branch) =>
+      branch.every(([key, condition]) => key === 'messageAttributes' && asksOnlyForMarker(condition)),
+    );
   // A message that came in an envelope has no marker among its SQS attributes.
-  return conditionsOn('body', patterns).filter(
+  return bodyConditions(patterns).filter(
     (body) => !admitsMarker || branchesOf(body).some((branch) => envelopeShownBy(branch, ENVELOPES)),
   );
 }
@@ -65,8 +71,15 @@ export async function checkBodyFilters({ mappings, senders }: Deployment): Promi
       );
     }
     if (keys.length === 0) return ok(`No filter of ${functionName} discards a pointer${proviso(gapsWith())}`);
+    const excused = bodyConditions(patterns).flatMap((body) =>
+      gapsIn(body, senders.keepFields ?? [], ENVELOPES),
+    );
+    const reliance =
+      excused.length > 0
+        ? ` ${describeGaps(excused)} So pointers fail the filter on the body, and only the one for the marker can admit them.`
+        : '';
     return warn(
-      `The mapping of ${functionName} filters on ${keys.join(' and ')}. For a queue AWS supports filters only on the body, and Lambda deletes what does not match. Filter on fields that the senders name in keepFields, or in the handler.`,
+      `The mapping of ${functionName} filters on ${keys.join(' and ')}. For a queue AWS supports filters only on the body, and Lambda deletes what does not match.${reliance} Filter on fields that the senders name in keepFields, or in the handler.`,
       fix,
     );
   });

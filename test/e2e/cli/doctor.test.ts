@@ -361,6 +361,17 @@ test('says what a filter needs kept, and that it cannot see the senders', async 
   });
 });
 
+test('names what pointers lack for a body filter that stands beside one for the marker', async () => {
+  const queue = await deploy({ mapping: filters(BY_TYPE, BY_MARKER) });
+  const findingWith = async (...args) =>
+    (await doctor(queue, ...args)).checks.find(({ id }) => id === 'body-filters');
+  expect(await findingWith()).toMatchObject({
+    status: 'warn',
+    detail: expect.stringMatching(/filters on messageAttributes.*lacks "type"/),
+  });
+  expect((await findingWith('--keep-fields', 'type')).detail).not.toContain('lacks');
+});
+
 test('the fix for a short rule outlasts a chain of dead-letter queues, and a redrive', async () => {
   const longest = { fifo: true, MessageRetentionPeriod: 14 * DAY };
   const RedrivePolicy = { deadLetterTargetArn: (await aws.queue(longest)).arn, maxReceiveCount: 9 };
