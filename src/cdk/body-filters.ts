@@ -14,7 +14,7 @@ import {
   SNS_ENVELOPE,
 } from '../pointer/filter-patterns.js';
 import { type Subscriber, subscriptionsOf } from './fan-out.js';
-import { type FilterCriteria, type MappingProperties, mappingsOf, type Pattern } from './mapping-checks.js';
+import { type FilterCriteria, mappingsOf, type Pattern, propertiesOf } from './mapping-checks.js';
 import { type PipeProperties, pipesOf } from './pipes.js';
 import { type Queues, reachableQueues } from './queues.js';
 import { render } from './template.js';
@@ -50,7 +50,7 @@ const patternsOf = (criteria: FilterCriteria | undefined): unknown[] =>
   (criteria?.Filters ?? []).map(({ Pattern }) => parsePattern(Pattern));
 
 const patternsOfMapping = (mapping: CfnResource): unknown[] =>
-  patternsOf(render<MappingProperties>(mapping)?.Properties?.FilterCriteria);
+  patternsOf(propertiesOf(mapping).FilterCriteria);
 
 /** Only an envelope that the app shows counts, as a payload can have fields of the same names. */
 function envelopeOf(subscriber: Subscriber): Envelope[] {
@@ -63,7 +63,7 @@ function judgeSubscriber(subscriber: Subscriber, keepFields: readonly string[]):
   const { FilterPolicyScope, FilterPolicy, EventPattern } = subscriberOf(subscriber);
   const bodies =
     FilterPolicyScope === 'MessageBody' ? [FilterPolicy] : conditionsOn('detail', [EventPattern]);
-  return verdictOn(bodies.flatMap((body) => gapsIn(body, keepFields, [])));
+  return judgeGaps(bodies.flatMap((body) => gapsIn(body, keepFields, [])));
 }
 
 /** A mapping or a pipe sees the envelope, if there is one. */
@@ -76,10 +76,10 @@ function judgeReader(
   const branches = bodies.flatMap(branchesOf);
   const isMissed = (envelope: Envelope): boolean => !branches.some((branch) => fits(branch, envelope));
   if (bodies.length > 0 && envelopes.some(isMissed)) return MISSES_ENVELOPE;
-  return verdictOn(bodies.flatMap((body) => gapsIn(body, keepFields, envelopes)));
+  return judgeGaps(bodies.flatMap((body) => gapsIn(body, keepFields, envelopes)));
 }
 
-function verdictOn(gaps: Gap[]): Verdict | undefined {
+function judgeGaps(gaps: Gap[]): Verdict | undefined {
   if (gaps.length === 0) return undefined;
   const isCertain = gaps.some((gap) => gap.isCertain);
   const doubt = isCertain

@@ -3,6 +3,7 @@ import type { CfnEventSourceMapping, IFunction } from 'aws-cdk-lib/aws-lambda';
 import type { CfnPipe } from 'aws-cdk-lib/aws-pipes';
 import type { IQueue } from 'aws-cdk-lib/aws-sqs';
 import type { IConstruct } from 'constructs';
+import { LONGEST_EXECUTION_SECONDS } from '../queue/function-visibility.js';
 import { definitionOf } from './environment.js';
 import { mappingsOf } from './mapping-checks.js';
 import { type PipeProperties, pipesOf } from './pipes.js';
@@ -11,7 +12,6 @@ import { knownNumber, knownSeconds, render, resourceOf, resourcesOfType } from '
 
 const LAMBDA_DEFAULTS = { Timeout: 3, MemorySize: 128 } as const;
 export const LONGEST_TIMEOUT_SECONDS = 900;
-const LONGEST_ON_MANAGED_INSTANCES_SECONDS = 5400;
 const LONGEST_WINDOW_SECONDS = 300;
 
 /** A function or a pipe on the queue. A time that is a token counts as the longest that AWS allows. */
@@ -60,9 +60,9 @@ function settingOf(handler: IFunction, name: keyof typeof LAMBDA_DEFAULTS): numb
 function executionTimeoutOf(handler: IFunction): number | undefined {
   const { DurableConfig, CapacityProviderConfig } = render<DurableProperties>(handler)?.Properties ?? {};
   if (!DurableConfig) return undefined;
-  const longest = CapacityProviderConfig ? LONGEST_ON_MANAGED_INSTANCES_SECONDS : LONGEST_TIMEOUT_SECONDS;
+  const longest = CapacityProviderConfig ? LONGEST_EXECUTION_SECONDS : LONGEST_TIMEOUT_SECONDS;
   const seconds = knownNumber(DurableConfig.ExecutionTimeout) ?? longest;
-  return Math.min(seconds, LONGEST_ON_MANAGED_INSTANCES_SECONDS);
+  return Math.min(seconds, LONGEST_EXECUTION_SECONDS);
 }
 
 const windowOf = (settings: { MaximumBatchingWindowInSeconds?: unknown } | undefined): number =>

@@ -1,4 +1,5 @@
 import { isDeepStrictEqual } from 'node:util';
+import type { CfnResource } from 'aws-cdk-lib';
 import type { CfnEventSourceMapping } from 'aws-cdk-lib/aws-lambda';
 import type { IQueue } from 'aws-cdk-lib/aws-sqs';
 import { comparableText } from './references.js';
@@ -28,7 +29,8 @@ export function mappingsOf(queue: IQueue): CfnEventSourceMapping[] {
   );
 }
 
-const propertiesOf = (mapping: CfnEventSourceMapping): MappingProperties =>
+/** What the template will say of a mapping. */
+export const propertiesOf = (mapping: CfnResource): MappingProperties =>
   render<MappingProperties>(mapping)?.Properties ?? {};
 
 /** Each message goes to one of a queue's mappings, whatever their filters say. */

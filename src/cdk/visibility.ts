@@ -1,4 +1,5 @@
 import type { CfnQueue, IQueue } from 'aws-cdk-lib/aws-sqs';
+import { advisedVisibility, busySeconds } from '../queue/function-visibility.js';
 import { type Consumer, consumersOf, LONGEST_TIMEOUT_SECONDS } from './consumers.js';
 import { comparable } from './references.js';
 import { knownNumber, overridesOf, resourceOf } from './template.js';
@@ -10,11 +11,11 @@ interface Overrides {
   RedrivePolicy?: { maxReceiveCount?: unknown };
 }
 
-/** AWS's advice, which leaves room for throttled invocations: six timeouts and the batching window. */
+/** What AWS advises for the slowest of these. */
 export function advisedVisibilitySeconds(consumers: Consumer[]): number {
   const needs = consumers.map(
-    ({ timeoutSeconds = LONGEST_TIMEOUT_SECONDS, executionSeconds = 0, windowSeconds }) =>
-      6 * Math.max(timeoutSeconds, executionSeconds) + windowSeconds,
+    ({ timeoutSeconds = LONGEST_TIMEOUT_SECONDS, executionSeconds, windowSeconds }) =>
+      advisedVisibility(busySeconds(timeoutSeconds, executionSeconds), windowSeconds),
   );
   return Math.max(SQS_DEFAULT_VISIBILITY_SECONDS, ...needs);
 }

@@ -1,3 +1,4 @@
+import { advisedVisibility, busySeconds } from '../../queue/function-visibility.js';
 import { nameIn } from '../arn.js';
 import { type Finding, fail, forEach, ok, warn } from './check.js';
 import type { Deployment } from './deployment.js';
@@ -5,10 +6,6 @@ import { setQueueAttribute } from './queue-checks.js';
 import { allows } from './role-policies.js';
 
 const MIN_MEMORY_MB = 256;
-/** What Lambda's guide asks for, so that a throttled batch can be tried again while it is hidden. */
-const TIMEOUTS_PER_VISIBILITY = 6;
-/** A mapping waits no longer for a durable execution, even on Managed Instances. */
-const LONGEST_EXECUTION_SECONDS = 5400;
 const SAMPLE_KEY = '00000000-0000-4000-8000-000000000000';
 
 /** Does Lambda heed the failures that a function reports? */
@@ -29,15 +26,14 @@ export async function checkVisibilityTimeout({ mappings, queue, settings }: Depl
   return forEach(await mappings(), async (mapping) => {
     const { functionName, readFunction, showsDurability, MaximumBatchingWindowInSeconds } = mapping;
     const { Timeout = 3, DurableConfig: { ExecutionTimeout = 0 } = {} } = await readFunction();
-    // A mapping waits for the whole of a durable execution, which spans any number of invocations.
-    const busy = Math.max(Timeout, Math.min(ExecutionTimeout, LONGEST_EXECUTION_SECONDS));
+    const busy = busySeconds(Timeout, ExecutionTimeout);
     const limit =
       busy > Timeout ? `an execution timeout of ${ExecutionTimeout} s` : `a timeout of ${Timeout} s`;
     const unseen = showsDurability
       ? ''
       : " A durable function's execution timeout would count, but reading it needs a newer @aws-sdk/client-lambda.";
     const window = MaximumBatchingWindowInSeconds ?? 0;
-    const advised = TIMEOUTS_PER_VISIBILITY * busy + window;
+    const advised = advisedVisibility(busy, window);
     const facts = `The visibility timeout is ${visibilitySeconds} s; ${functionName} has ${limit} and a batching window of ${window} s.${unseen}`;
     if (visibilitySeconds >= advised) return ok(facts);
     const fix = setQueueAttribute(queue.url, 'VisibilityTimeout', advised);

@@ -3,7 +3,7 @@ import type { Context } from '../context.js';
 import type { Emulator } from './emulator.js';
 import type { EventMessage } from './event-messages.js';
 import type { FunctionProcess, InvocationResult } from './function-process.js';
-import { verdictOn } from './verdict.js';
+import { lambdaVerdict } from './verdict.js';
 
 /** What came of one message. */
 export interface RecordResult {
@@ -38,7 +38,7 @@ export async function runBatch(
   signal.throwIfAborted();
   const after = await stored();
 
-  const { failed, problem, warning } = verdictOn(result, messages);
+  const { failed, problem, warning } = lambdaVerdict(result, messages);
   if (problem) terminal.error(problem);
   if (warning) terminal.warn(warning);
   const records = messages.map(({ messageId, pointer }, index): RecordResult => {

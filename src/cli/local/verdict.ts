@@ -12,7 +12,10 @@ export interface Verdict {
 }
 
 /** Reads a result by AWS's rules for partial batch responses. */
-export function verdictOn({ response, error }: InvocationResult, messages: readonly EventMessage[]): Verdict {
+export function lambdaVerdict(
+  { response, error }: InvocationResult,
+  messages: readonly EventMessage[],
+): Verdict {
   const all = new Set(messages.map(({ messageId }) => messageId));
   if (error) return { failed: all, problem: `The function failed. ${describeFailure(error)}` };
   if (!messages.some(({ isFromQueue }) => isFromQueue)) return { failed: new Set() };
