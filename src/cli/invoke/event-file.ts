@@ -1,15 +1,12 @@
+import { charsetOf } from '../charset.js';
 import { CommandError } from '../failure.js';
 import type { Input } from '../send/input.js';
 
-/** JSON starts with an ASCII character, so without a byte order mark its zero byte tells the order. */
-function charsetOf([first, second]: Buffer): string {
-  if ((first === 0xff && second === 0xfe) || second === 0) return 'utf-16le';
-  return (first === 0xfe && second === 0xff) || first === 0 ? 'utf-16be' : 'utf-8';
-}
-
 function decode(bytes: Buffer): string {
-  const text = new TextDecoder(charsetOf(bytes), { fatal: true }).decode(bytes);
-  if (text.startsWith('\0') || text[1] === '\0') throw new Error('It is UTF-32, or binary');
+  const charset = charsetOf(bytes.subarray(0, 65_536));
+  const isKnown = charset !== 'UTF-32' && charset !== 'unknown';
+  const text = isKnown ? new TextDecoder(charset, { fatal: true }).decode(bytes) : undefined;
+  if (text === undefined || text.slice(0, 2).includes('\0')) throw new Error('It is UTF-32, or binary');
   return text;
 }
 

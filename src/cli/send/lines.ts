@@ -1,4 +1,5 @@
 import { isUtf8 } from 'node:buffer';
+import { type Charset, charsetOf } from '../charset.js';
 import { CommandError } from '../failure.js';
 import { readAhead } from '../read-ahead.js';
 import { formatBytes } from '../terminal/text.js';
@@ -16,8 +17,6 @@ export interface Line {
   number: number;
   text: string;
 }
-
-type Charset = 'UTF-8' | 'UTF-16LE' | 'UTF-16BE' | 'UTF-32' | 'unknown';
 
 /** Splits UTF-8 or UTF-16 at LF, CRLF and CR. Throws at the first line that is not such text. */
 export async function* linesOf(chunks: AsyncIterable<Buffer>): AsyncGenerator<Line, void> {
@@ -60,19 +59,6 @@ export async function* linesOf(chunks: AsyncIterable<Buffer>): AsyncGenerator<Li
       refuse(`is longer than ${formatBytes(MAX_LINE_BYTES)}. Send it as a file, without --lines`);
     }
   }
-}
-
-function charsetOf(head: Buffer): Charset {
-  const start = head.toString('hex', 0, 4);
-  if (/^(fffe0000|0000feff)/.test(start)) return 'UTF-32';
-  if (start.startsWith('fffe')) return 'UTF-16LE';
-  if (start.startsWith('feff')) return 'UTF-16BE';
-  // One ASCII character proves nothing: U+4E00 in one byte order is "N" in the other.
-  const unmarked = (['UTF-16LE', 'UTF-16BE'] as const).find((charset) =>
-    /^[\t-~]{4}|^(?=[\t-~]).*\n/s.test(new TextDecoder(charset).decode(head)),
-  );
-  // In Greek, Cyrillic, Hebrew or Arabic UTF-16, every second byte is a control character.
-  return unmarked ?? (/^((..0[2-8]){2}|(0[2-8]..){2})/.test(start) ? 'unknown' : 'UTF-8');
 }
 
 /** One character for each code unit, unchecked, so that a fault is found in its own line. Ends with a line feed. */
