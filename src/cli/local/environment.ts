@@ -9,6 +9,8 @@ export const QUEUE_NAME = 'local';
 /** Its dead-letter queue. */
 export const DEAD_LETTER_QUEUE_NAME = 'local-dlq';
 
+/** Where a function sends. Nothing reads it. */
+const OUTPUT_QUEUE_NAME = 'local-output';
 const DEFAULT_BUCKET = 'local-payloads';
 /** Set one by one as well, since a loader of .env files would add them, and they would win. */
 const SERVICES: readonly string[] = ['S3', 'SQS', 'SNS', 'EVENTBRIDGE', 'DYNAMODB'];
@@ -42,7 +44,7 @@ export function isolatedVariables(endpoint: string): Variables {
 /** What a function is told of the emulator. */
 export interface Resources {
   bucket: string;
-  /** Ends the names of the two queues. */
+  /** Ends the names of the queues. */
   suffix?: '' | '.fifo';
 }
 
@@ -59,10 +61,12 @@ export function functionVariables(
     const queue = queueNameIn(value);
     return [name, queue ? localQueueUrl(endpoint, queue) : value];
   });
+  // A function must not feed itself, and the shell may still have the QUEUE_URL that `dev` has printed.
+  const given = queueNameIn(process.env.QUEUE_URL);
+  const output = given && given !== QUEUE_NAME + suffix ? given : OUTPUT_QUEUE_NAME + suffix;
   return {
     ...Object.fromEntries(variables),
-    // The user's may name the next queue of a pipeline, and the function must not feed itself.
-    QUEUE_URL: localQueueUrl(endpoint, queueNameIn(process.env.QUEUE_URL) ?? QUEUE_NAME + suffix),
+    QUEUE_URL: localQueueUrl(endpoint, output),
     DEAD_LETTER_QUEUE_URL: localQueueUrl(endpoint, DEAD_LETTER_QUEUE_NAME + suffix),
     ...own,
     PAYLOAD_BUCKET: bucket,

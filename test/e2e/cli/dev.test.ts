@@ -78,6 +78,20 @@ test('a message fails three times, is dead-lettered, and succeeds after a fix an
   expect(dev.output.stdout).toMatch(/^([A-Z_]+=\S+\n)+$/);
 });
 
+test.each([
+  ['is not set', undefined],
+  ['is that of an earlier run', 'http://emulator.invalid/000000000000/local'],
+])('a function that sends to QUEUE_URL does not feed itself when that %s', async (_, QUEUE_URL) => {
+  const code = `import { SqsProducer } from 'sqs-large-message/sqs';
+    ${processing('await new SqsProducer({ queueUrl: process.env.QUEUE_URL }).send({ body: record.body });')}`;
+  const dev = await startDev([`${write({ 'h.mjs': code })}/h.mjs`], { QUEUE_URL });
+  await dev.send('onward');
+  await dev.says('succeeded');
+  const { stdout } = await dev.command(['peek', 'local-output', '--json']);
+  expect(stdout).toContain('onward');
+  expect(dev.count('succeeded')).toBe(1);
+});
+
 test("the function's back-off stands", async () => {
   const dev = await startDev([
     `${write({ 'h.mjs': processing("throw new Error('no');", 'backoff: () => 590') })}/h.mjs`,
