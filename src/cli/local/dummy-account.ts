@@ -1,7 +1,7 @@
 /** The region of everything in the emulator. */
 export const REGION = 'us-east-1';
 /** The account that fauxqs has. */
-export const ACCOUNT = '000000000000';
+const ACCOUNT = '000000000000';
 
 /** What a client needs in order to sign. The emulator checks none of it. */
 export const DUMMY_CREDENTIALS: Readonly<Record<string, string>> = {

@@ -1,10 +1,9 @@
 // The program of a function's process: what Lambda's runtime does around a handler. It is built into a file of its own.
-import { randomUUID } from 'node:crypto';
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import { pathToFileURL } from 'node:url';
 import { inspect } from 'node:util';
 import type { Context } from 'aws-lambda';
-import { ACCOUNT, REGION } from './dummy-account.js';
+import { lambdaContext } from '../../runtime/lambda-context.js';
 import { importFile } from './import-file.js';
 import { type FunctionError, type InvokeRequest, REPLY_FIELD, type Reply } from './runtime-messages.js';
 
@@ -12,8 +11,14 @@ type Callback = (error?: unknown, response?: unknown) => void;
 type Handler = (event: unknown, context: Context, callback?: Callback) => unknown;
 type Exports = Record<string, unknown> | undefined;
 
+/** What Node says when `require` meets a package that only `import` can load. */
+const REQUIRE_FAULTS: readonly unknown[] = ['ERR_PACKAGE_PATH_NOT_EXPORTED', 'ERR_REQUIRE_ESM'];
+const USE_ESM =
+  'If CommonJS code imports a package that is ESM only, set "type": "module" in package.json, name the file .mts, or bundle it first.';
+
 const [path = '', handlerName = ''] = process.argv.splice(2);
 // Taken now, as the user's code may replace them.
+const memoryMb = Number(process.env.AWS_LAMBDA_FUNCTION_MEMORY_SIZE);
 const send = process.send?.bind(process);
 const writers = [process.stdout, process.stderr].map((stream) => stream.write.bind(stream));
 
@@ -37,6 +42,12 @@ function failure(thrown: unknown, errorType?: string): FunctionError {
   };
 }
 
+function loadFailure(thrown: unknown): FunctionError {
+  const error = failure(thrown);
+  if (!REQUIRE_FAULTS.includes(Object(thrown).code)) return error;
+  return { ...error, errorMessage: `${error.errorMessage.replace(/\.?$/, '.')} ${USE_ESM}` };
+}
+
 /** Node gives the exports of a CommonJS module as its default. */
 function handlerIn(module: Exports): Handler | FunctionError {
   const places = [module, module?.default as Exports];
@@ -55,18 +66,10 @@ function handlerIn(module: Exports): Handler | FunctionError {
 }
 
 function contextUntil(deadline: number): Context {
-  const { AWS_LAMBDA_FUNCTION_NAME: functionName, AWS_LAMBDA_FUNCTION_MEMORY_SIZE: memory } = process.env;
-  return {
-    functionName,
-    functionVersion: '$LATEST',
-    invokedFunctionArn: `arn:aws:lambda:${REGION}:${ACCOUNT}:function:${functionName}`,
-    memoryLimitInMB: memory,
-    awsRequestId: randomUUID(),
-    logGroupName: `/aws/lambda/${functionName}`,
-    logStreamName: 'local',
-    callbackWaitsForEmptyEventLoop: true,
-    getRemainingTimeInMillis: () => Math.max(0, deadline - Date.now()),
-  } as Context;
+  const timeoutMs = Math.max(1, deadline - Date.now());
+  // These would swallow a handler's answer.
+  const { done, fail, succeed, ...context } = lambdaContext({ timeoutMs, memoryMb, functionName: 'local' });
+  return context as Context;
 }
 
 /** A handler with a third parameter may answer through it, as on Lambda's runtimes before Node 24. */
@@ -88,7 +91,7 @@ async function invoke(handler: Handler, request: InvokeRequest): Promise<Reply> 
 }
 
 async function load(): Promise<Reply> {
-  const handler = await importFile<Exports>(pathToFileURL(path)).then(handlerIn).catch(failure);
+  const handler = await importFile<Exports>(pathToFileURL(path)).then(handlerIn).catch(loadFailure);
   if (typeof handler !== 'function') return { error: handler, isFatal: true };
   if (handler.length >= 3) {
     console.error('warning: The handler takes a callback. Lambda refuses that from nodejs24.x on.');
