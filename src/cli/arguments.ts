@@ -1,5 +1,15 @@
 import { InvalidArgumentError } from 'commander';
+import type { Attributes } from '../message/attributes.js';
+import { AWS_MARKERS } from '../pointer/formats/aws.js';
 import { OFFLOAD_RULES } from '../sending/send-options.js';
+
+const ATTRIBUTE_NAME = /^(?!aws\.|amazon\.)(?=.{1,256}$)[\w-]+(\.[\w-]+)*$/i;
+
+/** What `send` and `invoke` can say of a message, beside its body. */
+export interface MessageOptions {
+  attribute?: Attributes;
+  contentType?: string;
+}
 
 /** Parses a whole number, 1 or more. */
 export function aCount(text: string): number {
@@ -69,6 +79,26 @@ export function someVariables(text: string, earlier: Record<string, string> = {}
   const [, name, value = ''] = /^([^=]+)=(.*)$/s.exec(text) ?? [];
   if (!name) throw new InvalidArgumentError('It must be NAME=value.');
   return { ...earlier, [name]: value };
+}
+
+/** Gathers message attributes of the type String. */
+export function someAttributes(text: string, earlier: Attributes = {}): Attributes {
+  const [, name, StringValue] = /^([^=]+)=(.+)$/s.exec(text) ?? [];
+  if (!name) throw new InvalidArgumentError('It must be NAME=VALUE, and neither may be empty.');
+  if (!ATTRIBUTE_NAME.test(name)) {
+    throw new InvalidArgumentError(
+      'SQS takes no such name. Use up to 256 letters, digits, _ and -, with single dots between them, and no AWS. or Amazon. in front.',
+    );
+  }
+  if (AWS_MARKERS.includes(name)) throw new InvalidArgumentError(`${name} marks a pointer. Leave it out.`);
+  if (Object.hasOwn(earlier, name)) throw new InvalidArgumentError(`${name} is given twice.`);
+  return { ...earlier, [name]: { DataType: 'String', StringValue } };
+}
+
+/** Parses an object's Content-Type. */
+export function aMediaType(text: string): string {
+  if (/^[\w!#$&^.+-]+\/[\w!#$&^.+-]+( *;[ -~]*)?$/.test(text)) return text;
+  throw new InvalidArgumentError('It must be a media type in ASCII, such as application/pdf.');
 }
 
 /** Refuses the empty text of an unset shell variable, which would otherwise switch the option off. */

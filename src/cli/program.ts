@@ -1,13 +1,15 @@
-import { Command, Option } from 'commander';
+import { Command, InvalidArgumentError, Option } from 'commander';
 import {
   aBucket,
   aBucketName,
   aCount,
   aList,
+  aMediaType,
   aNumberFrom,
   anEndpoint,
   aPattern,
   aRate,
+  someAttributes,
   someStores,
   someText,
   someVariables,
@@ -20,6 +22,7 @@ export type Run = (command: (context: Context) => Promise<number>) => Promise<vo
 
 const QUEUE = "the queue's URL, ARN or name";
 const MODULE = 'the TypeScript or JavaScript file that exports the handler';
+const ONE_EVENT = '--event takes one file. Run the command once for each event.';
 
 /** The commands and their options. Each loads its code, and the AWS clients, only when it runs. */
 export function createProgram(run: Run): Command {
@@ -120,8 +123,7 @@ export function createProgram(run: Run): Command {
       ),
     );
 
-  program
-    .command('send')
+  describingMessages(program.command('send'))
     .summary('send a file or standard input, of any size')
     .description('Send a file or standard input as one message, or as a message for each line.')
     .argument('<queue>', QUEUE)
@@ -143,15 +145,15 @@ export function createProgram(run: Run): Command {
       ),
     );
 
-  runningAFunction(program.command('invoke'))
+  describingMessages(runningAFunction(program.command('invoke')))
     .summary('run your handler once on this machine, with no account')
     .description('Run a handler against an emulator, and say what Lambda would do with each record.')
     .argument('<module>', MODULE)
     .option('--body <file...>', 'offload each file as a message of one batch; - is standard input')
     .addOption(
       new Option('--event <file>', 'a Lambda event, such as a sample or what peek --save wrote')
-        .argParser(someText)
-        .conflicts('body'),
+        .argParser(oneEvent)
+        .conflicts(['body', 'attribute', 'contentType']),
     )
     .addOption(payloadStores())
     .option('--json', 'print one JSON object')
@@ -162,6 +164,11 @@ export function createProgram(run: Run): Command {
         'invoke src/handler.ts --event events/19dd0b57-b21e-4ac1-bd88-01bbb068cb78.json --json',
       ),
     )
+    // A shell's pattern after --event leaves further arguments, and Commander's own error would not name the cause.
+    .allowExcessArguments()
+    .hook('preAction', (command) => {
+      if (command.args.length > 1) command.error(`error: invoke takes one module, and ${ONE_EVENT}`);
+    })
     .action((module: string, _, command: Command) =>
       run(async (context) =>
         (await import('./invoke/invoke.js')).invoke(module, command.optsWithGlobals(), context),
@@ -195,6 +202,17 @@ function runningAFunction(command: Command): Command {
       "a variable for the function, even one of AWS's; can be repeated",
       someVariables,
     );
+}
+
+function describingMessages(command: Command): Command {
+  return command
+    .option('--attribute <name=value>', 'a String attribute of each message; can be repeated', someAttributes)
+    .option('--content-type <type>', 'the Content-Type of each payload in S3', aMediaType);
+}
+
+function oneEvent(path: string, earlier: string | undefined): string {
+  if (earlier) throw new InvalidArgumentError(ONE_EVENT);
+  return someText(path);
 }
 
 function payloadStores(): Option {

@@ -9,7 +9,7 @@ import { messagesIn } from '../local/event-messages.js';
 import { SAMPLE_BUCKET, samplePayloads } from '../local/samples.js';
 import { Input } from '../send/input.js';
 import { readEventFile } from './event-file.js';
-import type { Source } from './source.js';
+import type { PendingEvent } from './pending-event.js';
 
 /** `peek --save` unpacks a payload, and its pointer still says that it is packed. */
 const PACKERS: Record<Encoding, (bytes: Buffer) => Buffer> = {
@@ -31,7 +31,7 @@ export async function fromEventFile(
   payloadStores: Record<string, string> | undefined,
   bucket: string,
   { terminal, signal }: Context,
-): Promise<Source> {
+): Promise<PendingEvent> {
   const input = new Input(path);
   const event = await readEventFile(input, signal);
   const messages = messagesIn(event, payloadStores);
@@ -49,10 +49,11 @@ export async function fromEventFile(
       `The emulator cannot have the bucket ${unservable}. Put a bucket's name in the pointer.`,
     );
   }
-  const beside = `${path.slice(0, path.length - extname(path).length)}.payload`;
+  const base = path.slice(0, path.length - extname(path).length);
+  const beside = `${base}.payload`;
   const payloads = [
     ...(buckets.includes(SAMPLE_BUCKET) ? samplePayloads() : []),
-    ...(existsSync(beside) ? await savedPayload(beside, pointers, signal) : []),
+    ...(existsSync(beside) ? await savedPayload(base, pointers, signal) : []),
   ].filter((payload) => locations.some((location) => uriOf(location) === uriOf(payload)));
 
   return {
@@ -71,7 +72,8 @@ export async function fromEventFile(
   };
 }
 
-async function savedPayload(path: string, pointers: Pointer[], signal: AbortSignal): Promise<LocalObject[]> {
+async function savedPayload(base: string, pointers: Pointer[], signal: AbortSignal): Promise<LocalObject[]> {
+  const [path, typePath] = [`${base}.payload`, `${base}.content-type`];
   const [pointer, other] = pointers;
   if (other) throw new CommandError(`${path} is one payload, and its event has several pointers.`);
   if (!pointer) {
@@ -81,6 +83,8 @@ async function savedPayload(path: string, pointers: Pointer[], signal: AbortSign
   }
   // A body that was compressed into its message is still there.
   if (!pointer.location) return [];
-  const bytes = await new Input(path).bytes(signal);
-  return [{ ...pointer.location, bytes: pointer.encoding ? PACKERS[pointer.encoding](bytes) : bytes }];
+  const unpacked = await new Input(path).bytes(signal);
+  const bytes = pointer.encoding ? PACKERS[pointer.encoding](unpacked) : unpacked;
+  const type = existsSync(typePath) ? await new Input(typePath).bytes(signal) : undefined;
+  return [{ ...pointer.location, bytes, contentType: type?.toString().trim() }];
 }

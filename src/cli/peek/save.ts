@@ -44,6 +44,9 @@ export class EventFolder {
         if (!['PAYLOAD_UNDECODABLE', 'PAYLOAD_TOO_LARGE'].includes(code)) throw error;
         saved.payload = `${base}.payload`;
         await this.#write(saved.payload, payload.chunks());
+        const { contentType } = payload;
+        if (contentType && contentType !== 'application/octet-stream')
+          await this.#write(`${base}.content-type`, [`${contentType}\n`]);
       }
       // A real handle would let the replayed code act on the real message.
       const record = { ...payload.record, receiptHandle: SAVED_RECEIPT_HANDLE };

@@ -63,6 +63,11 @@ export class MessagePayload {
       : Buffer.byteLength(this.#inline);
   }
 
+  /** That of its object. Known once the payload is open. */
+  get contentType(): string | undefined {
+    return getPayloadInfo(this.record)?.contentType;
+  }
+
   /** Streams the payload, decompressed. */
   async *chunks(): AsyncGenerator<Buffer, void> {
     if (this.#inline !== undefined) return yield Buffer.from(this.#inline);

@@ -3,6 +3,7 @@ import { uriOf } from '../../pointer/pointer.js';
 import { MAX_MESSAGE_BYTES } from '../../sending/sizing.js';
 import { type SqsMessage, SqsProducer } from '../../sending/sqs-producer.js';
 import { Account, type AccountOptions } from '../account.js';
+import type { MessageOptions } from '../arguments.js';
 import type { Context } from '../context.js';
 import { CommandError, DONE } from '../failure.js';
 import { readAhead } from '../read-ahead.js';
@@ -12,7 +13,7 @@ import { explainSendError, statusAfter } from './send-failure.js';
 import { sendLines } from './send-lines.js';
 
 /** The options of `send`. */
-export interface SendOptions extends AccountOptions {
+export interface SendOptions extends AccountOptions, MessageOptions {
   bucket?: string;
   keyPrefix?: string;
   lines?: boolean;
@@ -27,7 +28,7 @@ export async function send(
   context: Context,
 ): Promise<number> {
   const { terminal, signal } = context;
-  const { bucket, keyPrefix, group } = options;
+  const { bucket, keyPrefix, group, attribute, contentType } = options;
   const input = new Input(file);
   const { url, name, fifo, client } = await new Account(queue, options, signal).findQueue(queue);
   if (fifo && !group)
@@ -41,6 +42,8 @@ export async function send(
   });
   const toMessage = (body: unknown): SqsMessage => ({
     body,
+    ...(attribute && { MessageAttributes: attribute }),
+    ...(contentType && { contentType }),
     ...(group && { MessageGroupId: group }),
     // Content-based deduplication would drop a line that equals an earlier one.
     ...(fifo && { MessageDeduplicationId: randomUUID() }),

@@ -2,7 +2,7 @@ import { randomBytes } from 'node:crypto';
 import { readdirSync, readFileSync } from 'node:fs';
 import { join, resolve } from 'node:path';
 import { brotliCompressSync, gzipSync, zstdCompressSync } from 'node:zlib';
-import { DeleteObjectCommand } from '@aws-sdk/client-s3';
+import { DeleteObjectCommand, PutObjectCommand } from '@aws-sdk/client-s3';
 import { describe, expect, jest, test } from '@jest/globals';
 import { useAws } from '../../support/aws.js';
 import { messagesOf } from '../../support/messages.js';
@@ -18,7 +18,7 @@ const { cli, folder, write } = useProject();
 const ORDER = JSON.stringify({ id: 'A1', note: 'é'.repeat(1_000_000) });
 const ALLOWED = '{ allowedBuckets: [process.env.PAYLOAD_BUCKET] }';
 const wrapped = (handler, options = ALLOWED) => `
-  import { openPayload, withSqsLargeMessage } from 'sqs-large-message';
+  import { getPayloadInfo, openPayload, withSqsLargeMessage } from 'sqs-large-message';
   export const handler = withSqsLargeMessage(${handler}, ${options});`;
 /** Logs the MD5 of each payload, which it streams. */
 const STREAMING = wrapped(
@@ -29,6 +29,15 @@ const STREAMING = wrapped(
     }
   }`,
   '{ lazy: true, allowedBuckets: [process.env.PAYLOAD_BUCKET], payloadStores: { s3: process.env.PAYLOAD_BUCKET } }',
+);
+
+/** Gives the first record's content type and attributes. */
+const DESCRIBING = wrapped(
+  `async ({ Records: [record] }) => {
+    await (await openPayload(record)).toArray();
+    return { contentType: getPayloadInfo(record).contentType, attributes: record.messageAttributes };
+  }`,
+  '{ lazy: true }',
 );
 
 /** Runs `code` on two bodies, or on what `args` say. */
@@ -111,6 +120,19 @@ describe('handlers', () => {
       status: 0,
       response: 7,
     });
+  });
+
+  test('says what to do when CommonJS imports a package that is ESM only', async () => {
+    const code = "import { seven } from 'modern'; export const handler = () => seven;";
+    const files = {
+      'package.json': '{}',
+      'node_modules/modern/package.json': '{ "type": "module", "exports": { "import": "./index.js" } }',
+      'node_modules/modern/index.js': 'export const seven = 7;',
+    };
+    const { status, stderr } = await invoke(code, { name: 'handler.ts', files });
+    expect(stderr).toMatch(/^error: .*cannot be loaded.*ESM only.*"type": "module".*\.mts.*bundle/m);
+    expect(status).toBe(2);
+    expect((await invoke(code, { name: 'handler.mts', files })).response).toBe(7);
   });
 
   test('the context has the memory and the time of the flags', async () => {
@@ -255,6 +277,20 @@ describe('--body', () => {
     expect(run).toMatchObject({ response: bucket, fates: SUCCEEDED });
   });
 
+  test.each([1, 9])('gives the messages a content type and %i attributes', async (count) => {
+    const names = Array.from({ length: count }, (_, index) => `kind.${index}`);
+    const flags = names.flatMap((name) => ['--attribute', `${name}=a=b,c`]);
+    const run = await invoke(DESCRIBING, { flags: [...flags, '--content-type', 'application/pdf'] });
+    const attribute = { dataType: 'String', stringValue: 'a=b,c' };
+    expect(run).toMatchObject({
+      fates: SUCCEEDED,
+      response: {
+        contentType: 'application/pdf',
+        attributes: Object.fromEntries(names.map((name) => [name, attribute])),
+      },
+    });
+  });
+
   test('no request reaches what the variables, the profile or the flags name', async () => {
     const code = `
       import { PutObjectCommand, S3Client } from '@aws-sdk/client-s3';
@@ -376,9 +412,11 @@ describe('--event', () => {
       JSON.stringify({ payloadRef: { id: 'k', store: 's3', size: 1, codec: 'zstd' } }),
     ],
   };
-  async function saveDeadLetter([stored, body, attributes]) {
+  async function saveDeadLetter([stored, body, attributes], ContentType = undefined) {
     const queue = await aws.queue();
-    await aws.put(stored, { key: 'k' });
+    await aws.direct.s3Client.send(
+      new PutObjectCommand({ Bucket: aws.bucket, Key: 'k', Body: stored, ContentType }),
+    );
     await messages.send(queue, body, { attributes });
     const flags = ['--payload-stores', `s3=${aws.bucket}`];
     const [{ saved }] = (await cli(['peek', queue.url, '--save', write({}), '--json', ...flags])).json();
@@ -400,6 +438,14 @@ describe('--event', () => {
     },
   );
 
+  test.each(['application/pdf', 'application/octet-stream'])(
+    'replays a saved binary dead letter with its content type, %s',
+    async (contentType) => {
+      const { saved } = await saveDeadLetter(DEAD_LETTERS.plain(), contentType);
+      expect((await onEvent(saved.event, DESCRIBING)).response).toMatchObject({ contentType });
+    },
+  );
+
   test('replays a saved text that is larger than an event of Lambda can be', async () => {
     const { saved } = await saveDeadLetter([ORDER.repeat(10), awsPointer(aws.bucket, 'k')]);
     const run = await onEvent(saved.event, wrapped('async ({ Records }) => Records[0].body.length'));
@@ -410,6 +456,7 @@ describe('--event', () => {
   test.each([
     ['UTF-8 with a mark', Buffer.from(`\uFEFF${text}`)],
     ['UTF-16', Buffer.from(`\uFEFF${text}`, 'utf16le')],
+    ['UTF-16 without a mark', Buffer.from(text, 'utf16le').swap16()],
   ])('reads %s', async (_, e) => {
     expect((await onEvent(`${write({ e })}/e`)).fates).toEqual(['succeeded deleted']);
   });

@@ -1,11 +1,12 @@
 import { randomBytes } from 'node:crypto';
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { HeadObjectCommand } from '@aws-sdk/client-s3';
 import { describe, expect, test } from '@jest/globals';
 import { readPayload } from 'sqs-large-message';
 import { useAws } from '../../support/aws.js';
 import { faults } from '../../support/fault-proxy.js';
-import { messagesOf } from '../../support/messages.js';
+import { messagesOf, text } from '../../support/messages.js';
 import { MIB, until } from '../../support/records.js';
 import { useCommand } from './command.js';
 
@@ -27,6 +28,18 @@ test('sends a small file as it is, with no bucket', async () => {
   const [{ Body, MessageId }] = await messages.drain(queue);
   expect({ status, stderr, Body }).toEqual({ status: 0, stderr: '', Body: 'größe\r\n' });
   expect(stdout).toContain(MessageId);
+});
+
+test.each([[[]], [['--lines']]])('gives attributes and a content type, with %j', async (flags) => {
+  const queue = await aws.queue();
+  const details = ['--attribute', 'kind=scan', '--attribute', 'query=a=b,c', '--content-type', 'text/csv'];
+  const input = file('x'.repeat(2 * MIB));
+  const { status } = await cli(['send', queue.url, input, '--bucket', aws.bucket, ...details, ...flags]);
+  const [{ Body, MessageAttributes }] = await messages.drain(queue);
+  expect(status).toBe(0);
+  expect(MessageAttributes).toMatchObject({ kind: text('scan'), query: text('a=b,c') });
+  const head = new HeadObjectCommand({ Bucket: aws.bucket, Key: JSON.parse(Body)[1].s3Key });
+  expect((await aws.direct.s3Client.send(head)).ContentType).toBe('text/csv');
 });
 
 test('uploads standard input while it is still being written', async () => {

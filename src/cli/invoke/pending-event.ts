@@ -1,8 +1,8 @@
 import type { Emulator } from '../local/emulator.js';
 import type { Batch } from '../local/run-batch.js';
 
-/** Where the event of `invoke` comes from. Its files have been read. */
-export interface Source {
+/** The event of `invoke`. Its files have been read, and its payloads are not yet stored. */
+export interface PendingEvent {
   /** The bucket that its pointers name. */
   bucket: string;
   /** What to call each message, where its id would say nothing. */
