@@ -10,9 +10,9 @@ import { toLambdaRecord } from '../message/lambda-record.js';
 import { LEGACY_SIZE_MARKER, SIZE_MARKER, writeAwsPointer } from '../pointer/formats/aws.js';
 import { writeOwnPointer } from '../pointer/formats/own.js';
 import type { S3Location } from '../pointer/pointer.js';
+import { REGION_AND_ACCOUNT } from '../runtime/lambda-context.js';
 import { md5OfText } from '../runtime/md5.js';
 import { SHARED_METADATA } from '../store/transport.js';
-import { REGION_AND_ACCOUNT } from './lambda-context.js';
 import type { MemoryObjects } from './memory-objects.js';
 import {
   attributesOf,
