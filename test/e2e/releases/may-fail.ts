@@ -69,6 +69,20 @@ export const MAY_FAIL: MayFail[] = [
   },
   {
     release: 'd5ccbcf',
+    file: 'interop/cli/doctor.test.ts',
+    tests: ['with a filter on attributes', 'with a filter that admits pointers'],
+    failsWith: /"body-filters": "warn"/,
+    wrongResult: "A mapping's filter on attributes passed, although a mapping can filter only on the body.",
+  },
+  {
+    release: 'd5ccbcf',
+    file: 'interop/cli/doctor.test.ts',
+    tests: ['the fix for a short rule outlasts a chain of dead-letter queues'],
+    failsWith: /ExpirationInDays: 65/,
+    wrongResult: 'The advised lifecycle rule left no time for a redrive, unlike that of the construct.',
+  },
+  {
+    release: 'd5ccbcf',
     file: 'test/lambda/wiring.test.ts',
     tests: ['decorator', 'middleware', 'wrapper'].flatMap((entry) =>
       ["an input transformer's object", 'a parsed body in a field'].map(
