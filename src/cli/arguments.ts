@@ -1,9 +1,9 @@
 import { InvalidArgumentError } from 'commander';
 import type { Attributes } from '../message/attributes.js';
 import { AWS_MARKERS } from '../pointer/formats/aws.js';
+import { MEDIA_TYPE } from '../sending/draft.js';
+import { ATTRIBUTE_NAME } from '../sending/markers.js';
 import { OFFLOAD_RULES } from '../sending/send-options.js';
-
-const ATTRIBUTE_NAME = /^(?!aws\.|amazon\.)(?=.{1,256}$)[\w-]+(\.[\w-]+)*$/i;
 
 /** What `send` and `invoke` can say of a message, beside its body. */
 export interface MessageOptions {
@@ -97,7 +97,7 @@ export function someAttributes(text: string, earlier: Attributes = {}): Attribut
 
 /** Parses an object's Content-Type. */
 export function aMediaType(text: string): string {
-  if (/^[\w!#$&^.+-]+\/[\w!#$&^.+-]+( *;[ -~]*)?$/.test(text)) return text;
+  if (MEDIA_TYPE.test(text)) return text;
   throw new InvalidArgumentError('It must be a media type in ASCII, such as application/pdf.');
 }
 

@@ -12,7 +12,7 @@ import { ConfigurationError } from '../base/errors.js';
 import { aBoolean, aFunction, aString, checkOptions, checkValue, type Rules } from '../base/options.js';
 import { aSchema } from '../base/schema.js';
 import type { AnyMiddleware, RecordHandler, RecordMiddleware } from '../processing/handler.js';
-import { forParser, invalidBody, noteParsed } from '../processing/parse.js';
+import { forParser, invalidBody, runParser } from '../processing/parse.js';
 import { nextTurn } from '../time/timers.js';
 import {
   asLambdaRecords,
@@ -148,13 +148,13 @@ export class LargeMessageProcessor<Body = string, Parsed = unknown> extends Batc
   readonly #parse: RecordMiddleware<string, unknown> = async (given, next, context) => {
     const record = await forParser(given, context);
     const config = this.parserConfig as Extract<ParserConfig, { parser: unknown }>;
-    const parsed = await config.parser(record, EventType.SQS, this.logger, config).catch((error: Error) => {
-      if (error.name !== 'ParsingError') throw error;
-      // Its message is "path: reason; …", and a reason may quote the body.
-      const field = /^([\w.-]{1,200}): /.exec(error.message)?.[1];
-      throw invalidBody(record, `fails its schema${field ? ` at ${field}` : ''}`, error);
-    });
-    noteParsed(record, (parsed as SQSRecord).body);
-    return next(parsed as SQSRecord);
+    const parse = (): Promise<unknown> =>
+      config.parser(record, EventType.SQS, this.logger, config).catch((error: Error) => {
+        if (error.name !== 'ParsingError') throw error;
+        // Its message is "path: reason; …", and a reason may quote the body.
+        const field = /^([\w.-]{1,200}): /.exec(error.message)?.[1];
+        throw invalidBody(record, `fails its schema${field ? ` at ${field}` : ''}`, error);
+      });
+    return next(await runParser(record, parse as () => Promise<SQSRecord>));
   };
 }

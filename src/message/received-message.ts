@@ -70,8 +70,8 @@ export class ReceivedMessage {
   /** Of the first entry point that has the option. */
   metrics: MetricsTarget | undefined;
   payload: Payload | undefined;
-  /** While it runs: what our parsers have made of its body, and the text that they were given. */
-  parsed: { value: unknown; text: string } | undefined;
+  /** While it runs: what our parsers have made of its body, the text that they were given, and a way to parse it again. */
+  parsed: { value: unknown; text: string; again(): Promise<unknown> } | undefined;
   /** The back-off that an entry point inside a consumer has asked for. */
   retryAfterSeconds: number | undefined;
   /** Without one, its payload is not its to delete. */

@@ -17,21 +17,28 @@ export function parseJson<Body = unknown>(
   if (schema !== undefined) checkValue('parseJson: the argument', schema, aSchema);
   return async (given, next, context) => {
     const record = await forParser(given, context);
-    const json = jsonBodyOf(record);
-    const result = schema ? await schema['~standard'].validate(json) : { value: json as Body };
-    // A schema's own messages may quote the body, so they are only in `cause`.
-    if (result.issues)
+    const parse = async (): Promise<TypedRecord<Body>> => {
+      const json = jsonBodyOf(record);
+      const result = schema ? await schema['~standard'].validate(json) : { value: json as Body };
+      if (!result.issues) return Object.assign(copyWithoutHashing(record), { body: result.value });
+      // A schema's own messages may quote the body, so they are only in `cause`.
       throw invalidBody(record, `fails its schema at ${fieldsAtFault(result.issues)}`, result.issues);
-    noteParsed(record, result.value);
-    return next(Object.assign(copyWithoutHashing(record), { body: result.value }));
+    };
+    return next(await runParser(record, parse));
   };
 }
 
-/** Lets `forward` send the text in place of the value. */
-export function noteParsed(record: { body: unknown }, value: unknown): void {
+/** Gives the parsed record, and notes what `forward` needs to send the text in place of an unchanged value. */
+export async function runParser<Parsed extends { body: unknown }>(
+  record: { body: unknown },
+  parse: () => Promise<Parsed>,
+): Promise<Parsed> {
   const message = trackedRecord(record)?.message;
   const text = message?.parsed && message.parsed.value === record.body ? message.parsed.text : record.body;
-  if (message && typeof text === 'string') message.parsed = { value, text };
+  const parsed = await parse();
+  if (message && typeof text === 'string')
+    message.parsed = { value: parsed.body, text, again: async () => (await parse()).body };
+  return parsed;
 }
 
 /** A parser must never be given a pointer, not even under `lazy`. */

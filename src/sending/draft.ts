@@ -12,7 +12,7 @@ import { MAX_MESSAGE_BYTES } from './sizing.js';
 import type { Trace } from './trace-fields.js';
 
 /** A type and a subtype, and any parameters that a header can hold. */
-const MEDIA_TYPE = /^[\w!#$&^.+-]+\/[\w!#$&^.+-]+( *;[ -~]{0,900})?$/;
+export const MEDIA_TYPE = /^[\w!#$&^.+-]+\/[\w!#$&^.+-]+( *;[ -~]{0,900})?$/;
 
 /** A message as users' code gives it. */
 export interface GivenMessage extends Fields {

@@ -9,10 +9,11 @@ import { MARKERS } from '../pointer/formats.js';
 import type { Found } from '../pointer/recognise.js';
 import { accessThrough, type S3Access } from '../store/s3-access.js';
 import { type Log, type WarnOnce, warnOnceFor } from '../telemetry/logging.js';
-import { toBytes } from './body.js';
+import { isJsonValue, toBytes } from './body.js';
 import type { Destination, Fields } from './destination.js';
 import type { GivenMessage, Origin } from './draft.js';
 import { ForwardWatch } from './forward-watch.js';
+import { toJson } from './json-body.js';
 import { readReceived } from './read-received.js';
 import { type Received, receivedBody } from './received-body.js';
 import { invalidMessage, type SendResult } from './results.js';
@@ -60,9 +61,7 @@ export class Forwarder {
         const message = (
           isReceived ? { ...(await this.#bodyOf(received, signal)), ...fields } : { ...fields }
         ) as GivenMessage;
-        // A stream gets the hash of its bytes, as in `send`.
-        if (this.#destination.fifo && !isStream(message.body))
-          message.MessageDeduplicationId ??= deduplicationIdOf(received, message);
+        if (this.#destination.fifo) message.MessageDeduplicationId ??= deduplicationIdOf(received, message);
         return message;
       };
       return send(fields, {
@@ -102,7 +101,7 @@ export class Forwarder {
 
   async #bodyOf(received: Received, signal: AbortSignal | undefined): Promise<GivenMessage> {
     const { bucket, uploadTimeoutMs: timeLimitMs = UPLOAD_TIMEOUT_MS } = this.#options;
-    const body = receivedBody(received, bucket);
+    const body = await receivedBody(received, bucket);
     if (!body.found) return { body: body.value };
     const { pointer } = body.found;
     if (pointer.location && this.#mayCopy(body.found))
@@ -150,9 +149,16 @@ function originOf({ record, message }: Received): Origin | undefined {
   return { location: { bucket, key }, sizeBytes, md5: () => digests.md5OfBody ?? digests.MD5OfBody };
 }
 
-/** The same for each delivery of a message, but not for another message with an equal body, or for another use of this one. */
-function deduplicationIdOf({ record, shape }: Received, { body, ...fields }: GivenMessage): string {
+/**
+ * The same for each delivery of a message, but not for another message with an equal body, or for another use of this one.
+ * A body that cannot be written yet, such as a stream, gets its id as in `send`.
+ */
+function deduplicationIdOf(
+  { record, shape }: Received,
+  { body, ...fields }: GivenMessage,
+): string | undefined {
+  if (isStream(body)) return undefined;
+  const content = isJsonValue(body) ? tryReading(() => toJson(body)) : (toBytes(body) ?? bodyText(body));
   const hash = createHash('sha256').update(JSON.stringify([shape.metadata(record).id, fields]));
-  // A body that cannot be written is refused later.
-  return hash.update(toBytes(body) ?? tryReading(() => bodyText(body)) ?? '').digest('hex');
+  return content === undefined ? undefined : hash.update(content).digest('hex');
 }

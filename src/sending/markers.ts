@@ -4,6 +4,7 @@ import type { Target } from './destination.js';
 import { invalidMessage } from './results.js';
 
 export const MAX_ATTRIBUTES = 10;
+export const ATTRIBUTE_NAME = /^(?!aws\.|amazon\.)(?=.{1,256}$)[\w-]+(\.[\w-]+)*$/i;
 
 /** Attributes that carry a trace, as the common tracers and propagators name them. */
 const TRACE =

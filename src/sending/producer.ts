@@ -76,8 +76,8 @@ export abstract class Producer<Message extends WithBody> {
   }
 
   /**
-   * Sends a received record on, with its attributes, its FIFO group and a payload of its own. A body that middleware has
-   * parsed goes as it arrived, so pass a changed one as `overrides.body`. Await it before the handler returns.
+   * Sends a received record on, with its attributes, its FIFO group and a payload of its own. Pass a value that you have
+   * made or changed as `overrides.body`. Await it before the handler returns.
    */
   forward(record: object, overrides: Overrides<Message> = {}, options?: SendOptions): Promise<SendResult> {
     return withOwnSignal('forward', options, (signal) =>

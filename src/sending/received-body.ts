@@ -1,3 +1,4 @@
+import { isDeepStrictEqual } from 'node:util';
 import { InFlight, trackedRecord } from '../message/in-flight.js';
 import type { ReceivedMessage } from '../message/received-message.js';
 import { bodyText, type Content, pointerInContent, type RecordShape } from '../message/record-shapes.js';
@@ -19,16 +20,25 @@ export interface Received {
 /** What a record stands for: a body in memory, or a payload, which may belong into the envelopes around its pointer. */
 export type ReceivedBody = { value: unknown; found?: undefined } | { found: Found };
 
+const SAY_WHICH = 'To send it as it is now, call forward(record, { body: record.body }).';
 const READ_FIRST = 'Pass { body: await readPayload(record) } as the overrides.';
 
 /** Decides what `forward` sends. It never gives a pointer as a value, and follows none that a reader may have refused. */
-export function receivedBody(received: Received, ownBucket: string | undefined): ReceivedBody {
+export async function receivedBody(received: Received, ownBucket: string | undefined): Promise<ReceivedBody> {
   const { record, shape, content, message } = received;
   const parsed = trackedRecord(record)?.message.parsed;
   // To write a parsed body again would drop the fields that a schema has stripped, and round long numbers.
-  if (parsed && parsed.value === content.body) return { value: parsed.text };
+  if (parsed && parsed.value === content.body) {
+    if (isDeepStrictEqual(parsed.value, await parsed.again())) return { value: parsed.text };
+    throw invalidMessage(`The record's body has been changed since it was parsed. ${SAY_WHICH}`);
+  }
   const body = asItIs(received);
-  if (!body.found) return body;
+  if (!body.found) {
+    if (shape.source === 'eventbridge' || !isJsonValue(body.value)) return body;
+    throw invalidMessage(
+      `The record's body is a value, and the parser that made it may have dropped fields or rounded numbers. ${SAY_WHICH}`,
+    );
+  }
   if (!mayFollow(body.found.pointer, message, ownBucket)) {
     throw invalidMessage(
       `The record holds a pointer that no reader has admitted, so it is not followed. Receive it with lazy: true. Or, if you trust its sender: ${READ_FIRST}`,
@@ -84,8 +94,9 @@ function isSame(a: Pointer, b: Pointer): boolean {
 
 /** Middleware that was written for values would make nonsense of text or an `s3Object`, and the record would succeed. */
 export function checkStillReceived(given: unknown, passedOn: unknown): void {
-  if (passedOn === given || isJsonValue(given) || !(isJsonValue(passedOn) || isS3Object(passedOn))) return;
+  if (passedOn === given || isJsonValue(given)) return;
+  if (!isS3Object(given) && !isS3Object(passedOn) && !isJsonValue(passedOn)) return;
   throw invalidMessage(
-    'Producer middleware gets a forwarded body as it was received, as text, bytes or an s3Object, and may not turn it into a value. Give forward the value, as { body }.',
+    'Producer middleware gets a forwarded body as it was received, and may neither turn text or bytes into a value nor replace an s3Object. Give forward the new body, as { body }.',
   );
 }

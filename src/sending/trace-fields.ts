@@ -2,7 +2,7 @@ import { mapValues } from '../base/json.js';
 import type { Attributes } from '../message/attributes.js';
 import type { OperationDetails } from '../telemetry/channels.js';
 import type { Fields, Target } from './destination.js';
-import { MAX_ATTRIBUTES } from './markers.js';
+import { ATTRIBUTE_NAME, MAX_ATTRIBUTES } from './markers.js';
 import { attributeBytes, hasForbiddenCharacter, OLD_MESSAGE_BYTES, TRACER_BYTES } from './sizing.js';
 
 /** The longest `TraceHeader` that EventBridge takes. */
@@ -44,12 +44,7 @@ export function withTrace(
   for (const [name, attribute] of Object.entries(mapValues(attributes, asAttribute))) {
     const hasRoom = Object.keys({ ...added, ...own }).length < MAX_ATTRIBUTES;
     const fits = attributeBytes({ ...added, [name]: attribute }) <= roomBytes;
-    if (
-      hasRoom &&
-      fits &&
-      /^(?!aws\.|amazon\.)[\w-]+(\.[\w-]+)*$/i.test(name) &&
-      isSendable(attribute.StringValue)
-    ) {
+    if (hasRoom && fits && ATTRIBUTE_NAME.test(name) && isSendable(attribute.StringValue)) {
       added[name] = attribute;
     }
   }

@@ -2,6 +2,7 @@ import { isUtf8 } from 'node:buffer';
 import { randomUUID } from 'node:crypto';
 import type { SQSRecord } from 'aws-lambda';
 import { AWS_MARKERS, writeAwsPointer } from '../../pointer/formats/aws.js';
+import { MAX_ATTRIBUTES, withMarkers } from '../../sending/markers.js';
 import type { MessageOptions } from '../arguments.js';
 import { CommandError } from '../failure.js';
 import type { Emulator } from '../local/emulator.js';
@@ -10,8 +11,6 @@ import { messagesIn } from '../local/event-messages.js';
 import type { LocalQueue } from '../local/local-queue.js';
 import { Input } from '../send/input.js';
 import type { PendingEvent } from './pending-event.js';
-
-const MAX_ATTRIBUTES = 10;
 
 /** A batch with an offloaded message for each file. */
 export async function fromBodies(
@@ -57,9 +56,6 @@ async function offload(
   const guess = isUtf8(bytes) ? 'text/plain; charset=utf-8' : 'application/octet-stream';
   await emulator.put({ ...location, bytes, contentType: contentType ?? guess });
   const size = { DataType: 'Number', StringValue: String(bytes.length) };
-  const markers = AWS_MARKERS.slice(0, MAX_ATTRIBUTES - Object.keys(attribute).length);
-  await queue.send(writeAwsPointer(location, false), {
-    ...attribute,
-    ...Object.fromEntries(markers.map((name) => [name, size])),
-  });
+  const { attributes } = withMarkers(attribute, AWS_MARKERS, size, 'SQS');
+  await queue.send(writeAwsPointer(location, false), attributes);
 }

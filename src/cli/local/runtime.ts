@@ -19,6 +19,7 @@ const USE_ESM =
 const [path = '', handlerName = ''] = process.argv.splice(2);
 // Taken now, as the user's code may replace them.
 const memoryMb = Number(process.env.AWS_LAMBDA_FUNCTION_MEMORY_SIZE);
+const functionName = process.env.AWS_LAMBDA_FUNCTION_NAME;
 const send = process.send?.bind(process);
 const writers = [process.stdout, process.stderr].map((stream) => stream.write.bind(stream));
 
@@ -68,7 +69,7 @@ function handlerIn(module: Exports): Handler | FunctionError {
 function contextUntil(deadline: number): Context {
   const timeoutMs = Math.max(1, deadline - Date.now());
   // These would swallow a handler's answer.
-  const { done, fail, succeed, ...context } = lambdaContext({ timeoutMs, memoryMb, functionName: 'local' });
+  const { done, fail, succeed, ...context } = lambdaContext({ timeoutMs, memoryMb, functionName });
   return context as Context;
 }
 

@@ -175,14 +175,6 @@ describe('what is sent', () => {
     expect(await readQueue(aws, queue)).toEqual([small]);
   });
 
-  test.each(['text', 'lazy', 'parsed'])('is the value that was assigned to a %s record', async (kind) => {
-    const { queue, producer } = await withProducer(aws);
-    await READERS[kind](await received(large), (record) =>
-      producer.forward(Object.assign(record, { body: { id: 2 } })),
-    );
-    expect(await readQueue(aws, queue)).toEqual(['{"id":2}']);
-  });
-
   test("is what the producer's middleware makes of the text, with its other fields", async () => {
     const { queue, producer } = await withProducer(aws);
     producer.use((message, next) => next({ ...message, DelaySeconds: 0 }));
@@ -199,7 +191,7 @@ describe('what is sent', () => {
 
   test.each([false, true])('is the body of a changed copy (lazy: %s)', async (lazy) => {
     const { queue, producer } = await withProducer(aws);
-    await each(await received(large), (record) => producer.forward({ ...record, body: { id: 'b' } }), {
+    await each(await received(large), (record) => producer.forward({ ...record, body: '{"id":"b"}' }), {
       lazy,
     });
     const [message] = await queue.receive();
@@ -418,10 +410,18 @@ describe('on FIFO queues', () => {
     expect(await queue.depth()).toBe(2);
   });
 
+  test('two bodies that only middleware can write both arrive', async () => {
+    const { queue, producer } = await withProducer(aws, {}, { fifo: true });
+    producer.use((message, next) => next({ ...message, body: [...message.body] }));
+    for (const page of [1, 2])
+      await producer.forward(sqsRecord('a', { id: '1', group: 'g' }), { body: new Set([page]) });
+    expect(await queue.depth()).toBe(2);
+  });
+
   test('two streams for one record both arrive', async () => {
     const { queue, producer } = await withProducer(aws, {}, { fifo: true });
     for (const page of ['1', '2'])
-      await producer.forward(sqsRecord('a', { group: 'g' }), { body: Readable.from([page]) });
+      await producer.forward(sqsRecord('a', { id: '1', group: 'g' }), { body: Readable.from([page]) });
     expect(await queue.depth()).toBe(2);
   });
 
@@ -501,6 +501,48 @@ describe('nothing is sent for', () => {
     const { queue, producer } = await withProducer(aws);
     producer.use((message, next) => next({ ...message, body: { ...message.body, stage: 2 } }));
     await READERS[kind](await received(large), (record) =>
+      expect(producer.forward(record)).rejects.toThrow('as it was received'),
+    );
+    expect(await queue.depth()).toBe(0);
+  });
+
+  test.each(['text', 'lazy', 'parsed', 'a copy of text'])(
+    'a value in a record that is %s, and the advice works',
+    async (kind) => {
+      const { queue, producer } = await withProducer(aws);
+      await READERS[kind](await received(large), async (record) => {
+        record.body = { id: 2 };
+        await expect(producer.forward(record)).rejects.toThrow('{ body: record.body }');
+        await producer.forward(record, { body: record.body });
+      });
+      expect(await readQueue(aws, queue)).toEqual(['{"id":2}']);
+    },
+  );
+
+  test.each([
+    ['parseJson', parseJson(), {}],
+    ['a schema', stripping(), {}],
+    [
+      "Powertools' parser",
+      (_, next) => next(),
+      { parser, innerSchema: z.object({ id: z.string() }), transformer: 'json' },
+    ],
+  ])('a body that was changed after %s', async (_, middleware, options) => {
+    const Records = await received(small);
+    const changing = (forward) => (record) => {
+      delete record.body.id;
+      return forward(record);
+    };
+    await expectRefusal(
+      (forward) => processed(Records, middleware, changing(forward), options),
+      '{ body: record.body }',
+    );
+  });
+
+  test('middleware that makes text of a payload which was not read', async () => {
+    const { queue, producer } = await withProducer(aws);
+    producer.use((message, next) => next({ ...message, body: JSON.stringify(message.body) }));
+    await READERS.lazy(await received(large), (record) =>
       expect(producer.forward(record)).rejects.toThrow('as it was received'),
     );
     expect(await queue.depth()).toBe(0);
