@@ -241,7 +241,9 @@ describe.each([
     expect(await calls[0]).toBe('OUTCOME_UNKNOWN');
     await sleep(5000).then(request.release);
     expect(await calls[1]).toBe('sent');
-    expect(await readQueue(aws, queue, arrived.length)).toEqual(arrived);
+    const bodies = await readQueue(aws, queue, arrived.length);
+    // A standard queue keeps no order.
+    expect('MessageGroupId' in fields ? bodies : bodies.sort()).toEqual(arrived);
   });
 });
 
