@@ -32,7 +32,7 @@ export async function receivedBody(received: Received, ownBucket: string | undef
     if (isDeepStrictEqual(parsed.value, await parsed.again())) return { value: parsed.text };
     throw invalidMessage(`The record's body has been changed since it was parsed. ${SAY_WHICH}`);
   }
-  const body = asItIs(received);
+  const body = valueOrPointerIn(received);
   if (!body.found) {
     if (shape.source === 'eventbridge' || !isJsonValue(body.value)) return body;
     throw invalidMessage(
@@ -48,7 +48,7 @@ export async function receivedBody(received: Received, ownBucket: string | undef
   return shape.source === 'eventbridge' ? { found: { ...body.found, busEvent: undefined } } : body;
 }
 
-function asItIs({ record, shape, content, message }: Received): ReceivedBody {
+function valueOrPointerIn({ record, shape, content, message }: Received): ReceivedBody {
   const held = { value: content.body };
   // A payload that looks like a pointer is the user's text.
   if (trackedRecord(record)?.resolved) return held;

@@ -9,15 +9,10 @@ import { clientConfig } from '../../support/emulators/emulator.js';
 import { faults } from '../../support/fault-proxy.js';
 import { readQueue } from '../../support/reading.js';
 import { KIB, MIB, rejection, until } from '../../support/records.js';
-import { withProducer } from './set-up.js';
+import { outcomeOf, withProducer } from './set-up.js';
 
 const aws = useAws({ simulatedClock: true });
 const large = 'x'.repeat(1.5 * MIB);
-const outcomeOf = (sending) =>
-  sending.then(
-    () => 'sent',
-    ({ code }) => code,
-  );
 const sentBodies = () =>
   aws.proxy
     .calls('SendMessageBatch')

@@ -8,16 +8,11 @@ import { sleep } from '../../support/clock.js';
 import { faults } from '../../support/fault-proxy.js';
 import { readQueue } from '../../support/reading.js';
 import { MIB, until } from '../../support/records.js';
-import { withProducer } from './set-up.js';
+import { outcomeOf, withProducer } from './set-up.js';
 
 const aws = useAws({ simulatedClock: true });
 const numbers = (count) => Array.from({ length: count }, (_, n) => `${n}`);
 const large = 'x'.repeat(1.5 * MIB);
-const outcomeOf = (sending) =>
-  sending.then(
-    () => 'sent',
-    ({ code }) => code,
-  );
 const requests = () =>
   aws.proxy.calls('SendMessageBatch').map(({ input }) => input.Entries.map(({ MessageBody }) => MessageBody));
 const refusing = (body) =>

@@ -27,3 +27,10 @@ export async function withPlugin(aws, options, queueAttributes) {
     );
   return { queue, call, sendAll };
 }
+
+/** `'sent'`, or the code of the error. */
+export const outcomeOf = (sending) =>
+  sending.then(
+    () => 'sent',
+    ({ code }) => code,
+  );
