@@ -34,7 +34,7 @@ export async function runParser<Parsed extends { body: unknown }>(
   parse: () => Promise<Parsed>,
 ): Promise<Parsed> {
   const message = trackedRecord(record)?.message;
-  const text = message?.parsed && message.parsed.value === record.body ? message.parsed.text : record.body;
+  const text = record.body;
   const parsed = await parse();
   if (message && typeof text === 'string')
     message.parsed = { value: parsed.body, text, again: async () => (await parse()).body };

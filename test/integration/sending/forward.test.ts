@@ -539,6 +539,20 @@ describe('nothing is sent for', () => {
     );
   });
 
+  test('a body that was changed between two parsers', async () => {
+    const Records = await received(small);
+    const run = (forward) =>
+      new LargeMessageProcessor(aws.processing())
+        .use(parseJson())
+        .use((record, next) => {
+          record.body.id = 'hidden';
+          return next();
+        })
+        .use(stripping())
+        .createHandler((record) => forward(record))({ Records });
+    await expectRefusal(run, '{ body: record.body }');
+  });
+
   test('middleware that makes text of a payload which was not read', async () => {
     const { queue, producer } = await withProducer(aws);
     producer.use((message, next) => next({ ...message, body: JSON.stringify(message.body) }));
