@@ -31,3 +31,9 @@ export function kmsRemedy(
   const users = owner === 'event bus' ? 'the role and events.amazonaws.com' : 'the role';
   return `Check that the ${owner}'s KMS key is enabled, and allow ${users} ${PERMISSIONS[action]} on it.`;
 }
+
+/** The same with a space before it, to end an error's message. Empty if KMS is not the cause. */
+export function kmsAdvice(...given: Parameters<typeof kmsRemedy>): string {
+  const remedy = kmsRemedy(...given);
+  return remedy ? ` ${remedy}` : '';
+}

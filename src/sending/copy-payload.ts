@@ -1,5 +1,6 @@
 import { createHash } from 'node:crypto';
 import { statusOf } from '../aws/failure.js';
+import { kmsAdvice } from '../aws/kms.js';
 import { describeError, tryReading } from '../base/errors.js';
 import { SendError } from '../base/request-errors.js';
 import { type S3Location, uriOf } from '../pointer/pointer.js';
@@ -59,7 +60,7 @@ export async function copyPayload(
     const advice = COPY_ADVICE[statusOf(error) ?? 0] ?? adviceFor(error);
     throw new SendError(
       'UPLOAD_FAILED',
-      `The object ${nameOf(source)} could not be copied to ${uriOf(location)} (${describeError(error)}), ${NOT_SENT}${advice}`,
+      `The object ${nameOf(source)} could not be copied to ${uriOf(location)} (${describeError(error)}), ${NOT_SENT}${advice}${kmsAdvice(error, 'send', 'bucket')}`,
       { cause: error },
     );
   }

@@ -1,3 +1,4 @@
+import { kmsAdvice } from '../aws/kms.js';
 import { describeError } from '../base/errors.js';
 import { SendError } from '../base/request-errors.js';
 import { refillBusEvent, refillSnsEnvelope } from '../pointer/envelopes.js';
@@ -49,7 +50,7 @@ export async function readReceived(s3: S3Access, found: Found, limits: ReadLimit
           : '';
       throw invalidMessage(`${subject} cannot be decoded, so it was not forwarded.${advice}`, error);
     }
-    const reason = `${subject} could not be read (${describeError(error)}), so it was not forwarded.`;
+    const reason = `${subject} could not be read (${describeError(error)}), so it was not forwarded.${kmsAdvice(error, 'receive', 'bucket')}`;
     throw new SendError('UPLOAD_FAILED', reason, { cause: error });
   }
 }

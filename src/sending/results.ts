@@ -1,9 +1,11 @@
 import { describeServiceError, type FailedAttempt } from '../aws/batch-request.js';
 import { isDigestUnavailable } from '../aws/failure.js';
+import { type KeyOwner, kmsAdvice } from '../aws/kms.js';
 import { remedyFor } from '../aws/unsent-request.js';
 import { LargeMessageError } from '../base/errors.js';
 import { shareInstances } from '../base/process-wide.js';
 import { SendError } from '../base/request-errors.js';
+import type { Target } from './destination.js';
 
 /** What to do with a received message that still holds its pointer. */
 export const RESEND_ADVICE =
@@ -90,7 +92,7 @@ export function invalidMessage(reason: string, cause?: unknown): SendError {
 
 /** The error of a message whose last attempt failed so. `inDoubt` covers the earlier attempts too. */
 export function notSent(
-  service: string,
+  service: Target['service'],
   attempt: FailedAttempt,
   inDoubt: boolean,
   overtakenBy: number[] = [],
@@ -103,20 +105,29 @@ export function notSent(
   return Object.defineProperty(error, OVERTAKEN_BY, { value: overtakenBy });
 }
 
+const KEY_OWNERS: Record<Target['service'], KeyOwner> = {
+  SQS: 'queue',
+  SNS: 'topic',
+  EventBridge: 'event bus',
+};
+
 function verdictOn(
-  service: string,
+  service: Target['service'],
   { serviceError, unsent, cause }: FailedAttempt,
   inDoubt: boolean,
 ): [SendError['code'], string] {
   const reason = describeServiceError(serviceError);
+  const keyAdvice = kmsAdvice(serviceError, 'send', KEY_OWNERS[service]);
   if (inDoubt) {
-    const advice = isDigestUnavailable(cause) ? ' This host has no MD5: give sqsClient md5: false.' : '';
+    const advice = isDigestUnavailable(cause)
+      ? ' This host has no MD5: give sqsClient md5: false.'
+      : keyAdvice;
     return [
       'OUTCOME_UNKNOWN',
       `${service} did not confirm the message (${reason}). It may have arrived, so sending it again can duplicate it.${advice}`,
     ];
   }
-  if (!unsent) return ['MESSAGE_REFUSED', `${service} refused the message (${reason}).`];
+  if (!unsent) return ['MESSAGE_REFUSED', `${service} refused the message (${reason}).${keyAdvice}`];
   const remedy =
     remedyFor(cause) ?? "Check the client's credentials and middleware, and the message's fields.";
   return ['NOT_ATTEMPTED', `The request to ${service} was never sent (${reason}). ${remedy}`];

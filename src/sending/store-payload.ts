@@ -2,6 +2,7 @@ import { isUtf8 } from 'node:buffer';
 import { createHash } from 'node:crypto';
 import { pipeline, Readable } from 'node:stream';
 import { createGzip } from 'node:zlib';
+import { kmsAdvice } from '../aws/kms.js';
 import { describeError } from '../base/errors.js';
 import { SendError } from '../base/request-errors.js';
 import { type S3Location, uriOf } from '../pointer/pointer.js';
@@ -104,7 +105,7 @@ async function uploadPayload(
     const location = { bucket: target.Bucket, key: target.Key };
     throw new SendError(
       'UPLOAD_FAILED',
-      `The payload could not be stored at ${uriOf(location)} (${describeError(error)}), so the message was not sent.${adviceFor(error)}`,
+      `The payload could not be stored at ${uriOf(location)} (${describeError(error)}), so the message was not sent.${adviceFor(error)}${kmsAdvice(error, 'send', 'bucket')}`,
       { cause: error },
     );
   }
