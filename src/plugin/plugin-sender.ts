@@ -15,6 +15,7 @@ import { blockedByGroup } from '../sending/results.js';
 import type { OffloadOptions } from '../sending/send-options.js';
 import { isAboutBody, isAboutSize } from '../sending/sizing.js';
 import { sqsTarget } from '../sending/sqs-target.js';
+import { withTextIds } from '../sending/text-ids.js';
 import { sharedController } from '../time/deadline.js';
 import { Outgoing, prepareTogether } from './outgoing.js';
 
@@ -41,7 +42,7 @@ export class PluginSender {
     send: (input: SendMessageCommandInput) => Promise<SendMessageCommandOutput>,
     signal?: AbortSignal,
   ): Promise<SendMessageCommandOutput> {
-    const message = new Outgoing(input, this.#target.limits, this.#queueUrl);
+    const message = new Outgoing(withTextIds(input), this.#target.limits, this.#queueUrl);
     for (;;) {
       await message.prepare(this.#offloader, signal);
       await this.#stopIfAborted([message], signal);
@@ -63,7 +64,9 @@ export class PluginSender {
     signal?: AbortSignal,
   ): Promise<SendMessageBatchCommandOutput> {
     if (!input.Entries?.length) return send(input);
-    const entries = input.Entries.map((entry) => new Outgoing(entry, this.#target.limits, this.#queueUrl));
+    const entries = input.Entries.map(
+      (entry) => new Outgoing(withTextIds(entry), this.#target.limits, this.#queueUrl),
+    );
     // Many uploads listen at once, and Node would warn about the caller's signal.
     const uploads = sharedController();
     const abort = (): void => uploads.abort(signal?.reason);

@@ -9,6 +9,7 @@ import { type Body, toBody } from './body.js';
 import type { Fields } from './destination.js';
 import { invalidMessage, RESEND_ADVICE } from './results.js';
 import { MAX_MESSAGE_BYTES } from './sizing.js';
+import { withTextIds } from './text-ids.js';
 import type { Trace } from './trace-fields.js';
 
 /** A type and a subtype, and any parameters that a header can hold. */
@@ -64,7 +65,7 @@ export function draftOf(message: unknown, fieldNames: readonly string[]): Draft 
   }
   checkAttributes(fields.MessageAttributes ?? {});
   checkContentType(contentType);
-  const own = copyOfFields(fields);
+  const own = copyOfFields(withTextIds(fields));
   const draft = { body: toBody(body, contentType), fields: own, given: { ...own, body, contentType } };
   if (isForwardedPointer(draft.body)) {
     throw invalidMessage(

@@ -22,6 +22,7 @@ import { type ProducerOptions, UPLOAD_TIMEOUT_MS } from './send-options.js';
 import type { SendCall } from './send-run.js';
 import { MAX_PENDING_BYTES } from './sizing.js';
 import { isStream } from './stream-body.js';
+import { withTextIds } from './text-ids.js';
 
 const NO_ATTRIBUTES =
   'A record was forwarded without its message attributes, because an EventBridge event has no place for them.';
@@ -53,7 +54,7 @@ export class Forwarder {
     return this.#watch.during(received.message, () => {
       if (!isObject(overrides))
         throw invalidMessage('The overrides must be an object with fields of a message.');
-      const fields = this.#fieldsOf(received, overrides);
+      const fields = withTextIds(this.#fieldsOf(received, overrides));
       const isReceived = fields.body === undefined;
       const prepare = async (): Promise<GivenMessage> => {
         if (this.#destination.service === 'EventBridge' && Object.keys(attributesOf(received)).length > 0)

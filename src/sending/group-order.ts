@@ -1,11 +1,12 @@
 import { deferred } from '../base/deferred.js';
 import { tryReading } from '../base/errors.js';
 import type { Fields } from './destination.js';
+import { idAsText } from './text-ids.js';
 
 /** The FIFO group of what should be a message. */
 export function groupOf(message: unknown): string {
   // If a getter throws, the send meets it too, and reports it.
-  return tryReading(() => (message as Fields | undefined)?.MessageGroupId) ?? '';
+  return tryReading(() => idAsText((message as Fields | undefined)?.MessageGroupId)) ?? '';
 }
 
 /** A message's place in line. */

@@ -12,6 +12,7 @@ import { writeOwnPointer } from '../pointer/formats/own.js';
 import type { S3Location } from '../pointer/pointer.js';
 import { REGION_AND_ACCOUNT } from '../runtime/lambda-context.js';
 import { md5OfText } from '../runtime/md5.js';
+import { idAsText } from '../sending/text-ids.js';
 import { SHARED_METADATA } from '../store/transport.js';
 import type { MemoryObjects } from './memory-objects.js';
 import {
@@ -122,7 +123,8 @@ function toRecord(
   receiptHandle: string,
   queueArn: string,
 ): SQSRecord {
-  const { messageId = randomUUID(), receiveCount = 1, groupId } = message;
+  const { messageId = randomUUID(), receiveCount = 1 } = message;
+  const groupId = idAsText(message.groupId);
   const now = String(Date.now());
   const Attributes = {
     ApproximateReceiveCount: String(receiveCount),

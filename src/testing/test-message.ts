@@ -14,6 +14,7 @@ import {
 import type { Attributes } from '../message/attributes.js';
 import { type Body, toBody } from '../sending/body.js';
 import { MAX_MESSAGE_BYTES } from '../sending/sizing.js';
+import { idAsText } from '../sending/text-ids.js';
 
 /** A message of a test event. */
 export interface TestMessage {
@@ -71,7 +72,7 @@ const MESSAGE_RULES: Rules<TestMessage> = {
       ),
   },
   messageId: aString,
-  groupId: aString,
+  groupId: { ...aString, accepts: (value) => isText(idAsText(value)) },
   receiveCount: aCount,
 };
 
