@@ -46,6 +46,8 @@ const presumedEnrichment: Host = {
 
 const recordMethod: Host = { ...calledOnce, hasOneRecord: true, result: 'value', emptyResult: null };
 
+const NO_STREAM = 'Remove streamifyResponse from a handler of messages.';
+
 const HOSTS = {
   queue,
   queueWithoutReports,
@@ -66,10 +68,8 @@ const HOSTS = {
     ...calledOnce,
     acknowledges: false,
     result: 'data',
-    warning:
-      'Payloads were kept because a response that is streamed cannot be read. Remove streamifyResponse from a handler of messages.',
-    setUpError:
-      'A record is unreadable, and cannot be reported in a response that is streamed. Remove streamifyResponse from a handler of messages.',
+    warning: `Payloads were kept because a response that is streamed cannot be read. ${NO_STREAM}`,
+    setUpError: `A record is unreadable, and cannot be reported in a response that is streamed. ${NO_STREAM}`,
   },
   consumer: { ...queue, name: 'consumer' },
   /** The plugin, and a ladder's `receive`. */

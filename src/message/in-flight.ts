@@ -104,19 +104,23 @@ export const InFlight = {
     return track(record, newHost('reader'), settings);
   },
 
-  /** Whether a received pointer had this marker, which the user's code may so have copied to another message. */
-  hadMarker: (name: string, value: string | undefined): boolean =>
-    value !== undefined && tables().markers.has(`${name} ${value}`),
-
   claims: (): PayloadClaims => tables().claims,
 
   /** Notes a pointer that the user's code gets unresolved. */
   noteLazyPointer: (pointer: Pointer): void => tables().pointers.renew(digestOf(pointer), true),
-
-  /** Tells a pointer that is being forwarded from text that only looks like one, which must arrive as text. */
-  hadLazyPointer: (pointer: Pointer | undefined): boolean =>
-    pointer !== undefined && tables().pointers.has(digestOf(pointer)),
 };
+
+// Only senders ask the next two questions. As members of `InFlight` they would be in every reader's bundle.
+
+/** Whether a received pointer had this marker, which the user's code may so have copied to another message. */
+export function hadMarker(name: string, value: string | undefined): boolean {
+  return value !== undefined && tables().markers.has(`${name} ${value}`);
+}
+
+/** Tells a pointer that is being forwarded from text that only looks like one, which must arrive as text. */
+export function hadLazyPointer(pointer: Pointer | undefined): boolean {
+  return pointer !== undefined && tables().pointers.has(digestOf(pointer));
+}
 
 /** Knows only the objects that the library has seen or made. */
 export function trackedRecord(record: object): TrackedRecord | undefined {

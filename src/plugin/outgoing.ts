@@ -3,7 +3,7 @@ import { toError } from '../base/errors.js';
 import { omit, parseJson } from '../base/json.js';
 import { SendError } from '../base/request-errors.js';
 import { md5OfAttributes } from '../message/digests.js';
-import { InFlight } from '../message/in-flight.js';
+import { hadMarker } from '../message/in-flight.js';
 import { toolkit } from '../pointer/formats/toolkit.js';
 import { FORMATS, MARKERS } from '../pointer/formats.js';
 import { md5OfText } from '../runtime/md5.js';
@@ -124,7 +124,7 @@ export class Outgoing<Given extends Input> {
  */
 function staleMarkers({ MessageBody: text, MessageAttributes: attributes }: Input): string[] {
   const attribute = (name: string): string | undefined => attributes?.[name]?.StringValue;
-  const received = EVERY_MARKER.filter((name) => InFlight.hadMarker(name, attribute(name)));
+  const received = EVERY_MARKER.filter((name) => hadMarker(name, attribute(name)));
   if (received.length === 0 || typeof text !== 'string' || text.length > MAX_MESSAGE_BYTES) return received;
   const candidate = { text, json: parseJson(text), attribute, marked: true };
   return EVERY_FORMAT.some((format) => format.read(candidate)) ? [] : received;

@@ -1,6 +1,6 @@
 import { isObject, mapValues } from '../base/json.js';
 import type { Attributes } from '../message/attributes.js';
-import { InFlight } from '../message/in-flight.js';
+import { hadLazyPointer } from '../message/in-flight.js';
 import { MARKERS } from '../pointer/formats.js';
 import type { S3Location } from '../pointer/pointer.js';
 import { type Finding, recognise } from '../pointer/recognise.js';
@@ -85,7 +85,7 @@ export function pointerIn(body: Body): Finding {
 
 /** Whether the body is that of a message which this process received and did not resolve. */
 export function isForwardedPointer(body: Body): boolean {
-  return InFlight.hadLazyPointer(pointerIn(body)?.pointer);
+  return hadLazyPointer(pointerIn(body)?.pointer);
 }
 
 /**

@@ -1,5 +1,5 @@
 import { isDeepStrictEqual } from 'node:util';
-import { InFlight, trackedRecord } from '../message/in-flight.js';
+import { hadLazyPointer, trackedRecord } from '../message/in-flight.js';
 import type { ReceivedMessage } from '../message/received-message.js';
 import { bodyText, type Content, pointerInContent, type RecordShape } from '../message/record-shapes.js';
 import { FORMATS } from '../pointer/formats.js';
@@ -79,7 +79,7 @@ function mayFollow(
   message: ReceivedMessage | undefined,
   ownBucket: string | undefined,
 ): boolean {
-  if (!pointer.location || InFlight.hadLazyPointer(pointer)) return true;
+  if (!pointer.location || hadLazyPointer(pointer)) return true;
   if (!message) return pointer.location.bucket === ownBucket;
   const arrived = message.findPointer()?.pointer;
   const isUnchecked =
