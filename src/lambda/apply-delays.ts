@@ -2,6 +2,7 @@ import type { SQSRecord } from 'aws-lambda';
 import { groupBy } from '../base/concurrent.js';
 import { describeError } from '../base/errors.js';
 import { messageOf } from '../message/in-flight.js';
+import { logFieldsOf } from '../message/log-fields.js';
 import type { Outcome } from '../message/outcome.js';
 import type { QueueAccess } from '../queue/queue-access.js';
 import { toVisibilitySeconds } from '../queue/visibility.js';
@@ -33,7 +34,7 @@ export async function applyDelays(
     );
     for (const [index, [record]] of members.entries()) {
       if (!errors[index]) continue;
-      const fields = { messageId: record.messageId, reason: describeError(errors[index]) };
+      const fields = { ...logFieldsOf(messageOf(record)), reason: describeError(errors[index]) };
       await log('warn', 'A back-off could not be applied. The visibility timeout applies.', fields);
     }
   }

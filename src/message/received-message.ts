@@ -2,6 +2,7 @@ import type { Readable } from 'node:stream';
 import { UnfinishedRecordError } from '../base/errors.js';
 import type { S3Location } from '../pointer/pointer.js';
 import type { Finding, Formats } from '../pointer/recognise.js';
+import type { NextQueue } from '../queue/redrive-policy.js';
 import { CHANNELS, type MessageFacts, type Operation, type OperationDetails } from '../telemetry/channels.js';
 import type { MetricsTarget } from '../telemetry/metrics-target.js';
 import { sharedController, WaitingTime } from '../time/deadline.js';
@@ -26,6 +27,7 @@ export interface ReceiveDetails {
   visibilitySeconds: number;
   /** Of the queue's redrive policy: `Infinity` without one, absent if it is not known. */
   maxReceiveCount?: number | undefined;
+  nextQueue?: NextQueue | undefined;
   /** A consumer that does not extend the visibility timeout of a message that has started. */
   hasFixedTimeout?: boolean;
 }
@@ -59,6 +61,8 @@ export class ReceivedMessage {
   readonly group: string | undefined;
   readonly receiptHandle: string;
   readonly receiveCount: number;
+  /** SQS's own attributes, as far as they were delivered. */
+  readonly system: Metadata['system'];
   readonly shape: RecordShape;
   /** The message as it arrived. */
   readonly original: Content;
@@ -115,6 +119,7 @@ export class ReceivedMessage {
     this.receiptHandle = receiptHandle;
     this.#keep = receiptHandle === SAVED_RECEIPT_HANDLE;
     this.receiveCount = Number(system?.ApproximateReceiveCount) || 1;
+    this.system = system;
     this.shape = shape;
     this.original = original;
     this.host = host;
@@ -146,7 +151,7 @@ export class ReceivedMessage {
 
   /** As `Date.now()` on SQS's clock, or 0 if that is not told. */
   get sentAt(): number {
-    return Number(this.#metadata.system?.SentTimestamp) || 0;
+    return Number(this.system?.SentTimestamp) || 0;
   }
 
   /** Whether it has been given to the user's code, after its payload was fetched. */

@@ -1,22 +1,18 @@
-import type {
-  Message,
-  ReceiveMessageCommandInput,
-  ReceiveMessageCommandOutput,
-  SQSClient,
-} from '@aws-sdk/client-sqs';
+import type { ReceiveMessageCommandInput, ReceiveMessageCommandOutput, SQSClient } from '@aws-sdk/client-sqs';
 import { describeError } from '../base/errors.js';
 import { deletePayloads } from '../message/delete-payloads.js';
 import { type Host, newHost } from '../message/host.js';
 import { InFlight, messageOf } from '../message/in-flight.js';
+import { logFieldsOf } from '../message/log-fields.js';
 import type { ReceivedMessage } from '../message/received-message.js';
-import { MARKERS } from '../pointer/formats.js';
-import { Queue } from '../queue/queue.js';
+import { Queue, type ReceiveRules } from '../queue/queue.js';
 import { DEFAULT_DOWNLOAD_MS } from '../reading/limits.js';
 import { readBatch } from '../reading/read-batch.js';
 import type { ReadSettings } from '../reading/read-options.js';
 import { DELETE_TIME_LIMIT_MS } from '../store/delete-objects.js';
 import { Deadline } from '../time/deadline.js';
-import { QueueTimeouts } from './queue-timeouts.js';
+import { askingFor, hideAttributes, missingAttributes } from './added-attributes.js';
+import { QueueRules } from './queue-rules.js';
 import { ReceiptHandles } from './receipt-handles.js';
 
 /** SQS's default, assumed for a queue that cannot be asked. */
@@ -36,10 +32,10 @@ export class PluginReceiver {
   readonly #sqsClient: SQSClient | undefined;
   readonly #host: Host = newHost('caller');
   readonly #handles = new ReceiptHandles();
-  readonly #timeouts: QueueTimeouts;
+  readonly #rules: QueueRules;
 
   constructor(settings: ReadSettings, sqsClient: SQSClient | undefined) {
-    this.#timeouts = new QueueTimeouts(sqsClient);
+    this.#rules = new QueueRules(sqsClient);
     this.#settings = settings;
     this.#sqsClient = sqsClient;
   }
@@ -51,8 +47,8 @@ export class PluginReceiver {
   ): Promise<ReceiveMessageCommandOutput> {
     const queueUrl = input.QueueUrl ?? '';
     const isFifo = queueUrl.endsWith('.fifo');
-    const addsGroup = isFifo && !asksForGroup(input);
-    const output = await send(withNeededNames(input, addsGroup));
+    const added = missingAttributes(input);
+    const output = await send(askingFor(input, added));
     const receivedAt = performance.now();
     const { Messages: received = [], ...rest } = output;
     if (received.length === 0) return output;
@@ -60,7 +56,11 @@ export class PluginReceiver {
     const receive = { queueUrl, receivedAt, visibilitySeconds: Number.POSITIVE_INFINITY };
     const messages = InFlight.take(received, this.#host, this.#settings, receive).all;
     for (const { id } of messages) this.#handles.forgetMessage(id);
-    const seconds = input.VisibilityTimeout ?? (await this.#askVisibility(queueUrl, messages, signal));
+    const { visibilitySeconds: seconds, ...redrive }: ReceiveRules =
+      input.VisibilityTimeout == null
+        ? await this.#askRules(queueUrl, messages, signal)
+        : { visibilitySeconds: input.VisibilityTimeout };
+    Object.assign(receive, redrive);
     const hideFor = (total: number): void => {
       for (const message of messages)
         message.changeVisibility(total - (performance.now() - receivedAt) / 1000);
@@ -85,7 +85,7 @@ export class PluginReceiver {
     for (const record of ready) {
       const message = messageOf(record);
       message.handOver();
-      if (addsGroup) hideGroup(record);
+      hideAttributes(record, added);
       if (message.receiptHandle && message.payload?.info.key !== undefined) this.#handles.add(message);
     }
     return ready.length > 0 ? { ...rest, Messages: ready } : rest;
@@ -119,13 +119,13 @@ export class PluginReceiver {
   }
 
   /** The queue is asked only if the answer can decide a payload's deletion. */
-  async #askVisibility(
+  async #askRules(
     queueUrl: string,
     messages: readonly ReceivedMessage[],
     signal: AbortSignal | undefined,
-  ): Promise<number | undefined> {
+  ): Promise<ReceiveRules> {
     const matters = this.#settings.deletePayloads && messages.some(({ claim }) => claim);
-    return matters ? this.#timeouts.secondsOf(queueUrl, signal) : undefined;
+    return matters ? this.#rules.of(queueUrl, signal) : {};
   }
 
   async #deleteDropped(
@@ -138,9 +138,9 @@ export class PluginReceiver {
       messages.map(({ receiptHandle }) => receiptHandle),
       { attempts: 1, timeLimitMs: DELETE_TIME_LIMIT_MS },
     );
-    for (const [index, { id }] of messages.entries()) {
+    for (const [index, message] of messages.entries()) {
       if (!errors[index]) continue;
-      const fields = { messageId: id, reason: describeError(errors[index]) };
+      const fields = { ...logFieldsOf(message), reason: describeError(errors[index]) };
       await this.#settings.log(
         'warn',
         'A dropped message could not be deleted and returns to the queue.',
@@ -148,27 +148,4 @@ export class PluginReceiver {
       );
     }
   }
-}
-
-function asksForGroup({ AttributeNames, MessageSystemAttributeNames }: ReceiveMessageCommandInput): boolean {
-  return [...(AttributeNames ?? []), ...(MessageSystemAttributeNames ?? [])].some((name) =>
-    /^(All|MessageGroupId)$/.test(name),
-  );
-}
-
-function withNeededNames(input: ReceiveMessageCommandInput, addsGroup: boolean): ReceiveMessageCommandInput {
-  const names = input.MessageAttributeNames ?? [];
-  const asksForAll = names.includes('All') || names.includes('.*');
-  // Added to the list that the caller uses, in case SQS reads only one of the two.
-  const list = input.AttributeNames?.length ? 'AttributeNames' : 'MessageSystemAttributeNames';
-  return {
-    ...input,
-    MessageAttributeNames: asksForAll ? names : [...new Set([...names, ...MARKERS])],
-    ...(addsGroup && { [list]: [...(input[list] ?? []), 'MessageGroupId'] }),
-  };
-}
-
-function hideGroup(message: Message): void {
-  delete message.Attributes?.MessageGroupId;
-  if (Object.keys(message.Attributes ?? {}).length === 0) delete message.Attributes;
 }

@@ -2,6 +2,7 @@ import type { SQSRecord } from 'aws-lambda';
 import { classifyError } from '../base/classify-error.js';
 import { describeError, type NonRetryableError, RetryLaterError } from '../base/errors.js';
 import { messageOf } from '../message/in-flight.js';
+import { logFieldsOf } from '../message/log-fields.js';
 import type { Failure } from '../message/outcome.js';
 import { writeFailure } from '../pointer/failure-attribute.js';
 import { isSameQueue } from '../queue/address.js';
@@ -36,7 +37,7 @@ export async function afterFailure(
       message.end('dead-lettered');
       return { ...failure, fate: 'dead-lettered' };
     } catch (thrown) {
-      const fields = { messageId: record.messageId, reason: describeError(thrown) };
+      const fields = { ...logFieldsOf(message), reason: describeError(thrown) };
       await log('error', 'A record could not be sent to the dead-letter queue.', fields);
     }
   }
@@ -62,7 +63,7 @@ async function delayFor(
     fields = errorFields(thrown, logErrorMessages, elide);
   }
   await log('warn', 'backoff threw, or gave no number of 0 or more. The visibility timeout applies.', {
-    messageId: record.messageId,
+    ...logFieldsOf(messageOf(record)),
     ...fields,
   });
   return undefined;

@@ -24,7 +24,7 @@ import { arnOfQueue } from './address.js';
 import { type Content, originalBody } from './original-body.js';
 import { bypassingPlugin } from './plugin-bypass.js';
 import { withPollSocket } from './poll-sockets.js';
-import { maxReceiveCountOf } from './redrive-policy.js';
+import { maxReceiveCountOf, type NextQueue, nextQueueOf } from './redrive-policy.js';
 
 export { createSqsClient } from './sqs-client.js';
 
@@ -47,6 +47,13 @@ interface Effort {
   timeLimitMs?: number | undefined;
 }
 
+/** What a queue does with a message that it has delivered. What it did not tell is absent. */
+export interface ReceiveRules {
+  visibilitySeconds?: number | undefined;
+  maxReceiveCount?: number | undefined;
+  nextQueue?: NextQueue | undefined;
+}
+
 /** The requests that handling messages takes. Aborting the signal ends them all. */
 export class Queue {
   readonly url: string;
@@ -64,10 +71,7 @@ export class Queue {
   }
 
   /** How long a receive hides a message, and how many it may have. Each is absent if the answer does not tell. */
-  async receiveRules(
-    timeLimitMs = REQUEST_TIME_LIMIT_MS,
-    signal = this.#signal,
-  ): Promise<{ visibilitySeconds?: number | undefined; maxReceiveCount?: number | undefined }> {
+  async receiveRules(timeLimitMs = REQUEST_TIME_LIMIT_MS, signal = this.#signal): Promise<ReceiveRules> {
     const command = new GetQueueAttributesCommand({
       QueueUrl: this.url,
       AttributeNames: ['VisibilityTimeout', 'RedrivePolicy'],
@@ -79,6 +83,7 @@ export class Queue {
     return {
       visibilitySeconds: Number(VisibilityTimeout),
       maxReceiveCount: maxReceiveCountOf(RedrivePolicy),
+      nextQueue: nextQueueOf(RedrivePolicy, this.url),
     };
   }
 

@@ -1,5 +1,6 @@
 import { classifyError } from '../base/classify-error.js';
 import { messageOf } from '../message/in-flight.js';
+import { logFieldsOf } from '../message/log-fields.js';
 import type { Failure } from '../message/outcome.js';
 import { elideBodiesOf } from '../telemetry/elide-bodies.js';
 import { errorFields } from '../telemetry/error-fields.js';
@@ -8,14 +9,14 @@ import type { ReadSettings } from './read-options.js';
 
 const ON_ERROR_TIME_LIMIT_MS = 1000;
 
-const HEADLINES = {
-  withheld: 'A record was withheld from the handler and returns to the queue.',
-  failed: 'A record failed and returns to the queue.',
-  dropped: 'A record was dropped because its payload is missing.',
-  'dead-lettered': 'A record was sent to the dead-letter queue.',
+const FATES = {
+  withheld: 'was withheld from the handler',
+  failed: 'failed',
+  dropped: 'was dropped because its payload is missing',
+  'dead-lettered': 'was sent to the dead-letter queue',
 } as const;
 
-type Reported = Omit<Failure, 'fate'> & { fate: keyof typeof HEADLINES };
+type Reported = Omit<Failure, 'fate'> & { fate: keyof typeof FATES };
 
 /** Logs why a record did not succeed, and tells `onError`. Never rejects. */
 export async function reportFailure(
@@ -27,8 +28,15 @@ export async function reportFailure(
   const { fate, error, elide = elideBodiesOf([record]) } = failure;
   const message = messageOf(record);
   const isRoutine = fate === 'dropped' || classifyError(error).next === 'routine retry';
-  await settings.log(isRoutine ? 'warn' : 'error', HEADLINES[fate], {
-    messageId: message.id,
+  const isReturned = fate === 'failed' || fate === 'withheld';
+  const isLast = isReturned && message.isOnLastReceive;
+  const next = isLast ? message.receive?.nextQueue : undefined;
+  const sequel = isLast
+    ? ` and moves to the ${next?.role ?? 'dead-letter queue'}, as this was its last receive`
+    : ' and returns to the queue';
+  await settings.log(isRoutine ? 'warn' : 'error', `A record ${FATES[fate]}${isReturned ? sequel : ''}.`, {
+    ...logFieldsOf(message),
+    ...(next && { nextQueue: next.arn }),
     ...message.findPointer(settings.formats)?.pointer?.location,
     ...errorFields(error, settings.logErrorMessages, elide),
   });
@@ -48,7 +56,7 @@ export async function tellOnError(
     await withTimeLimit(ms, async () => onError(error, record as never));
   } catch (thrown) {
     await log('warn', 'onError threw or took too long.', {
-      messageId: messageOf(record).id,
+      ...logFieldsOf(messageOf(record)),
       ...errorFields(thrown, logErrorMessages, elide),
     });
   }

@@ -1,3 +1,4 @@
+import { logFieldsOf } from '../message/log-fields.js';
 import type { ReceivedMessage } from '../message/received-message.js';
 import type { Log } from '../telemetry/logging.js';
 
@@ -49,7 +50,7 @@ export class ForwardWatch {
       message.keepPayload();
       const { bucket, key } = message.payload?.info ?? {};
       const problem = forwards.underWay > 0 ? STILL_UNDER_WAY : HAS_FAILED;
-      void this.#log('error', problem, { messageId: message.id, bucket, key });
+      void this.#log('error', problem, { ...logFieldsOf(message), bucket, key });
     });
     return forwards;
   }
