@@ -2,6 +2,7 @@ import type { EventEmitter } from 'node:events';
 import type { SQSEvent } from 'aws-lambda';
 import type { Budget } from '../base/budget.js';
 import { ConfigurationError } from '../base/errors.js';
+import { isObject } from '../base/json.js';
 import {
   aBoolean,
   aDurationMs,
@@ -9,6 +10,7 @@ import {
   anInteger,
   aQueueUrl,
   checkOptions,
+  type Rule,
   type Rules,
   required,
 } from '../base/options.js';
@@ -48,6 +50,16 @@ export interface SqsConsumerOptions<Body = string> extends ProcessingOptions {
   maxHoldSeconds?: number;
   /** Abandon a request that SQS has not answered in this time, beyond any long poll. Default 10,000. */
   requestTimeoutMs?: number;
+  /** Stop receiving while the handler or S3 fails for one message after another, and try single ones until it works again. Default `false`. */
+  circuitBreaker?: boolean | CircuitBreakerOptions;
+}
+
+/** The long form of the option `circuitBreaker`. */
+export interface CircuitBreakerOptions {
+  /** The failures in a row that open the circuit. Unless it is 1, they must be of more than one message. Default 5. */
+  failures?: number;
+  /** The wait before the first probe. It doubles with each one that fails, up to 16 times as long. Default 2. */
+  probeSeconds?: number;
 }
 
 /** Options of `stop`. */
@@ -67,7 +79,23 @@ export const CONSUMER_RULES: Rules<SqsConsumerOptions> = {
   extendVisibility: aBoolean,
   maxHoldSeconds: anInteger(1, MAX_VISIBILITY_SECONDS - 60),
   requestTimeoutMs: aDurationMs,
+  circuitBreaker: {
+    expected: 'true, false or an object with failures and probeSeconds',
+    accepts: (value) => typeof value === 'boolean' || isObject(value),
+  },
 };
+
+const CIRCUIT_RULES: Rules<CircuitBreakerOptions> = {
+  failures: anInteger(1, 10_000),
+  probeSeconds: aNumberFrom(0.001, 3600),
+};
+
+function aNumberFrom(min: number, max: number): Rule {
+  return {
+    expected: `a number from ${min} to ${max}`,
+    accepts: (value) => typeof value === 'number' && value >= min && value <= max,
+  };
+}
 
 /** The clients of one consumer, or of a group. Default ones lose their sockets when the last user stops. */
 export class Clients {
@@ -113,6 +141,9 @@ export interface ConsumerSettings extends ProcessingSettings {
   extendVisibility: boolean;
   maxHoldSeconds: number;
   requestTimeoutMs: number;
+  circuitBreaker: Required<CircuitBreakerOptions> | undefined;
+  /** Whether an option makes messages wait that a handler would be free for. */
+  holdsBack: boolean;
   clients: Clients;
   membership: Membership | undefined;
 }
@@ -143,9 +174,18 @@ export function consumerSettings(options: SqsConsumerOptions<never>): ConsumerSe
     extendVisibility: options.extendVisibility ?? true,
     maxHoldSeconds: options.maxHoldSeconds ?? 3600,
     requestTimeoutMs: options.requestTimeoutMs ?? 10_000,
+    circuitBreaker: circuitSettings(options.circuitBreaker),
+    holdsBack: Boolean(options.circuitBreaker),
     clients,
     membership,
   };
+}
+
+function circuitSettings(given: SqsConsumerOptions['circuitBreaker']): ConsumerSettings['circuitBreaker'] {
+  if (!given) return undefined;
+  const options = given === true ? {} : given;
+  checkOptions('SqsConsumer: circuitBreaker', options, CIRCUIT_RULES);
+  return { failures: options.failures ?? 5, probeSeconds: options.probeSeconds ?? 2 };
 }
 
 export function stopTimeoutMs(options: StopOptions): number {

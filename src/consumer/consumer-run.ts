@@ -6,12 +6,14 @@ import { messageOf } from '../message/in-flight.js';
 import type { AnyMiddleware, RecordHandler } from '../processing/handler.js';
 import type { RunOutcome } from '../processing/run-record.js';
 import { sharedController, withTimeLimit } from '../time/deadline.js';
+import type { CircuitBreaker } from './circuit-breaker.js';
 import type { ConsumerSettings } from './consumer-options.js';
 import { eventWorker } from './event-worker.js';
 import { type Emitter, errorEventFor } from './events.js';
 import { ReceiveHealth } from './health.js';
 import { Pace } from './pace.js';
 import { Poller } from './poller.js';
+import { reportedCircuit } from './reported-circuit.js';
 import { mayGiveBackUntried, openSourceQueue } from './source-queue.js';
 import { UnsettledMessages } from './unsettled-messages.js';
 import { recordWorker, type Worker, type WorkerHooks } from './worker.js';
@@ -30,6 +32,7 @@ export class ConsumerRun {
   readonly #pace = new Pace();
   readonly #poller: Poller;
   readonly #worker: Worker;
+  readonly #breaker: CircuitBreaker | undefined;
   readonly #ended = deferred();
   /** To be given back once no poll of ours is open, as that would only take them again. */
   readonly #untried: SQSRecord[] = [];
@@ -39,18 +42,24 @@ export class ConsumerRun {
 
   constructor(settings: ConsumerSettings, middleware: readonly AnyMiddleware[], events: Emitter) {
     const { handler, eventHandler, queueUrl } = settings;
+    const { breaker, circuit } = reportedCircuit(settings, events, () => {
+      this.#worker.scheduler.advance();
+      this.#poller.fill();
+    });
     const hooks: WorkerHooks = {
+      circuit,
       requestSignal: this.#requests.signal,
       onOutcome: (record, outcome) => this.#settle(record, outcome),
       onRoom: () => (this.#phase === 'running' ? this.#poller.fill() : this.#take([])),
     };
     this.#settings = settings;
     this.#events = events;
+    this.#breaker = breaker;
     this.#worker = eventHandler
       ? eventWorker(eventHandler, settings, hooks)
       : recordWorker(handler as RecordHandler<never>, middleware, settings, hooks);
     this.#poller = new Poller({
-      nextSize: (requested) => this.#nextSize(requested),
+      nextSize: (requested) => (this.#phase === 'running' ? this.#nextSize(requested) : 0),
       poll: (size, isLong, signal) => this.#poll(size, isLong, signal),
       onError: (cause) => this.#report(this.health.failed(queueUrl, cause)),
       onIdle: () => this.#review(),
@@ -83,10 +92,10 @@ export class ConsumerRun {
   async stop(timeoutMs: number): Promise<void> {
     this.#phase = 'stopping';
     this.#poller.close();
+    this.#breaker?.stop();
     // A download is left to finish, but a wait for memory lasts as long as other handlers do.
     const stopping = new Postponement('The consumer is stopping.');
-    if (this.#settings.sharedBudget.isShort)
-      this.#worker.interrupt((record) => mayGiveBackUntried(messageOf(record)), stopping);
+    if (this.#settings.sharedBudget.isShort) this.#worker.interrupt(this.#mayGoBack, stopping);
     this.#take([]);
     // Where receives are counted, a poll that was cut off could use up a message's last one.
     const source = this.#messages?.source;
@@ -109,13 +118,22 @@ export class ConsumerRun {
   }
 
   #nextSize(requested: number): number {
+    if (!this.#breaker) return this.#roomFor(requested);
+    const { width, running } = this.#worker.scheduler;
+    const limit = this.#breaker.receiveLimit(requested, width > running);
+    // What is held back must not keep a probe from being received.
+    if (this.#breaker.isOpen) return running < this.#settings.concurrency ? limit : 0;
+    return Math.min(limit, this.#roomFor(requested));
+  }
+
+  #roomFor(requested: number): number {
     const { concurrency, batchSize, handler, extendVisibility, sharedBudget } = this.#settings;
     const messages = this.#messages;
     // More than handlers and FIFO groups can hold. It is reached only when acknowledgements fall behind.
     const isBehind =
       this.held >= 2 * (concurrency + batchSize) * batchSize ||
       (messages?.unsettledBytes ?? 0) > sharedBudget.total;
-    if (this.#phase !== 'running' || isBehind) return 0;
+    if (isBehind) return 0;
     const room = this.#worker.room() - requested;
     // One receive is held ahead, so that no handler waits for SQS, unless waiting can cost a message.
     const mayWait = extendVisibility && messages?.source.maxReceiveCount !== 1 && !messages?.onLastReceive;
@@ -139,7 +157,8 @@ export class ConsumerRun {
     let answeredBy = Number.POSITIVE_INFINITY;
     const endReceive = this.#pace.beginReceive();
     const received = await queue.withPollSocket(isLong, signal, async (mayBeLong) => {
-      const WaitTimeSeconds = mayBeLong ? waitTimeSeconds : Math.min(1, waitTimeSeconds);
+      const delaysProbe = this.#breaker?.isOpen && this.held > 0;
+      const WaitTimeSeconds = mayBeLong && !delaysProbe ? waitTimeSeconds : Math.min(1, waitTimeSeconds);
       const input = { MaxNumberOfMessages: size, WaitTimeSeconds, VisibilityTimeout: visibilitySeconds };
       const onAttempt = (): void => {
         answeredBy = performance.now() + WaitTimeSeconds * 1000 + RECEIVE_SLACK_MS;
@@ -155,6 +174,7 @@ export class ConsumerRun {
     for (const record of records) this.#events.emit('messageReceived', { record });
     this.#events.emit('pollEnded', { count: records.length });
     this.#take(records);
+    this.#breaker?.received(records.length);
     return records.length;
   }
 
@@ -170,10 +190,15 @@ export class ConsumerRun {
   }
 
   #setAside(): void {
-    const mayGo = (record: SQSRecord): boolean =>
-      this.#phase === 'aborting' || mayGiveBackUntried(messageOf(record));
-    this.#untried.push(...this.#worker.withdraw(mayGo));
+    this.#untried.push(...this.#worker.withdraw(this.#mayGoBack));
   }
+
+  readonly #mayGoBack = (record: SQSRecord): boolean => {
+    const message = messageOf(record);
+    // It would only stand in the way of the next probe again.
+    if (this.#phase === 'running' && this.#breaker?.hasFailed(message)) return false;
+    return this.#phase === 'aborting' || mayGiveBackUntried(message);
+  };
 
   /** Only a listener of `messageProcessed` needs the payload after its handler. */
   #settle(original: SQSRecord, outcome: RunOutcome): Promise<void> | undefined {
@@ -213,10 +238,12 @@ export class ConsumerRun {
 
   readonly #review = (): void => {
     this.#poller.fill();
-    if (this.#phase === 'running' || !this.#poller.isIdle) return;
-    if (this.#phase === 'paused') this.#setAside();
+    const isRunning = this.#phase === 'running';
+    if ((isRunning && !this.#breaker?.isWaiting) || !this.#poller.isIdle) return;
+    const isPaused = isRunning || this.#phase === 'paused';
+    if (isPaused) this.#setAside();
     for (const record of this.#untried.splice(0)) void this.#messages?.giveBack(record, 0).then(this.#review);
-    if (this.#phase !== 'paused' && this.held === 0) this.#ended.resolve();
+    if (!isPaused && this.held === 0) this.#ended.resolve();
   };
 
   #report(error: QueueError, record?: SQSRecord): void {

@@ -18,6 +18,7 @@ import { observe } from '../telemetry/channels.js';
 import { warnOnceFor } from '../telemetry/logging.js';
 import { waitForTurn } from '../time/blocked-loop.js';
 import { Deadline, sharedController } from '../time/deadline.js';
+import { resultOf, toRunAgain } from './call-results.js';
 import type { ConsumerSettings, EventHandler } from './consumer-options.js';
 import { lambdaLikeContext, type Worker, type WorkerHooks } from './worker.js';
 
@@ -37,7 +38,9 @@ export function eventWorker(
   hooks: WorkerHooks,
 ): Worker {
   const running = new Set<Rest>();
+  const { circuit } = hooks;
   const scheduler = new Scheduler<Rest>(settings.concurrency, {
+    admit: circuit && (({ records }) => circuit.admit(records[0] as SQSRecord)),
     async run(rest) {
       rest.download = sharedController();
       running.add(rest);
@@ -69,7 +72,7 @@ function receivedBatch(
   eventHandler: EventHandler,
   { records, gate, download }: Rest,
   settings: ConsumerSettings,
-  { onOutcome, requestSignal }: WorkerHooks,
+  { onOutcome, requestSignal, circuit }: WorkerHooks,
 ): Batch<SQSRecord, SQSRecord[]> {
   const startedAt = performance.now();
   // The handler gets copies, which are then dropped.
@@ -103,15 +106,21 @@ function receivedBatch(
       const durationMs = performance.now() - startedAt;
       const warning = warningOf(response, messageOf(records[0] as SQSRecord).host);
       if (warning) await warnOnceFor(settings, settings.log)(warning);
+      const copies = [...originals.keys()];
+      const results = copies.flatMap((record) => resultOf(record, outcomes.get(record), durationMs));
+      const later = new Set([...postponed, ...toRunAgain(results, circuit)]);
       const kept = await Promise.all(
-        [...originals].map(async ([record, original]) => {
-          const given = outcomes.get(record);
-          const outcome = given?.error ? await fail(record, given, failures.has(record)) : given;
-          return [outcome && onOutcome(original, { ...outcome, record, durationMs })];
+        results.map(async ({ record, outcome: given }) => {
+          if (later.has(record)) return [];
+          const original = originals.get(record) as SQSRecord;
+          const mustDecide = given.error && given === outcomes.get(record);
+          const outcome = mustDecide ? await fail(record, given, failures.has(record)) : given;
+          return [onOutcome(original, { ...outcome, record, durationMs })];
         }),
       );
       void Promise.all(kept.flat()).then(release);
-      return { answer: postponed.map((copy) => originals.get(copy) as SQSRecord), acknowledged: [] };
+      const answer = copies.filter((copy) => later.has(copy)).map((copy) => originals.get(copy) as SQSRecord);
+      return { answer, acknowledged: [] };
     },
   };
 }

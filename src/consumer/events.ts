@@ -5,6 +5,7 @@ import type { QueueError } from '../base/request-errors.js';
 import type { ReadSettings } from '../reading/read-options.js';
 import { elideBodiesOf } from '../telemetry/elide-bodies.js';
 import { errorFields } from '../telemetry/error-fields.js';
+import type { Dependency } from './attempt.js';
 
 /** A record and why it did not succeed. */
 export interface RecordFailure {
@@ -32,6 +33,10 @@ export interface ConsumerEventDetails {
   parseError: RecordFailure;
   /** A handler or middleware threw, or ran out of time. */
   handlerError: RecordFailure;
+  /** The `circuitBreaker` has stopped receiving, after this error of the handler or of a download. */
+  circuitOpened: { cause: Dependency; error: Error };
+  /** A probe has succeeded, or for a minute there has been nothing to probe with. */
+  circuitClosed: object;
 }
 
 export type EventName = keyof ConsumerEventDetails;

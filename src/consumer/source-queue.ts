@@ -59,14 +59,16 @@ export function mayGiveBackUntried(message: ReceivedMessage): boolean {
 
 /**
  * Whether a message is extended even without `extendVisibility`. Where receives are counted, waiting must not cost it
- * one, and so must not shorten its handler's time either.
+ * one, and so must not shorten its handler's time either. A consumer that `holdsBack` messages owes that on any queue.
  */
-export function isOwedTime(message: ReceivedMessage, source: SourceQueue): boolean {
-  if (source.maxReceiveCount === Number.POSITIVE_INFINITY) return false;
-  const { hasStarted, waiting, runningMs, hiddenMs } = message;
+export function isOwedTime(message: ReceivedMessage, source: SourceQueue, holdsBack: boolean): boolean {
+  if (source.maxReceiveCount === Number.POSITIVE_INFINITY && !holdsBack) return false;
+  const { hasStarted, waiting, runningMs, hiddenMs, calls } = message;
   return (
     !hasStarted ||
     waiting.isWaiting ||
+    // It is back in line.
+    (holdsBack && calls === 0) ||
     runningMs + hiddenMs < source.visibilitySeconds * 1000 * FULL_TIME_SHARE
   );
 }

@@ -41,7 +41,7 @@ export class UnsettledMessages {
     this.#onError = onError;
     this.#extender = new VisibilityExtender(queue, visibilitySeconds, {
       ...effort,
-      isWanted: (message) => settings.extendVisibility || isOwedTime(message, source),
+      isWanted: (message) => settings.extendVisibility || isOwedTime(message, source, settings.holdsBack),
       onError: (error, message) => onError(error, this.records.get(message)),
     });
     this.#returns = new Batcher({ ...PACKING, send: (changes) => queue.changeVisibility(changes, effort) });

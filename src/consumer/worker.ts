@@ -1,16 +1,19 @@
 import { randomUUID } from 'node:crypto';
 import type { Context, SQSRecord } from 'aws-lambda';
 import type { Postponement } from '../base/errors.js';
+import { messageOf } from '../message/in-flight.js';
 import type { AnyMiddleware, RecordHandler } from '../processing/handler.js';
 import { Runner, type RunnerHooks } from '../processing/runner.js';
 import type { Scheduler } from '../processing/scheduler.js';
 import { memoryFor } from '../reading/limits.js';
+import type { Elide } from '../telemetry/elide-bodies.js';
 import { Deadline } from '../time/deadline.js';
+import type { Attempt } from './attempt.js';
 import type { ConsumerSettings } from './consumer-options.js';
 
 /** What runs a consumer's messages: a record handler or an event handler. */
 export interface Worker {
-  scheduler: Pick<Scheduler<unknown>, 'running' | 'pause' | 'resume'>;
+  scheduler: Pick<Scheduler<unknown>, 'running' | 'width' | 'pause' | 'resume' | 'advance'>;
   /** How many more messages it could start now. Below 0, so many are waiting for a handler. */
   room(): number;
   /** Takes what one receive has brought. */
@@ -22,7 +25,20 @@ export interface Worker {
 }
 
 /** How a worker reaches the consumer. */
-export type WorkerHooks = Pick<RunnerHooks, 'requestSignal' | 'onOutcome' | 'onRoom'>;
+export interface WorkerHooks extends Pick<RunnerHooks, 'requestSignal' | 'onOutcome' | 'onRoom'> {
+  /** Absent without the option. */
+  circuit: Circuit | undefined;
+}
+
+/** A worker's side of the circuit breaker. */
+export interface Circuit {
+  /** After `true` the record must be started. */
+  admit(record: SQSRecord): boolean;
+  /** Takes the attempts of one call of the handler. */
+  note(attempts: readonly Attempt[]): void;
+  /** After `true` the record goes back in line, and has no outcome yet. */
+  keeps(record: SQSRecord, attempt: Attempt, elide?: Elide): boolean;
+}
 
 /** Runs a record handler. */
 export function recordWorker(
@@ -31,8 +47,18 @@ export function recordWorker(
   settings: ConsumerSettings,
   hooks: WorkerHooks,
 ): Worker {
+  const { circuit } = hooks;
   const runner = new Runner(settings, middleware, handler, {
     ...hooks,
+    isConsumer: true,
+    admit: circuit?.admit,
+    runsAgain:
+      circuit &&
+      ((record, run) => {
+        const attempt = { message: messageOf(record), error: run.error, durationMs: run.durationMs };
+        circuit.note([attempt]);
+        return run.fate === 'failed' && circuit.keeps(run.record, attempt, run.elide);
+      }),
     queues: settings.clients.queues,
     memory: memoryFor(settings, undefined, undefined),
     contextOf: lambdaLikeContext,

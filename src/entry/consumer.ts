@@ -1,5 +1,5 @@
 export { ConsumerGroup, type ConsumerGroupOptions } from '../consumer/consumer-group.js';
-export type { SqsConsumerOptions } from '../consumer/consumer-options.js';
+export type { CircuitBreakerOptions, SqsConsumerOptions } from '../consumer/consumer-options.js';
 export type { ConsumerCounters, ConsumerEvents } from '../consumer/events.js';
 export type { ConsumerHealth } from '../consumer/health.js';
 export { SqsConsumer } from '../consumer/sqs-consumer.js';

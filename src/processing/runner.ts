@@ -12,12 +12,15 @@ import { reportFailure } from '../reading/report-failure.js';
 import { type Deadline, sleep } from '../time/deadline.js';
 import { afterFailure } from './after-failure.js';
 import type { AnyMiddleware, RecordHandler } from './handler.js';
+import { setInnerFailure } from './inner-failure.js';
 import type { ProcessingSettings } from './processing-options.js';
 import { type Pipeline, type RunLimits, type RunOutcome, runRecord } from './run-record.js';
 import { Scheduler } from './scheduler.js';
 
 /** What a runner needs from Lambda or the consumer. */
 export interface RunnerHooks {
+  /** Absent for a Lambda handler, even one that a consumer calls. */
+  isConsumer?: true;
   queues: QueueAccess;
   /** Ends requests to the dead-letter queue. */
   requestSignal: AbortSignal;
@@ -27,6 +30,10 @@ export interface RunnerHooks {
   contextOf(record: SQSRecord): Partial<Context> | undefined;
   deadline: Deadline;
   reasonNotToStart?(message: ReceivedMessage): Error | undefined;
+  /** As the scheduler's. */
+  admit?: ((record: SQSRecord) => boolean) | undefined;
+  /** Sees each run before anything follows from it. After `true` the record goes back in line, and has no outcome yet. */
+  runsAgain?: ((record: SQSRecord, run: RunOutcome) => boolean) | undefined;
   /**
    * Called once for each record that is not withdrawn, and must not throw. A host that keeps the payload
    * returns a promise, until which it counts against the memory budget.
@@ -68,6 +75,7 @@ export class Runner {
         const isNeeded = !signal?.aborted && !messageOf(record).reasonNotToStart();
         if (isNeeded && !middleware.some(({ beforeFetch }) => beforeFetch)) fetcher.prefetch(record);
       },
+      admit: hooks.admit,
       run: (record) => this.#run(record),
       onRoom: () => hooks.onRoom?.(),
     });
@@ -90,6 +98,7 @@ export class Runner {
     const reason = message.reasonNotToStart() ?? this.#hooks.reasonNotToStart?.(message);
     if (reason) return this.#fail(record, { record, durationMs: 0, fate: 'failed', error: reason });
     const run = await runRecord(record, this.#pipeline, this.#hooks.contextOf(record));
+    if (this.#hooks.runsAgain?.(record, run)) return { until: this.#postpone(record, 0) };
     if (run.fate === 'succeeded') return this.#end(record, run);
     if (run.error instanceof Postponement) return { until: this.#postpone(record, run.error.delayMs) };
     const { queues, requestSignal } = this.#hooks;
@@ -127,8 +136,14 @@ export class Runner {
     for (const [failed, itsOutcome] of failures) this.#end(failed, itsOutcome);
   }
 
+  #isLent(record: SQSRecord): boolean {
+    return !this.#hooks.isConsumer && messageOf(record).isHeldByConsumer;
+  }
+
   #end(record: SQSRecord, outcome: RunOutcome): undefined {
     const { fetcher } = this.#pipeline;
+    if (this.#isLent(record))
+      setInnerFailure(messageOf(record), outcome.error && { fate: outcome.fate, error: outcome.error });
     const kept = this.#hooks.onOutcome(record, outcome);
     if (kept) void kept.then(() => fetcher.release(record));
     else fetcher.release(record);

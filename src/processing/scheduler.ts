@@ -7,6 +7,8 @@ export interface Work<Item> {
   groupOf?(item: Item): string | undefined;
   /** Its turn is near. May be called more than once. */
   prepare?(item: Item): void;
+  /** Asked just before each start. An item that is refused waits, and is asked again at `advance`. */
+  admit?: ((item: Item) => boolean) | undefined;
   /** Must not reject. To be run again after `until`, an item gives up its slot and keeps its place in its group. */
   run(item: Item): Promise<{ until: Promise<void> } | undefined>;
   /** Fewer items could be running than before. */
@@ -58,7 +60,7 @@ export class Scheduler<Item> {
       this.#ready.add(sequence);
       if (group !== undefined) this.#byGroup.set(group, sequence);
     }
-    this.#advance();
+    this.advance();
   }
 
   /** Starts nothing until `resume`. */
@@ -68,7 +70,7 @@ export class Scheduler<Item> {
 
   resume(): void {
     this.#paused = false;
-    this.#advance();
+    this.advance();
   }
 
   /** Takes out the chosen items of those that wait behind the running one of a group. */
@@ -90,37 +92,47 @@ export class Scheduler<Item> {
     });
   }
 
-  #advance(): void {
+  /** Starts what can be started. */
+  advance(): void {
+    let isHeldBack = false;
     for (const sequence of this.#ready) {
       if (this.#paused || this.#running.size === this.#concurrency) break;
+      if (!this.#admits(sequence)) {
+        isHeldBack = true;
+        continue;
+      }
       this.#ready.delete(sequence);
       this.#running.add(sequence);
       void this.#run(sequence);
     }
     let count = 0;
     for (const { waiting } of this.#ready) {
-      if (this.#paused || count++ === this.#concurrency) break;
+      if (this.#paused || isHeldBack || count++ === this.#concurrency) break;
       this.#work.prepare?.(waiting[0] as Item);
     }
   }
 
+  #admits({ waiting }: Sequence<Item>): boolean {
+    return this.#work.admit?.(waiting[0] as Item) ?? true;
+  }
+
   async #run(sequence: Sequence<Item>): Promise<void> {
     let postponed: { until: Promise<void> } | undefined;
-    while (!this.#paused && !postponed && sequence.waiting.length > 0) {
+    do {
       // In this order, so that the downloads start in the order of need.
       for (const near of sequence.waiting.slice(0, 1 + LOOKAHEAD)) this.#work.prepare?.(near);
       const item = sequence.waiting.shift() as Item;
       postponed = await this.#work.run(item);
       if (postponed) sequence.waiting.unshift(item);
-    }
+    } while (!this.#paused && !postponed && sequence.waiting.length > 0 && this.#admits(sequence));
     this.#running.delete(sequence);
     if (sequence.waiting.length === 0) this.#byGroup.delete(sequence.group);
     else (postponed ? this.#postponed : this.#ready).add(sequence);
     void postponed?.until.then(() => {
       if (this.#postponed.delete(sequence)) this.#ready.add(sequence);
-      this.#advance();
+      this.advance();
     });
-    this.#advance();
+    this.advance();
     this.#work.onRoom?.();
   }
 }

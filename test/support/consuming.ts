@@ -3,7 +3,7 @@ import { SqsConsumer } from 'sqs-large-message/consumer';
 import { SqsProducer } from 'sqs-large-message/sqs';
 
 const EVENTS =
-  'started stopped messageReceived messageProcessed messageFailed pollEnded connectionError payloadError parseError handlerError';
+  'started stopped messageReceived messageProcessed messageFailed pollEnded connectionError payloadError parseError handlerError circuitOpened circuitClosed';
 
 /** The bodies `0`, `1` and so on. */
 export const numbers = (count) => Array.from({ length: count }, (_, n) => `${n}`);

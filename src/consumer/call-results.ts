@@ -1,0 +1,41 @@
+import type { SQSRecord } from 'aws-lambda';
+import { Postponement } from '../base/errors.js';
+import { FifoGate } from '../message/fifo-gate.js';
+import { messageOf } from '../message/in-flight.js';
+import type { Outcome } from '../message/outcome.js';
+import { takeInnerFailure } from '../processing/inner-failure.js';
+import type { Attempt } from './attempt.js';
+import type { Circuit } from './worker.js';
+
+/** What one call of an event handler came to, for one record. `error` is the cause as far as it is known. */
+export interface CallResult extends Attempt {
+  record: SQSRecord;
+  outcome: Outcome;
+}
+
+/** Adds what an entry point inside the handler knows to what the response says. None for a record of a later part. */
+export function resultOf(record: SQSRecord, given: Outcome | undefined, durationMs: number): CallResult | [] {
+  if (!given) return [];
+  const message = messageOf(record);
+  const inner = takeInnerFailure(message);
+  // The handler may have mended a plain failure, but not one that has taken the message off the queue.
+  const outcome = !given.error && inner && inner.fate !== 'failed' ? inner : given;
+  return { record, message, outcome, error: outcome.error && (inner?.error ?? outcome.error), durationMs };
+}
+
+/** The records that go back in line. In a FIFO group, the first that failed decides for the rest. */
+export function toRunAgain(results: readonly CallResult[], circuit: Circuit | undefined): SQSRecord[] {
+  circuit?.note(results);
+  const [staying, leaving] = [new FifoGate(), new FifoGate()];
+  return results.flatMap((result) => {
+    const { record, message, outcome } = result;
+    if (outcome.fate !== 'failed') return [];
+    const stays =
+      staying.blocks(message.group) ||
+      (!leaving.blocks(message.group) &&
+        (outcome.error instanceof Postponement || circuit?.keeps(record, result, outcome.elide)));
+    (stays ? staying : leaving).fail(message.group);
+    if (stays) message.retryAfterSeconds = undefined;
+    return stays ? record : [];
+  });
+}
