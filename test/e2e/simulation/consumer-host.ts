@@ -49,7 +49,7 @@ export async function runConsumers(world, queues) {
 }
 
 async function start(world, queues, process) {
-  const { chance, count, attempts } = world;
+  const { chance, count } = world;
   const shared = {
     concurrency: chance.oneOf([2, 10, 100]),
     waitTimeSeconds: 1,
@@ -93,6 +93,12 @@ async function start(world, queues, process) {
   });
 
   const groups = [group.start(), levels].flat();
+  watchOutcomes(world, groups);
+  return groups;
+}
+
+/** Notes how each attempt of these groups' consumers ends. */
+export function watchOutcomes({ attempts }, groups) {
   for (const each of groups) {
     each.on('messageFailed', ({ record, error, fate }) => {
       const attempt = attempts.withHandle(record.receiptHandle);
@@ -102,5 +108,4 @@ async function start(world, queues, process) {
     });
     each.on('messageProcessed', ({ record }) => attempts.close(attempts.withHandle(record.receiptHandle)));
   }
-  return groups;
 }

@@ -15,6 +15,19 @@ export function injectFaults(world) {
   });
 }
 
+/** Makes the proxy note every attempt, and answer 503 to a consumer's requests to S3 for as long as `isDown` says. */
+export function injectS3Outage(world, isDown) {
+  const { proxy, attempts, processes, count } = world;
+  proxy.on('*', (call) => {
+    watch(world, call);
+    const isAffected = !call.input && processes[call.headers['x-process']].host === 'consumer';
+    if (!isAffected || !isDown()) return faults.none(call);
+    count('outage');
+    attempts.blame(attemptsOf(world, call), 'outage');
+    return faults.error(503, 'ServiceUnavailable')(call);
+  });
+}
+
 /** The attempts that a request is made for. */
 function attemptsOf({ attempts, processes }, call, entries = call.input?.Entries ?? [call.input]) {
   if (call.input) return entries.flatMap(({ ReceiptHandle }) => attempts.withHandle(ReceiptHandle) ?? []);

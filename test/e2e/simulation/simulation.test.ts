@@ -1,4 +1,4 @@
-import { expect, test } from '@jest/globals';
+import { describe, expect, test } from '@jest/globals';
 import { runScript } from '../../support/run-script.js';
 
 const soak = (...args) => runScript('test/e2e/simulation/soak.ts', ['--seeds', '1', ...args]);
@@ -23,3 +23,22 @@ test('the simulation notices attempts that are used up for no reason', async () 
     output: expect.stringContaining('attempts that nothing explains'),
   });
 }, 300_000);
+
+describe.each(['handler', 's3'])('through an outage of the kind %s', (kind) => {
+  const outage = (...args) => soak('--messages', '1000', '--outage', kind, ...args);
+
+  // Both spend most of their time waiting.
+  test.concurrent('a circuit breaker lets at most 2% be dead-lettered, and none be lost', async () => {
+    expect(await outage()).toMatchObject({
+      code: 0,
+      output: expect.stringContaining('No promise was broken'),
+    });
+  }, 300_000);
+
+  test.concurrent('the simulation notices consumers without one', async () => {
+    expect(await outage('--no-breaker')).toMatchObject({
+      code: 1,
+      output: expect.stringContaining('healthy messages were dead-lettered'),
+    });
+  }, 300_000);
+});

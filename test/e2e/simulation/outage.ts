@@ -1,0 +1,130 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import { ConsumerGroup } from 'sqs-large-message/consumer';
+import { RetryLadder } from 'sqs-large-message/ladder';
+import { until } from '../../support/records.js';
+import { watchOutcomes } from './consumer-host.js';
+import { injectS3Outage } from './inject-faults.js';
+import { newProcess } from './process.js';
+import { BUCKET, depthOf, LADDER } from './queues.js';
+import { closeWorld, openWorld, sendAll } from './world.js';
+
+/** What can be down: something that every handler needs, or S3. */
+export const OUTAGES = ['handler', 's3'];
+
+/** After the last message is sent. With a back-off of a second, any message could use up its receives twice. */
+const OUTAGE_MS = 12_000;
+const RECOVERY_MS = 90_000;
+const MAX_DEAD_SHARE = 0.02;
+/** One message in so many always fails, in the outage and after it. */
+const ONE_POISONED_IN = 97;
+
+/** One seeded run in which most messages arrive during an outage. Nothing else goes wrong, but for a few poisoned ones. */
+export async function simulateOutage({ outage, hasBreaker, ...options }) {
+  const world = await openWorld(options);
+  const { messages, violations } = world;
+  for (const message of messages) Object.assign(message, { poison: false, alwaysFails: false });
+  const poisoned = messages.filter(({ number }) => number % ONE_POISONED_IN === 0);
+  // SQS itself dead-letters those that are received behind one in its FIFO group, outage or not.
+  for (const message of poisoned) Object.assign(message, { alwaysFails: true, group: `p${message.number}` });
+  injectS3Outage(world, () => world.down === 's3');
+  const hosts = ['handler', 'eventHandler'].map((style) => runConsumers(world, style, hasBreaker));
+
+  const early = messages.slice(0, Math.ceil(messages.length / 10));
+  await sendAll(world, early);
+  await until(() => early.some(({ handledAt }) => handledAt));
+  world.down = outage;
+  await sendAll(world, messages.slice(early.length));
+  await sleep(OUTAGE_MS);
+  world.down = undefined;
+
+  if (!world.injected.outage) violations.push('No attempt met the outage, so nothing was shown.');
+  await awaitRecovery(world, poisoned.length);
+  // With no healthy message beside them they look like an outage, and a breaker keeps them for a quarter of an hour.
+  world.isMended = true;
+  const run = await closeWorld(world, hosts);
+  const healthy = messages.filter(({ sent, alwaysFails }) => sent && !alwaysFails);
+  const dead = healthy.filter(({ handledAt, dead }) => dead && !handledAt).length;
+  run.totals['healthy and dead-lettered'] = dead;
+  if (dead > MAX_DEAD_SHARE * healthy.length)
+    run.violations.push(`${dead} of ${healthy.length} healthy messages were dead-lettered.`);
+  return run;
+}
+
+/** Waits until no more messages are left than are poisoned, as those must not hold a queue shut. */
+async function awaitRecovery({ direct, queues, violations }, poisonedCount) {
+  const hasRecovered = async () => {
+    let left = 0;
+    for (const { url } of queues.all) left += await depthOf(direct.sqsClient, url);
+    return left <= poisonedCount;
+  };
+  await until(hasRecovered, RECOVERY_MS).catch(() =>
+    violations.push('A queue stayed shut after the outage.'),
+  );
+}
+
+/** One process that consumes every queue until the run is over. */
+async function runConsumers(world, style, hasBreaker) {
+  const process = newProcess(world, 'consumer', 0);
+  const options = {
+    concurrency: world.chance.oneOf([2, 10, 100]),
+    waitTimeSeconds: 1,
+    backoff: () => 1,
+    ...(hasBreaker && { circuitBreaker: { probeSeconds: 0.25 } }),
+    [style]: (style === 'handler' ? handle : handleEvent).bind(undefined, world),
+  };
+  const group = new ConsumerGroup(process.options);
+  for (const { url } of [world.queues.standard, world.queues.fifo])
+    group.add(url, { ...options, queueUrl: url });
+  const ladder = new RetryLadder({ ...process.options, name: LADDER, bucket: BUCKET });
+  const groups = [await ladder.consume(options), group.start()];
+  watchOutcomes(world, groups);
+  watchCircuits(world, process, groups);
+
+  while (!world.over) await sleep(50);
+  await Promise.all(groups.map((each) => each.stop()));
+  await process.exit();
+}
+
+/** To the audit, open circuits are one pause: it may cost a message one receive, and never its last. */
+function watchCircuits({ attempts, count }, process, groups) {
+  let open = 0;
+  for (const group of groups) {
+    group.on('circuitOpened', () => {
+      count('circuit opened');
+      open++;
+      process.interruption ??= { kind: 'open circuit' };
+      for (const attempt of attempts.heldBy(process)) attempt.interruptions.add(process.interruption);
+    });
+    group.on('circuitClosed', () => {
+      if (--open === 0) process.interruption = undefined;
+    });
+  }
+}
+
+async function handle(world, record) {
+  const message = world.messages[Number.parseInt(record.body, 10)];
+  if (message?.body !== record.body) {
+    return world.violations.push(`A handler got a wrong body: ${record.body.slice(0, 60)}`);
+  }
+  await sleep(world.chance.below(10));
+  const fault =
+    (message.alwaysFails && !world.isMended && 'handler throws') || (world.down === 'handler' && 'outage');
+  if (fault) {
+    world.count(fault);
+    world.attempts.blame([world.attempts.withHandle(record.receiptHandle)], fault);
+    throw new Error(fault);
+  }
+  message.handledAt ??= ++world.clock;
+}
+
+/** Reports each record that fails, and the rest of its FIFO group. */
+async function handleEvent(world, { Records }) {
+  const failed = [];
+  for (const record of Records) {
+    const group = record.attributes.MessageGroupId;
+    const isBlocked = group && failed.some(({ attributes }) => attributes.MessageGroupId === group);
+    if (isBlocked) failed.push(record);
+    else await handle(world, record).catch(() => failed.push(record));
+  }
+  return { batchItemFailures: failed.map(({ messageId }) => ({ itemIdentifier: messageId })) };
+}
