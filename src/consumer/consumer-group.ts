@@ -9,12 +9,14 @@ import {
   CONSUMER_RULES,
   MEMBERSHIP,
   type Membership,
+  rateLimitOf,
   type SqsConsumerOptions,
   type StopOptions,
   stopTimeoutMs,
 } from './consumer-options.js';
 import { type ConsumerCounters, type ConsumerEvents, emitSafely } from './events.js';
 import type { ConsumerHealth } from './health.js';
+import type { RateLimit } from './rate-limit.js';
 import { SqsConsumer } from './sqs-consumer.js';
 
 /** Options of `ConsumerGroup`: the defaults of its members. */
@@ -25,12 +27,14 @@ export class ConsumerGroup extends EventEmitter<ConsumerEvents<{ name: string }>
   readonly #defaults: ConsumerGroupOptions;
   readonly #clients: Clients;
   readonly #settings: ReadSettings;
+  readonly #rateLimit: RateLimit | undefined;
   readonly #members = new Map<string, SqsConsumer<never, never>>();
 
   constructor(options: ConsumerGroupOptions = {}) {
     super();
     checkOptions('ConsumerGroup', options, omit(CONSUMER_RULES, ['queueUrl', 'handler', 'eventHandler']));
     this.#defaults = { ...options };
+    this.#rateLimit = rateLimitOf(options);
     this.#clients = new Clients(options);
     this.#settings = { ...readSettings(options, this.#clients.s3), sharedBudget: consumerBudget(options) };
   }
@@ -44,6 +48,7 @@ export class ConsumerGroup extends EventEmitter<ConsumerEvents<{ name: string }>
     const membership: Membership = {
       clients: options.s3Client || options.sqsClient ? undefined : this.#clients,
       budget: options.maxBatchBytes || options.maxPayloadBytes ? undefined : this.#settings.sharedBudget,
+      rateLimit: options.maxPerSecond ? undefined : this.#rateLimit,
       group: this as EventEmitter,
       repeat: (event, details) =>
         emitSafely(this as EventEmitter, event, { ...details, name }, this.#settings),

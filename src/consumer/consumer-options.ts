@@ -10,6 +10,7 @@ import {
   anInteger,
   aQueueUrl,
   checkOptions,
+  checkValue,
   type Rule,
   type Rules,
   required,
@@ -25,7 +26,12 @@ import { QueueAccess } from '../queue/queue-access.js';
 import { MAX_VISIBILITY_SECONDS } from '../queue/visibility.js';
 import { consumerBudget } from '../reading/limits.js';
 import { S3Access } from '../store/s3-access.js';
+import { DownloadHealth } from './download-health.js';
 import type { EventName } from './events.js';
+import { RateLimit } from './rate-limit.js';
+
+/** SQS's limit. */
+export const MAX_RECEIVE_SIZE = 10;
 
 /** Any Lambda handler for SQS that does not answer through a callback. */
 export type EventHandler = (event: SQSEvent, context: RecordContext, callback: never) => unknown;
@@ -38,8 +44,12 @@ export interface SqsConsumerOptions<Body = string> extends ProcessingOptions {
   handler?: RecordHandler<Body>;
   /** A Lambda SQS handler, called with each received batch. Its `batchItemFailures` are honoured. */
   eventHandler?: EventHandler;
-  /** The most messages in one receive. Default 10, or `concurrency` if that is lower and `handler` is given. */
+  /** The most messages in one receive, up to 10, or with `batchWindowSeconds` in one batch, up to 10,000. Default 10, or `concurrency` if that is lower and `handler` is given. */
   batchSize?: number;
+  /** With `eventHandler`: gather a batch for up to this long from its first message, at most 300. Default 0, so that each receive is a batch. */
+  batchWindowSeconds?: number;
+  /** The most calls of `handler` or `eventHandler` in a second, evenly spaced. Given to a group or a ladder, it holds for all queues together. Default: no limit. */
+  maxPerSecond?: number;
   /** The length of a long poll. Default 20 on a queue that is known to have no redrive policy, and otherwise 5, as `stop` waits for it. */
   waitTimeSeconds?: number;
   /** How long each receive and each extension hides a message. Default: the queue's setting, or 30 if that cannot be read. */
@@ -73,7 +83,9 @@ export const CONSUMER_RULES: Rules<SqsConsumerOptions> = {
   queueUrl: required(aQueueUrl),
   handler: aFunction,
   eventHandler: aFunction,
-  batchSize: anInteger(1, 10),
+  batchSize: anInteger(1, 10_000),
+  batchWindowSeconds: aNumberFrom(0, 300),
+  maxPerSecond: aNumberFrom(0.001, 1_000_000),
   waitTimeSeconds: anInteger(0, 20),
   visibilityTimeoutSeconds: anInteger(1, MAX_VISIBILITY_SECONDS),
   extendVisibility: aBoolean,
@@ -123,6 +135,7 @@ export class Clients {
 export interface Membership {
   clients: Clients | undefined;
   budget: Budget | undefined;
+  rateLimit: RateLimit | undefined;
   /** The group's own emitter, to which the member's events are repeated. */
   group: EventEmitter;
   repeat(event: EventName, details: object): void;
@@ -131,11 +144,18 @@ export interface Membership {
 /** The key of a `Membership` in a member's options. As a symbol it is no option that users would see. */
 export const MEMBERSHIP: unique symbol = Symbol('membership');
 
+/** Set in the options of a ladder's group, whose messages move on where others are dead-lettered. */
+export const OF_LADDER: unique symbol = Symbol('of ladder');
+
 export interface ConsumerSettings extends ProcessingSettings {
   queueUrl: string;
   handler: RecordHandler<never> | undefined;
   eventHandler: EventHandler | undefined;
   batchSize: number;
+  batchWindowSeconds: number;
+  rateLimit: RateLimit | undefined;
+  downloads: DownloadHealth;
+  isLadderLevel: boolean;
   waitTimeSeconds: number | undefined;
   visibilityTimeoutSeconds: number | undefined;
   extendVisibility: boolean;
@@ -159,11 +179,19 @@ export function consumerSettings(options: SqsConsumerOptions<never>): ConsumerSe
   if (options.deadLetterQueueUrl === queueUrl) {
     throw new ConfigurationError('SqsConsumer: option "deadLetterQueueUrl" must not be the queue itself.');
   }
+  checkBatching(options);
+  const { batchWindowSeconds = 0, maxPerSecond, handlerTimeoutMs = Number.POSITIVE_INFINITY } = options;
+  const downloads = new DownloadHealth(handlerTimeoutMs * 0.9);
   const membership = (options as { [MEMBERSHIP]?: Membership })[MEMBERSHIP];
   const clients = membership?.clients ?? new Clients(options);
   const processing = processingSettings(options, clients.s3);
   return {
     ...processing,
+    s3: downloads.watch(processing.s3),
+    downloads,
+    batchWindowSeconds,
+    rateLimit: membership?.rateLimit ?? rateLimitOf(options),
+    isLadderLevel: OF_LADDER in options,
     sharedBudget: membership?.budget ?? consumerBudget(options),
     queueUrl,
     handler,
@@ -175,10 +203,30 @@ export function consumerSettings(options: SqsConsumerOptions<never>): ConsumerSe
     maxHoldSeconds: options.maxHoldSeconds ?? 3600,
     requestTimeoutMs: options.requestTimeoutMs ?? 10_000,
     circuitBreaker: circuitSettings(options.circuitBreaker),
-    holdsBack: Boolean(options.circuitBreaker),
+    holdsBack: Boolean(options.circuitBreaker || maxPerSecond || batchWindowSeconds),
     clients,
     membership,
   };
+}
+
+export function rateLimitOf({
+  maxPerSecond,
+}: Pick<SqsConsumerOptions, 'maxPerSecond'>): RateLimit | undefined {
+  return maxPerSecond ? new RateLimit(maxPerSecond) : undefined;
+}
+
+function checkBatching({ handler, batchSize = 1, batchWindowSeconds }: SqsConsumerOptions<never>): void {
+  if (batchWindowSeconds && handler) {
+    throw new ConfigurationError(
+      'SqsConsumer: option "batchWindowSeconds" gathers batches for an "eventHandler", and a "handler" takes one record.',
+    );
+  }
+  if (batchWindowSeconds) return;
+  const rule = anInteger(1, MAX_RECEIVE_SIZE);
+  checkValue('SqsConsumer: option "batchSize"', batchSize, {
+    ...rule,
+    expected: `${rule.expected} without "batchWindowSeconds"`,
+  });
 }
 
 function circuitSettings(given: SqsConsumerOptions['circuitBreaker']): ConsumerSettings['circuitBreaker'] {

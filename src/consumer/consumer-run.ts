@@ -7,14 +7,15 @@ import type { AnyMiddleware, RecordHandler } from '../processing/handler.js';
 import type { RunOutcome } from '../processing/run-record.js';
 import { sharedController, withTimeLimit } from '../time/deadline.js';
 import type { CircuitBreaker } from './circuit-breaker.js';
-import type { ConsumerSettings } from './consumer-options.js';
+import { type ConsumerSettings, MAX_RECEIVE_SIZE } from './consumer-options.js';
 import { eventWorker } from './event-worker.js';
 import { type Emitter, errorEventFor } from './events.js';
-import { ReceiveHealth } from './health.js';
+import { type ConsumerHealth, ReceiveHealth } from './health.js';
 import { Pace } from './pace.js';
 import { Poller } from './poller.js';
 import { reportedCircuit } from './reported-circuit.js';
 import { mayGiveBackUntried, openSourceQueue } from './source-queue.js';
+import { Turns } from './turns.js';
 import { UnsettledMessages } from './unsettled-messages.js';
 import { recordWorker, type Worker, type WorkerHooks } from './worker.js';
 
@@ -25,7 +26,7 @@ const RECEIVE_SLACK_MS = 1000;
 
 /** A consumer's life from one `start` to its `stop`. */
 export class ConsumerRun {
-  readonly health = new ReceiveHealth();
+  readonly #receives = new ReceiveHealth();
   readonly #settings: ConsumerSettings;
   readonly #events: Emitter;
   readonly #requests = sharedController();
@@ -33,6 +34,7 @@ export class ConsumerRun {
   readonly #poller: Poller;
   readonly #worker: Worker;
   readonly #breaker: CircuitBreaker | undefined;
+  readonly #turns: Turns | undefined;
   readonly #ended = deferred();
   /** To be given back once no poll of ours is open, as that would only take them again. */
   readonly #untried: SQSRecord[] = [];
@@ -41,13 +43,15 @@ export class ConsumerRun {
   #phase: 'running' | 'paused' | 'stopping' | 'aborting' = 'running';
 
   constructor(settings: ConsumerSettings, middleware: readonly AnyMiddleware[], events: Emitter) {
-    const { handler, eventHandler, queueUrl } = settings;
+    const { handler, eventHandler, queueUrl, rateLimit } = settings;
     const { breaker, circuit } = reportedCircuit(settings, events, () => {
       this.#worker.scheduler.advance();
       this.#poller.fill();
     });
+    this.#turns = rateLimit && new Turns(rateLimit, () => this.#poller.fill());
     const hooks: WorkerHooks = {
       circuit,
+      turns: this.#turns,
       requestSignal: this.#requests.signal,
       onOutcome: (record, outcome) => this.#settle(record, outcome),
       onRoom: () => (this.#phase === 'running' ? this.#poller.fill() : this.#take([])),
@@ -61,10 +65,17 @@ export class ConsumerRun {
     this.#poller = new Poller({
       nextSize: (requested) => (this.#phase === 'running' ? this.#nextSize(requested) : 0),
       poll: (size, isLong, signal) => this.#poll(size, isLong, signal),
-      onError: (cause) => this.#report(this.health.failed(queueUrl, cause)),
+      onError: (cause) => this.#report(this.#receives.failed(queueUrl, cause)),
       onIdle: () => this.#review(),
     });
     settings.clients.retain();
+  }
+
+  get health(): ConsumerHealth {
+    const health = this.#receives.snapshot;
+    if (!health.healthy) return health;
+    if (this.#settings.downloads.isFailing) return { ...health, healthy: false, reason: 'payloads' };
+    return this.#breaker?.isOpen ? { ...health, healthy: false, reason: 'circuit-open' } : health;
   }
 
   get running(): number {
@@ -93,6 +104,7 @@ export class ConsumerRun {
     this.#phase = 'stopping';
     this.#poller.close();
     this.#breaker?.stop();
+    this.#turns?.close();
     // A download is left to finish, but a wait for memory lasts as long as other handlers do.
     const stopping = new Postponement('The consumer is stopping.');
     if (this.#settings.sharedBudget.isShort) this.#worker.interrupt(this.#mayGoBack, stopping);
@@ -137,7 +149,7 @@ export class ConsumerRun {
     const room = this.#worker.room() - requested;
     // One receive is held ahead, so that no handler waits for SQS, unless waiting can cost a message.
     const mayWait = extendVisibility && messages?.source.maxReceiveCount !== 1 && !messages?.onLastReceive;
-    if (!handler || !mayWait) return Math.min(room, batchSize);
+    if (!handler || !mayWait || this.#turns) return Math.min(room, batchSize, MAX_RECEIVE_SIZE);
     // All that waits must fit in one round of handlers, as that is what `stop` has to be given time for.
     const further = Math.min(this.#pace.perReceive, Math.max(0, concurrency - batchSize));
     return room + further >= 0 ? batchSize : 0;
@@ -168,7 +180,7 @@ export class ConsumerRun {
         : undefined;
     });
     if (!received) return undefined;
-    this.health.answered();
+    this.#receives.answered();
     const records = messages.add(received, Math.min(performance.now(), answeredBy));
     endReceive(records.map(messageOf));
     for (const record of records) this.#events.emit('messageReceived', { record });
@@ -184,6 +196,7 @@ export class ConsumerRun {
     const isStopping = this.#phase === 'stopping' || this.#phase === 'aborting';
     if (isStopping) scheduler.pause();
     if (records.length > 0) this.#worker.take(records);
+    if (isStopping || this.#breaker?.isOpen) this.#worker.flush?.();
     if (isStopping) this.#setAside();
     if (isStopping) scheduler.resume();
     this.#review();
@@ -197,7 +210,9 @@ export class ConsumerRun {
     const message = messageOf(record);
     // It would only stand in the way of the next probe again.
     if (this.#phase === 'running' && this.#breaker?.hasFailed(message)) return false;
-    return this.#phase === 'aborting' || mayGiveBackUntried(message);
+    // It waits because of an option, which must not cost it a receive.
+    const isOwedStart = (this.#turns || this.#settings.batchWindowSeconds > 0) && message.hiddenMs > 0;
+    return this.#phase === 'aborting' || (!isOwedStart && mayGiveBackUntried(message));
   };
 
   /** Only a listener of `messageProcessed` needs the payload after its handler. */
@@ -248,7 +263,7 @@ export class ConsumerRun {
 
   #report(error: QueueError, record?: SQSRecord): void {
     const fields = { messageId: record?.messageId, reason: error.message };
-    if (record || this.health.snapshot.healthy)
+    if (record || this.#receives.snapshot.healthy)
       void this.#settings.log('warn', 'A request to SQS failed.', fields);
     else void this.#settings.log('error', 'The consumer cannot receive messages. It keeps trying.', fields);
     this.#events.emit('connectionError', { error, ...(record && { record }) });

@@ -18,11 +18,12 @@ import { observe } from '../telemetry/channels.js';
 import { warnOnceFor } from '../telemetry/logging.js';
 import { waitForTurn } from '../time/blocked-loop.js';
 import { Deadline, sharedController } from '../time/deadline.js';
+import { BatchWindow } from './batch-window.js';
 import { resultOf, toRunAgain } from './call-results.js';
 import type { ConsumerSettings, EventHandler } from './consumer-options.js';
-import { lambdaLikeContext, type Worker, type WorkerHooks } from './worker.js';
+import { lambdaLikeContext, roomForStarts, takeTurn, type Worker, type WorkerHooks } from './worker.js';
 
-/** What is left of one receive. What does not fit in the memory budget at once is handed over in parts. */
+/** What is left of one batch. What does not fit in the memory budget at once is handed over in parts. */
 interface Rest {
   records: SQSRecord[];
   /** The FIFO groups that failed in earlier parts. */
@@ -31,22 +32,27 @@ interface Rest {
   download?: AbortController;
 }
 
-/** Plays Lambda to an event handler: each receive is one invocation, and `concurrency` of them run at once. */
+/** Plays Lambda to an event handler: each receive, or each window, is one invocation, and `concurrency` of them run at once. */
 export function eventWorker(
   eventHandler: EventHandler,
   settings: ConsumerSettings,
   hooks: WorkerHooks,
 ): Worker {
   const running = new Set<Rest>();
-  const { circuit } = hooks;
-  const scheduler = new Scheduler<Rest>(settings.concurrency, {
+  const { concurrency, batchSize, batchWindowSeconds } = settings;
+  const { circuit, turns } = hooks;
+  const handle = async (ready: SQSRecord[]): Promise<Returned> => {
+    if (turns && ready.length > 0) await takeTurn(turns, scheduler, ready);
+    return call(eventHandler, ready, settings);
+  };
+  const scheduler: Scheduler<Rest> = new Scheduler<Rest>(concurrency, {
     admit: circuit && (({ records }) => circuit.admit(records[0] as SQSRecord)),
     async run(rest) {
       rest.download = sharedController();
       running.add(rest);
       try {
         await waitForTurn();
-        rest.records = await runEvent(receivedBatch(eventHandler, rest, settings, hooks), Deadline.NONE);
+        rest.records = await runEvent(receivedBatch(handle, rest, settings, hooks), Deadline.NONE);
       } catch (error) {
         if (!(error instanceof Postponement)) throw error;
       }
@@ -55,11 +61,18 @@ export function eventWorker(
     },
     onRoom: () => hooks.onRoom?.(),
   });
+  const add = (records: SQSRecord[]): void => {
+    turns?.expect(records[0] as SQSRecord);
+    scheduler.add([{ records, gate: new FifoGate() }]);
+  };
+  const window = batchWindowSeconds ? new BatchWindow(batchSize, batchWindowSeconds, add) : undefined;
   return {
     scheduler,
-    room: () => (settings.concurrency - scheduler.width) * settings.batchSize,
-    take: (records) => scheduler.add([{ records, gate: new FifoGate() }]),
+    room: () => roomForStarts(concurrency - scheduler.width, turns) * batchSize - (window?.length ?? 0),
+    take: (records) => (window ? window.add(records) : add(records)),
+    flush: () => window?.flush(),
     interrupt(chosen, reason) {
+      turns?.interrupt(chosen, reason);
       for (const { records, download } of running) if (records.every(chosen)) download?.abort(reason);
     },
     withdraw: (chosen) =>
@@ -69,7 +82,7 @@ export function eventWorker(
 
 /** The consumer's part in `runEvent`. Its answer is the records that wait for the next part. */
 function receivedBatch(
-  eventHandler: EventHandler,
+  handle: (ready: SQSRecord[]) => Promise<Returned>,
   { records, gate, download }: Rest,
   settings: ConsumerSettings,
   { onOutcome, requestSignal, circuit }: WorkerHooks,
@@ -101,7 +114,7 @@ function receivedBatch(
     records: [...originals.keys()],
     settings: { ...settings, downloadTimeoutMs },
     readOptions: { postpones: true, gate, signal: download?.signal },
-    call: ({ ready }) => call(eventHandler, ready, settings),
+    call: ({ ready }) => handle(ready),
     async settle(outcomes, response, { failures, postponed, release }) {
       const durationMs = performance.now() - startedAt;
       const warning = warningOf(response, messageOf(records[0] as SQSRecord).host);

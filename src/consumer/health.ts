@@ -28,8 +28,13 @@ const REMEDIES: readonly (readonly [applies: (error: Error) => boolean, remedy: 
 
 /** What a liveness probe reads. */
 export interface ConsumerHealth {
-  /** False when it is stopped, when receives fail for a cause that needs a person, or when they have failed for a minute. */
+  /** False when it is stopped, or has a `reason`. */
   healthy: boolean;
+  /**
+   * Why a consumer that has been started is not healthy; the first that holds. `'queue'`: receives fail for a cause that needs a
+   * person, or have failed for a minute. `'payloads'`: all downloads fail. `'circuit-open'`: see `circuitBreaker`.
+   */
+  reason?: 'queue' | 'payloads' | 'circuit-open';
   /** Why the last receive failed, with the remedy if one is known. Absent once SQS has answered again. */
   error?: QueueError;
   /** When SQS last answered a receive. A consumer that is paused, or whose handlers are all busy, makes none. */
@@ -45,6 +50,7 @@ export class ReceiveHealth {
     const failure = this.#failure;
     return {
       healthy: !failure?.isUnhealthy,
+      ...(failure?.isUnhealthy && { reason: 'queue' }),
       ...(failure && { error: failure.error }),
       ...(this.#lastReceiveAt !== undefined && { lastReceiveAt: new Date(this.#lastReceiveAt) }),
     };

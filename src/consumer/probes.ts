@@ -31,7 +31,8 @@ export class Probes {
   }
 
   get isQuiet(): boolean {
-    return !this.#running && performance.now() - (this.#quietSince ?? Number.POSITIVE_INFINITY) > QUIET_MS;
+    const isRunning = this.#running?.hasEnded === false;
+    return !isRunning && performance.now() - (this.#quietSince ?? Number.POSITIVE_INFINITY) > QUIET_MS;
   }
 
   received(count: number): void {

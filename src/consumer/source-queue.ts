@@ -3,6 +3,7 @@ import { describeError } from '../base/errors.js';
 import type { ReceivedMessage } from '../message/received-message.js';
 import type { Queue } from '../queue/queue.js';
 import type { ConsumerSettings } from './consumer-options.js';
+import { checkRetryTime } from './retry-time.js';
 
 const FALLBACK_VISIBILITY_SECONDS = 30;
 /** `stop` waits for an open poll where receives are counted, and `docker stop` allows 10 s in all. */
@@ -24,10 +25,11 @@ export interface SourceQueue {
 }
 
 export async function openSourceQueue(
-  { clients, queueUrl, visibilityTimeoutSeconds, waitTimeSeconds, requestTimeoutMs, log }: ConsumerSettings,
+  settings: ConsumerSettings,
   requestSignal: AbortSignal,
   signal: AbortSignal,
 ): Promise<SourceQueue> {
+  const { clients, queueUrl, visibilityTimeoutSeconds, waitTimeSeconds, requestTimeoutMs, log } = settings;
   const queue = await clients.queues.open(queueUrl, requestSignal);
   const rules = await queue.receiveRules(requestTimeoutMs, signal).catch(async (error: Error) => {
     // The role may lack sqs:GetQueueAttributes. A queue that does not exist yet is asked again.
@@ -35,6 +37,7 @@ export async function openSourceQueue(
     if (mustAskAgain && !isAccessDenied(error)) throw error;
     await log('warn', UNKNOWN_POLICY, { queueUrl, reason: describeError(error) });
   });
+  await checkRetryTime(settings, rules?.maxReceiveCount);
   const seconds = visibilityTimeoutSeconds ?? rules?.visibilitySeconds ?? FALLBACK_VISIBILITY_SECONDS;
   const countsReceives = rules?.maxReceiveCount !== Number.POSITIVE_INFINITY;
   // No message can be held for 0 seconds.

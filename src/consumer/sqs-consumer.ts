@@ -50,7 +50,7 @@ export class SqsConsumer<Handled = string, Body = string> extends EventEmitter<C
 
   /** A snapshot, for a liveness probe. */
   get health(): ConsumerHealth {
-    return this.#run?.health.snapshot ?? { healthy: false };
+    return this.#run?.health ?? { healthy: false };
   }
 
   /** Adds middleware, which runs in order around `handler`. */

@@ -1,6 +1,6 @@
 import { randomUUID } from 'node:crypto';
 import type { Context, SQSRecord } from 'aws-lambda';
-import type { Postponement } from '../base/errors.js';
+import { Postponement } from '../base/errors.js';
 import { messageOf } from '../message/in-flight.js';
 import type { AnyMiddleware, RecordHandler } from '../processing/handler.js';
 import { Runner, type RunnerHooks } from '../processing/runner.js';
@@ -10,6 +10,7 @@ import type { Elide } from '../telemetry/elide-bodies.js';
 import { Deadline } from '../time/deadline.js';
 import type { Attempt } from './attempt.js';
 import type { ConsumerSettings } from './consumer-options.js';
+import type { Turns } from './turns.js';
 
 /** What runs a consumer's messages: a record handler or an event handler. */
 export interface Worker {
@@ -18,7 +19,9 @@ export interface Worker {
   room(): number;
   /** Takes what one receive has brought. */
   take(records: SQSRecord[]): void;
-  /** Puts the chosen messages that are waiting for their payloads back in line. */
+  /** Waits no longer for a batch to fill. */
+  flush?(): void;
+  /** Puts the chosen messages that are waiting for their payloads or their turns back in line. */
   interrupt(chosen: (record: SQSRecord) => boolean, reason: Postponement): void;
   /** Takes back the chosen messages that have not started, as far as that keeps FIFO order. */
   withdraw(chosen: (record: SQSRecord) => boolean): SQSRecord[];
@@ -26,8 +29,10 @@ export interface Worker {
 
 /** How a worker reaches the consumer. */
 export interface WorkerHooks extends Pick<RunnerHooks, 'requestSignal' | 'onOutcome' | 'onRoom'> {
-  /** Absent without the option. */
+  /** Absent without `circuitBreaker`. */
   circuit: Circuit | undefined;
+  /** Absent without `maxPerSecond`. */
+  turns: Turns | undefined;
 }
 
 /** A worker's side of the circuit breaker. */
@@ -47,10 +52,16 @@ export function recordWorker(
   settings: ConsumerSettings,
   hooks: WorkerHooks,
 ): Worker {
-  const { circuit } = hooks;
-  const runner = new Runner(settings, middleware, handler, {
+  const { circuit, turns } = hooks;
+  const runner: Runner = new Runner(settings, middleware, handler, {
     ...hooks,
     isConsumer: true,
+    firstStep:
+      turns &&
+      (async (record, next) => {
+        await takeTurn(turns, runner.scheduler, [record]);
+        return next();
+      }),
     admit: circuit?.admit,
     runsAgain:
       circuit &&
@@ -68,11 +79,31 @@ export function recordWorker(
   return {
     scheduler,
     // The messages of one FIFO group count as one, as they keep only one handler busy.
-    room: () => settings.concurrency - scheduler.width,
-    take: (records) => scheduler.add(records),
-    interrupt: (chosen, reason) => runner.interrupt(chosen, reason),
+    room: () => roomForStarts(settings.concurrency - scheduler.width, turns),
+    take(records) {
+      if (turns) for (const record of records) turns.expect(record);
+      scheduler.add(records);
+    },
+    interrupt(chosen, reason) {
+      runner.interrupt(chosen, reason);
+      turns?.interrupt(chosen, reason);
+    },
     withdraw: (chosen) => runner.withdraw(chosen),
   };
+}
+
+export function roomForStarts(freeHandlers: number, turns: Turns | undefined): number {
+  return turns ? Math.min(freeHandlers, turns.room()) : freeHandlers;
+}
+
+/** Waits for the rate limit. It comes after the download, whose length would otherwise bunch the starts. */
+export async function takeTurn(
+  turns: Turns,
+  scheduler: { isPaused: boolean },
+  records: readonly SQSRecord[],
+): Promise<void> {
+  if (scheduler.isPaused) throw new Postponement('The consumer is paused.');
+  await turns.wait(records);
 }
 
 /** Enough of Lambda's context for Powertools and Middy. The run adds the time that is left. */

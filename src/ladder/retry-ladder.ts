@@ -5,7 +5,12 @@ import { isSetupError } from '../aws/unsent-request.js';
 import { omit } from '../base/json.js';
 import { aFunction, anInteger, checkOptions, checkValue, listOf, pickOptions } from '../base/options.js';
 import { ConsumerGroup } from '../consumer/consumer-group.js';
-import { CONSUMER_RULES, type SqsConsumerOptions } from '../consumer/consumer-options.js';
+import {
+  CONSUMER_RULES,
+  MAX_RECEIVE_SIZE,
+  OF_LADDER,
+  type SqsConsumerOptions,
+} from '../consumer/consumer-options.js';
 import type { AnyMiddleware } from '../processing/handler.js';
 import { Queue } from '../queue/queue.js';
 import { createSqsClient } from '../queue/sqs-client.js';
@@ -76,7 +81,7 @@ export class RetryLadder {
   /** Receives from one level, with payloads in place. An unreadable message is left out and reported. */
   async receive(level: number, options: ReceiveOptions = {}): Promise<SQSRecord[]> {
     checkValue('RetryLadder.receive: the level', level, anInteger(0, MAX_LEVELS - 1));
-    const { batchSize, waitTimeSeconds } = CONSUMER_RULES;
+    const [batchSize, { waitTimeSeconds }] = [anInteger(1, MAX_RECEIVE_SIZE), CONSUMER_RULES];
     checkOptions('RetryLadder.receive', options, { batchSize, waitTimeSeconds });
     return this.#receiver.receive(new Queue(this.#client, await this.#queues.urlOf(level)), options);
   }
@@ -103,16 +108,19 @@ export class RetryLadder {
     });
     const { middleware = [], ...consuming } = options;
     const reading = pickOptions<ReadOptions>(this.#options, READ_RULES);
-    // Given to the group, the memory limits hold for all levels together.
+    // Given to the group, the limits on memory and rate hold for all levels together.
     const {
       maxBatchBytes = reading.maxBatchBytes,
       maxPayloadBytes = reading.maxPayloadBytes,
+      maxPerSecond,
       ...ofLevel
     } = consuming;
     const group = new ConsumerGroup({
       ...reading,
       maxBatchBytes,
       maxPayloadBytes,
+      maxPerSecond,
+      ...{ [OF_LADDER]: true },
       sqsClient: this.#options.sqsClient,
     });
     for (const { level, queueUrl } of await this.#queues.chain()) {

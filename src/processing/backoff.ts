@@ -24,7 +24,21 @@ export interface PolynomialOptions {
   maxSeconds?: number;
 }
 
+type Waits = (attempt: number) => number;
+
+/** Registered, as a back-off may come from the other build. */
+const SHORTEST: unique symbol = Symbol.for('sqs-large-message.shortest-waits');
+
 const seconds = aNumber(0);
+
+/** The least that a ready-made back-off waits. Absent for a user's own function. */
+export function shortestWaitsOf(given: Backoff): Waits | undefined {
+  return (given as { [SHORTEST]?: Waits })[SHORTEST];
+}
+
+function readyMade(waits: Waits, shortest: Waits = waits): Waits {
+  return Object.defineProperty(waits, SHORTEST, { value: shortest });
+}
 
 /** Ready-made values for the `backoff` option. */
 export const backoff = {
@@ -33,21 +47,25 @@ export const backoff = {
     const rules = { baseSeconds: aNumber(0.001), factor: aNumber(1), maxSeconds: seconds, jitter: aBoolean };
     checkOptions('backoff.exponential', options, rules);
     const { baseSeconds = 2, factor = 2, maxSeconds = 900, jitter = true } = options;
-    return (attempt) =>
-      Math.min(maxSeconds, baseSeconds * factor ** (attempt - 1)) * (jitter ? 0.5 + Math.random() / 2 : 1);
+    const longest: Waits = (attempt) => Math.min(maxSeconds, baseSeconds * factor ** (attempt - 1));
+    if (!jitter) return readyMade(longest);
+    return readyMade(
+      (attempt) => longest(attempt) * (0.5 + Math.random() / 2),
+      (attempt) => longest(attempt) / 2,
+    );
   },
 
   /** Attempt n waits n to the power of `exponent`: 8 seconds before the second, then 27, 64, … */
   polynomial(options: PolynomialOptions = {}): (attempt: number) => number {
     checkOptions('backoff.polynomial', options, { exponent: seconds, maxSeconds: seconds });
     const { exponent = 3, maxSeconds = 900 } = options;
-    return (attempt) => Math.min(maxSeconds, (attempt + 1) ** exponent);
+    return readyMade((attempt) => Math.min(maxSeconds, (attempt + 1) ** exponent));
   },
 
   /** These waits in turn. The last one repeats. */
   fixed(delaysSeconds: readonly number[]): (attempt: number) => number {
     checkValue('backoff.fixed: the argument', delaysSeconds, listOf(seconds));
     const delays = [...delaysSeconds];
-    return (attempt) => delays[Math.min(attempt, delays.length) - 1] ?? 0;
+    return readyMade((attempt) => delays[Math.min(attempt, delays.length) - 1] ?? 0);
   },
 };

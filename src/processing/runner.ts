@@ -30,6 +30,8 @@ export interface RunnerHooks {
   contextOf(record: SQSRecord): Partial<Context> | undefined;
   deadline: Deadline;
   reasonNotToStart?(message: ReceivedMessage): Error | undefined;
+  /** Runs once the payload is there, before the user's middleware. */
+  firstStep?: AnyMiddleware | undefined;
   /** As the scheduler's. */
   admit?: ((record: SQSRecord) => boolean) | undefined;
   /** Sees each run before anything follows from it. After `true` the record goes back in line, and has no outcome yet. */
@@ -97,7 +99,11 @@ export class Runner {
     const message = messageOf(record);
     const reason = message.reasonNotToStart() ?? this.#hooks.reasonNotToStart?.(message);
     if (reason) return this.#fail(record, { record, durationMs: 0, fate: 'failed', error: reason });
-    const run = await runRecord(record, this.#pipeline, this.#hooks.contextOf(record));
+    const { firstStep } = this.#hooks;
+    const pipeline = firstStep
+      ? { ...this.#pipeline, middleware: [firstStep, ...this.#pipeline.middleware] }
+      : this.#pipeline;
+    const run = await runRecord(record, pipeline, this.#hooks.contextOf(record));
     if (this.#hooks.runsAgain?.(record, run)) return { until: this.#postpone(record, 0) };
     if (run.fate === 'succeeded') return this.#end(record, run);
     if (run.error instanceof Postponement) return { until: this.#postpone(record, run.error.delayMs) };

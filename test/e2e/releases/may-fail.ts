@@ -16,6 +16,15 @@ const SENT_BACK =
 
 /** A listed test that passes, or is not there, fails the run. */
 export const MAY_FAIL: MayFail[] = [
+  {
+    release: 'd5ccbcf',
+    file: 'test/consumer/health.test.ts',
+    tests: ['does not exist', 'does not exist, with a timeout given', 'has no region'].map(
+      (fault) => `a consumer whose queue ${fault} logs an error with the remedy, and is unhealthy`,
+    ),
+    failsWith: /\+ +"reason": "queue"/,
+    wrongResult: 'None. It lists all members of ConsumerHealth, which has gained reason.',
+  },
   ...['1d6cf9f', 'd5ccbcf'].map((release) => ({
     release,
     file: 'test/lambda/entry-points.test.ts',
