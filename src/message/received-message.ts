@@ -28,6 +28,8 @@ export interface ReceiveDetails {
   /** Of the queue's redrive policy: `Infinity` without one, absent if it is not known. */
   maxReceiveCount?: number | undefined;
   nextQueue?: NextQueue | undefined;
+  /** Ends a log line about a failure that the owner has yet to judge, and may try again without a further receive. */
+  caveat?: string | undefined;
   /** A consumer that does not extend the visibility timeout of a message that has started. */
   hasFixedTimeout?: boolean;
 }

@@ -28,15 +28,18 @@ export async function reportFailure(
   const { fate, error, elide = elideBodiesOf([record]) } = failure;
   const message = messageOf(record);
   const isRoutine = fate === 'dropped' || classifyError(error).next === 'routine retry';
+  const { receive, isOnLastReceive } = message;
+  const next = isOnLastReceive ? receive?.nextQueue : undefined;
+  const where = isOnLastReceive
+    ? `moves to the ${next?.role ?? 'dead-letter queue'}, as this was its last receive`
+    : 'returns to the queue';
+  // Reading, and an entry point inside the owner, report before the owner has decided.
+  const caveat = (settings !== message.settings && receive?.caveat) || '';
   const isReturned = fate === 'failed' || fate === 'withheld';
-  const isLast = isReturned && message.isOnLastReceive;
-  const next = isLast ? message.receive?.nextQueue : undefined;
-  const sequel = isLast
-    ? ` and moves to the ${next?.role ?? 'dead-letter queue'}, as this was its last receive`
-    : ' and returns to the queue';
-  await settings.log(isRoutine ? 'warn' : 'error', `A record ${FATES[fate]}${isReturned ? sequel : ''}.`, {
+  const headline = `A record ${FATES[fate]}${isReturned ? ` and ${where}${caveat}` : ''}.`;
+  await settings.log(isRoutine ? 'warn' : 'error', headline, {
     ...logFieldsOf(message),
-    ...(next && { nextQueue: next.arn }),
+    ...(isReturned && next && { nextQueue: next.arn }),
     ...message.findPointer(settings.formats)?.pointer?.location,
     ...errorFields(error, settings.logErrorMessages, elide),
   });
