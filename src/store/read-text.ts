@@ -8,6 +8,9 @@ import { mayDownloadAgain } from './payload-fault.js';
 import type { Transport } from './transport.js';
 import { free } from './watch-body.js';
 
+/** More than the longest string, which `Admit` must refuse. Only addresses are reserved for it. */
+const MAX_BYTES = 2 ** 29;
+
 /** A whole payload. */
 export interface PayloadText {
   text: string;
@@ -94,28 +97,21 @@ async function collect(
   contentType: string | undefined,
   admit: Admit,
 ): Promise<PayloadText> {
-  let bytes = Buffer.allocUnsafeSlow(0);
+  // It grows in place, and its pages go back to the system as it shrinks. Those of a freed buffer may stay with malloc.
+  const memory = new ArrayBuffer(0, { maxByteLength: MAX_BYTES });
   let sizeBytes = 0;
-  // Pages that are not written to take no memory.
-  const resize = (length: number): void => {
-    const earlier = bytes;
-    bytes = Buffer.allocUnsafeSlow(length);
-    earlier.copy(bytes, 0, 0, sizeBytes);
-    free(earlier);
-  };
   try {
     for await (const chunk of chunks) {
-      const end = sizeBytes + chunk.length;
-      if (admit(end, false)) {
-        if (end > bytes.length) resize(end * 2);
-        chunk.copy(bytes, sizeBytes);
-      } else if (bytes.length > 0) resize(0);
-      sizeBytes = end;
+      const start = sizeBytes;
+      sizeBytes += chunk.length;
+      const isKept = admit(sizeBytes, false);
+      memory.resize(isKept ? sizeBytes : 0);
+      if (isKept) new Uint8Array(memory).set(chunk, start);
       if (ownsChunks) free(chunk);
     }
     admit(sizeBytes, true);
-    return { text: decodeText(bytes.subarray(0, sizeBytes), contentType), sizeBytes, shared: false };
+    return { text: decodeText(Buffer.from(memory, 0, sizeBytes), contentType), sizeBytes, shared: false };
   } finally {
-    free(bytes);
+    memory.resize(0);
   }
 }
