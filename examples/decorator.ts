@@ -6,7 +6,7 @@ import { logger, saveOrder } from './orders.js';
 import { setting } from './setting.js';
 
 class Orders {
-  // A decorator that reads the event, such as @parser, goes below @SqsLargeMessage.
+  // Logger, Tracer and Metrics go above @SqsLargeMessage. Any other decorator, such as @parser, goes below.
   @logger.injectLambdaContext()
   @SqsLargeMessage({ allowedBuckets: [setting('PAYLOAD_BUCKET')], unwrapSns: true, logger })
   async handler(event: SQSEvent, context: Context): Promise<SQSBatchResponse> {

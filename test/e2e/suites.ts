@@ -87,5 +87,6 @@ export const SUITES: Record<string, Suite> = {
     ],
   },
   tracers: { tests: ['e2e/tracers.test'] },
+  powertools: { tests: ['e2e/powertools.test'] },
   commands: { tests: ['e2e/commands.test'] },
 };
