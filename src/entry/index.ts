@@ -24,7 +24,7 @@ export type { LargeMessageLogger } from '../telemetry/logging.js';
 
 /**
  * Decorates a Lambda handler method, or a method that takes one record, so that it gets payloads in place of
- * pointers. Use it bare or with options, and above any decorator that reads the event, such as `@parser`.
+ * pointers. Use it bare or with options, below Powertools' Logger, Tracer and Metrics, and above any other decorator.
  */
 export const SqsLargeMessage: Decorator = /* @__PURE__ */ decoratorOver(accessThrough);
 

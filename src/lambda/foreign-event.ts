@@ -8,7 +8,7 @@ import type { LambdaSettings } from './lambda-options.js';
 /** Reaches the records in the result of a parser, with two levels to spare. */
 const MAX_DEPTH = 5;
 const ADVICE =
-  'Let the library see the event first: put @SqsLargeMessage above @parser, register sqsLargeMessage() before the parser, or wrap the parser in withSqsLargeMessage. Pass an event, a list of messages or one message, with no input transformer.';
+  'Let the library see the event before any parser: put @SqsLargeMessage above @parser, register sqsLargeMessage() before the parser, or wrap the parser in withSqsLargeMessage. Pass an event, a list of messages or one message, with no input transformer.';
 
 interface DurableEvent {
   InitialExecutionState?: { Operations?: { ExecutionDetails?: { InputPayload?: unknown } }[] };

@@ -14,10 +14,13 @@ test('the steps of the page end in tests that pass and a safe template', async (
   const page = readFileSync('docs/getting-started.md', 'utf8');
   let output = '';
   for (const [, language, code] of page.matchAll(/^```(\w*)\n(.*?)^```/gms)) {
-    if (language === 'sh') output += await run('sh', ['-ec', code], { cwd, env: { NO_COLOR: '1' } });
+    if (language === 'sh')
+      output += await run('sh', ['-ec', `exec 2>&1\n${code}`], { cwd, env: { NO_COLOR: '1' } });
     else writeFileSync(join(cwd, /^\/\/ (\S+)\n/.exec(code)[1]), code);
   }
 
+  expect(output).toContain('Order A1 has a note of 5000000 characters.');
+  expect(output).toContain('Middy got order A1.');
   expect(output).toMatch(/Tests +2 passed \(2\)/);
   const { Resources } = JSON.parse(readFileSync(join(cwd, 'cdk.out/Shop.template.json'), 'utf8'));
   const all = (type) =>
@@ -26,7 +29,6 @@ test('the steps of the page end in tests that pass and a safe template', async (
     { FunctionResponseTypes: ['ReportBatchItemFailures'] },
   ]);
   expect(all('AWS::Lambda::Function').map(({ Environment }) => Object.keys(Environment.Variables))).toEqual([
-    expect.arrayContaining(['PAYLOAD_BUCKET', 'QUEUE_URL']),
     expect.arrayContaining(['PAYLOAD_BUCKET']),
   ]);
 }, 900_000);

@@ -100,7 +100,7 @@ describe('the template', () => {
   });
 
   test('is invoked, in the docs, as it was built', () => {
-    const [, name, path] = /sam local invoke (\w+) -t (\S+)/.exec(readFileSync('docs/local.md', 'utf8'));
+    const [, name, path] = /sam local invoke (\w+) -t (\S+)/.exec(readFileSync('docs/developing.md', 'utf8'));
     expect([template.Resources[name].Type, path]).toEqual(['AWS::Serverless::Function', BUILT]);
   });
 });
