@@ -1,4 +1,4 @@
-import type { LifecycleRule } from '@aws-sdk/client-s3';
+import type { LifecycleRule, S3Client } from '@aws-sdk/client-s3';
 import type { SQSClient } from '@aws-sdk/client-sqs';
 import { isMissingQueue } from '../aws/failure.js';
 import { regionOfQueue, urlOfQueue } from '../queue/address.js';
@@ -9,19 +9,18 @@ import {
   type QueueSettings,
 } from '../queue/queue-settings.js';
 import { createSqsClient } from '../queue/sqs-client.js';
-import { S3Access } from '../store/s3-access.js';
+import type { S3Access } from '../store/s3-access.js';
 import { withTimeLimit } from '../time/deadline.js';
 import { parseQueueArn } from './arn.js';
+import { type AccountOptions, awsCommand } from './aws-command.js';
+import { sharedCredentials } from './credentials/credentials.js';
+import type { CredentialsProvider } from './credentials/renewal.js';
+import { SignedS3Access } from './credentials/signed-s3-access.js';
 import { CommandError, isDenied, needing } from './failure.js';
 
 const CALL_TIME_LIMIT_MS = 20_000;
 
-/** The options that say where AWS is. */
-export interface AccountOptions {
-  region?: string;
-  profile?: string;
-  endpointUrl?: string;
-}
+export type { AccountOptions };
 
 /** A queue, and the client that reaches it. */
 export interface QueueAddress {
@@ -36,15 +35,24 @@ export type DescribedQueue = QueueAddress & QueueSettings;
 
 /** A command's way to AWS. Its look-ups have a time limit, and fail in words for the user. */
 export class Account {
-  readonly s3 = new S3Access();
+  /** For every client that the command makes. */
+  readonly credentials: CredentialsProvider;
+  readonly s3: S3Access;
+  readonly #options: AccountOptions;
+  readonly #usualRegion = process.env.AWS_REGION || process.env.AWS_DEFAULT_REGION;
+  readonly #queueRegion: string | undefined;
   readonly #signal: AbortSignal;
   readonly #clients = new Map<string | undefined, SQSClient>();
 
   /** The options go into the environment, where every default client and credential provider looks. */
   constructor(queue: string, { region, profile, endpointUrl }: AccountOptions, signal: AbortSignal) {
     this.#signal = signal;
+    this.#options = { region, profile, endpointUrl };
+    this.#queueRegion = regionOf(queue);
+    this.credentials = sharedCredentials(signal);
+    this.s3 = new SignedS3Access(this.credentials);
     const { env } = process;
-    const chosenRegion = regionOf(queue) ?? region ?? (env.AWS_REGION || env.AWS_DEFAULT_REGION);
+    const chosenRegion = this.#queueRegion ?? region ?? this.#usualRegion;
     if (chosenRegion) env.AWS_REGION = chosenRegion;
     if (profile) {
       env.AWS_PROFILE = profile;
@@ -61,14 +69,32 @@ export class Account {
     return withTimeLimit(CALL_TIME_LIMIT_MS, request, { signal: this.#signal });
   }
 
+  /** A line for the AWS CLI, with the options that were given. A resource's own region wins, as it does here. */
+  awsCommand(words: readonly string[], resourceRegion = this.#queueRegion): string {
+    const { region: given } = this.#options;
+    const isImplied = !given && resourceRegion === this.#usualRegion;
+    return awsCommand(words, { ...this.#options, region: isImplied ? undefined : (resourceRegion ?? given) });
+  }
+
+  /** The client to give a producer, whose default one would resolve credentials of its own. */
+  async s3Client(): Promise<S3Client> {
+    return (await this.s3.connect()).client;
+  }
+
   /** Finds a queue by its URL, ARN or name. */
   async findQueue(queue: string): Promise<QueueAddress> {
     const region = regionOf(queue);
-    const client = this.#clients.get(region) ?? createSqsClient(region);
+    const client = this.#clients.get(region) ?? createSqsClient(region, this.credentials);
     this.#clients.set(region, client);
     // Fails now, and by name, if no region is set.
     await client.config.region();
-    const url = /^https?:\/\//.test(queue) ? queue.replace(/\/+$/, '') : await this.#urlOf(queue, client);
+    const isUrl = /^https?:\/\//.test(queue);
+    if (!isUrl && !parseQueueArn(queue) && !/^[\w-]{1,80}(\.fifo)?$/.test(queue)) {
+      throw new CommandError(`"${queue}" is not the URL, ARN or name of a queue.`);
+    }
+    // Before any request's time limit or progress bar starts, as a person may have to type a code.
+    await this.credentials();
+    const url = isUrl ? queue.replace(/\/+$/, '') : await this.#urlOf(queue, client);
     return { url, name: url.slice(url.lastIndexOf('/') + 1), fifo: url.endsWith('.fifo'), client };
   }
 
@@ -93,7 +119,7 @@ export class Account {
   /** A bucket's enabled lifecycle rules. */
   async lifecycleRulesOf(bucket: string): Promise<LifecycleRule[]> {
     const { askLifecycleRules } = await import('../store/bucket-settings.js');
-    const { client } = await this.s3.connect();
+    const client = await this.s3Client();
     const asking = this.call((signal) => askLifecycleRules(client, bucket, signal));
     return needing('s3:GetLifecycleConfiguration', bucket, asking);
   }
@@ -101,16 +127,21 @@ export class Account {
   /** Whether a bucket may hold old versions. */
   async isVersioned(bucket: string): Promise<boolean> {
     const { askIsVersioned } = await import('../store/bucket-settings.js');
-    const { client } = await this.s3.connect();
+    const client = await this.s3Client();
     const asking = this.call((signal) => askIsVersioned(client, bucket, signal));
     return needing('s3:GetBucketVersioning', bucket, asking);
   }
 
+  /** A bucket's default KMS key, if it names one. */
+  async keyOf(bucket: string): Promise<string | undefined> {
+    const { askBucketKey } = await import('../store/bucket-key.js');
+    const client = await this.s3Client();
+    const asking = this.call((signal) => askBucketKey(client, bucket, signal));
+    return needing('s3:GetEncryptionConfiguration', bucket, asking);
+  }
+
   #urlOf(queue: string, client: SQSClient): Promise<string> {
     const arn = parseQueueArn(queue);
-    if (!arn && !/^[\w-]{1,80}(\.fifo)?$/.test(queue)) {
-      throw new CommandError(`"${queue}" is not the URL, ARN or name of a queue.`);
-    }
     const asking = this.call((signal) => askQueueUrl(client, arn?.name ?? queue, arn?.account, signal)).catch(
       (error: unknown) => (arn && isDenied(error) ? urlOfQueue(queue, client) : Promise.reject(error)),
     );

@@ -10,7 +10,7 @@ export const CANNOT_RUN: number = 2;
 
 /** A reason why a command cannot go on, in words for its user. */
 export class CommandError extends Error {
-  override readonly name = 'CommandError';
+  override readonly name: string = 'CommandError';
 }
 
 /** Whether AWS knew the caller, and refused it. */

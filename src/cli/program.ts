@@ -61,6 +61,7 @@ export function createProgram(run: Run): Command {
     )
     .option('--key-prefix <prefix>', "the senders' keyPrefix")
     .option('--keep-fields <names>', "the senders' keepFields, which body filters may use", aList)
+    .option('--role <arn>', "a container's role, checked as a function's is", someText)
     .option('--strict', 'exit with 1 after a warning too')
     .option('--json', 'print one JSON object')
     .addHelpText('after', examples('doctor orders', 'doctor orders --bucket payloads --strict --json'))

@@ -1,11 +1,13 @@
-import { SQSClient } from '@aws-sdk/client-sqs';
+import { SQSClient, type SQSClientConfig } from '@aws-sdk/client-sqs';
 import { endpointFromEnvironment, widePool } from '../aws/client-defaults.js';
 import { defaultClient } from '../aws/default-client.js';
 import { skipMd5IfUnavailable } from '../runtime/internals.js';
 
-/** A default client. */
-export function createSqsClient(region: string | undefined): SQSClient {
-  return defaultClient(SQSClient, () => clientIn(region));
+type Credentials = SQSClientConfig['credentials'];
+
+/** A default client. Without `credentials` it resolves its own. */
+export function createSqsClient(region: string | undefined, credentials?: Credentials): SQSClient {
+  return defaultClient(SQSClient, () => clientIn(region, credentials));
 }
 
 /** Whether a test has replaced `send` for all clients, as aws-sdk-client-mock and `spyOn` do. The SDK's own is inherited. */
@@ -14,9 +16,10 @@ export function isSendMocked(): boolean {
   return Boolean(send?.isSinonProxy || send?.mock);
 }
 
-function clientIn(region: string | undefined): SQSClient {
+function clientIn(region: string | undefined, credentials: Credentials): SQSClient {
   const client = new SQSClient({
     region,
+    ...(credentials && { credentials }),
     endpoint: endpointFromEnvironment('SQS'),
     // The SDK would prefer the queue URL's host to a configured, FIPS or dual-stack endpoint.
     useQueueUrlAsEndpoint: false,

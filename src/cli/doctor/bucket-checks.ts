@@ -75,7 +75,10 @@ export async function checkLifecycleRule(deployment: Deployment): Promise<Findin
     return { ...finding, detail: finding.detail + source };
   } catch (error) {
     if (!isMissingBucket(error)) throw error;
-    return fail(`The bucket ${name} does not exist.${source}`, `aws s3 mb s3://${name}`);
+    return fail(
+      `The bucket ${name} does not exist.${source}`,
+      deployment.account.awsCommand(['s3', 'mb', `s3://${name}`]),
+    );
   }
 }
 

@@ -1,10 +1,10 @@
 import type { LifecycleRule } from '@aws-sdk/client-s3';
 import type { QueueSettings } from '../../queue/queue-settings.js';
 import type { Account, DescribedQueue, QueueAddress } from '../account.js';
-import { CommandError } from '../failure.js';
 import { once } from '../once.js';
-import { type Functions, findBucket } from './find-bucket.js';
-import { findMappings } from './mappings.js';
+import { findRole, type RoleReference } from './container-role.js';
+import { findBucket, type Readers } from './find-bucket.js';
+import { findMappings, NoFunctionError } from './mappings.js';
 import { readStatements } from './role-policies.js';
 import { findSubscriptions, type Subscription } from './subscriptions.js';
 
@@ -16,7 +16,7 @@ export interface SenderOptions {
 }
 
 /** A queue and what surrounds it. Each part is looked up once, and throws if it cannot be found. */
-export interface Deployment extends Functions {
+export interface Deployment extends Readers {
   account: Account;
   queue: QueueAddress;
   settings: QueueSettings;
@@ -32,6 +32,7 @@ export async function deploymentOf(
   account: Account,
   reference: string,
   senders: SenderOptions,
+  role: RoleReference | undefined,
 ): Promise<Deployment> {
   const queue = await account.findQueue(reference);
   const settings = await account.settingsOf(queue);
@@ -43,10 +44,13 @@ export async function deploymentOf(
     mappings: once(async () => {
       const mappings = await findMappings(account, settings.arn);
       if (mappings.length > 0) return mappings;
-      throw new CommandError(
-        `No Lambda function of this account has an event source mapping for ${queue.name}.`,
+      throw new NoFunctionError(
+        role
+          ? 'This check is for Lambda functions, and does not apply to a container.'
+          : `No Lambda function of this account has an event source mapping for ${queue.name}.`,
       );
     }),
+    containerRole: role && once(() => findRole(account, role, settings.arn)),
     statementsOf: once((roleArn: string) => readStatements(account, roleArn)),
     deadLetterQueue: once((arn: string) => account.describeQueue(arn)),
     bucket: once(async () => (senders.bucket ? { name: senders.bucket } : findBucket(deployment))),

@@ -8,21 +8,19 @@ import {
   checkOldVersions,
 } from './bucket-checks.js';
 import { type Check, type Finding, orSkipped, type Status } from './check.js';
+import { parseRole } from './container-role.js';
 import { type Deployment, deploymentOf, type SenderOptions } from './deployment.js';
 import { checkBodyFilters, checkTopicFilters } from './filter-checks.js';
-import {
-  checkMemory,
-  checkPartialFailures,
-  checkRolePermissions,
-  checkVisibilityTimeout,
-} from './function-checks.js';
+import { checkMemory, checkPartialFailures, checkVisibilityTimeout } from './function-checks.js';
 import { checkQueueKey } from './key-checks.js';
 import { checkDeadLetterQueue, checkMaxReceiveCount, checkSizeLimit } from './queue-checks.js';
 import { printReport } from './report.js';
+import { checkRolePermissions } from './role-checks.js';
 import { checkRawDelivery } from './topic-checks.js';
 
 /** The options of `doctor`. */
 export interface DoctorOptions extends AccountOptions, SenderOptions {
+  role?: string;
   strict?: boolean;
   json?: boolean;
 }
@@ -54,7 +52,8 @@ export async function doctor(
   options: DoctorOptions,
   { terminal, signal }: Context,
 ): Promise<number> {
-  const deployment = await deploymentOf(new Account(queue, options, signal), queue, options);
+  const role = options.role === undefined ? undefined : parseRole(options.role);
+  const deployment = await deploymentOf(new Account(queue, options, signal), queue, options, role);
   const entries = Object.entries(CHECKS);
   let done = 0;
   const run = async ([id, check]: (typeof entries)[number]): Promise<Check[]> => {

@@ -55,13 +55,20 @@ function conditionsThatPointersFace(patterns: readonly unknown[]): unknown[] {
 }
 
 /** Does a pointer get past a mapping's filters? */
-export async function checkBodyFilters({ mappings, senders }: Deployment): Promise<Finding[]> {
-  return forEach(await mappings(), async ({ functionName, readFilters, UUID }) => {
+export async function checkBodyFilters({ account, mappings, senders }: Deployment): Promise<Finding[]> {
+  return forEach(await mappings(), async ({ functionName, readFilters, UUID = '' }) => {
     const patterns = (await readFilters()).map(parseJson);
     const gapsWith = (keepFields: readonly string[] = []): Gap[] =>
       conditionsThatPointersFace(patterns).flatMap((body) => gapsIn(body, keepFields, ENVELOPES));
     const [gaps, keys] = [gapsWith(senders.keepFields), keysBesideBody(patterns)];
-    const fix = `aws lambda update-event-source-mapping --uuid ${UUID} --filter-criteria '{}'`;
+    const fix = account.awsCommand([
+      'lambda',
+      'update-event-source-mapping',
+      '--uuid',
+      UUID,
+      '--filter-criteria',
+      '{}',
+    ]);
     if (gaps.length > 0) {
       const detail = `The mapping of ${functionName} filters on the body, and Lambda deletes what does not match. ${describeGaps(gaps)} ${KEEP}, or filter in the handler.`;
       if (gaps.some(({ isCertain }) => isCertain)) return fail(detail, fix);
@@ -94,7 +101,13 @@ export function checkTopicFilters(deployment: Deployment): Promise<Finding[]> {
     if (gaps.length === 0)
       return ok(`No filter policy of the subscription to ${topic} discards a pointer${proviso(gapsWith())}`);
     const detail = `The subscription to ${topic} filters on the body, and SNS drops what does not match. ${describeGaps(gaps)} ${KEEP}, or have the subscription filter on message attributes.`;
-    const fix = `aws sns set-subscription-attributes --subscription-arn ${arn} --attribute-name FilterPolicy --attribute-value '{}'`;
+    const change = ['--subscription-arn', arn, '--attribute-name', 'FilterPolicy', '--attribute-value', '{}'];
+    // A topic may be in another region than the queue.
+    const [region, queueRegion] = [arn, deployment.settings.arn].map((each) => each.split(':')[3]);
+    const fix = deployment.account.awsCommand(
+      ['sns', 'set-subscription-attributes', ...change],
+      region === queueRegion ? undefined : region,
+    );
     if (gaps.some(({ isCertain }) => isCertain)) return fail(detail, fix);
     return warn(
       `${detail} If its fields are those of an EventBridge event, nothing is lost: add detail-type to the policy to show that.`,

@@ -14,11 +14,14 @@ export interface Mapping extends EventSourceMappingConfiguration {
   readFilters(): Promise<string[]>;
 }
 
+/** The queue has no event source mapping. */
+export class NoFunctionError extends CommandError {}
+
 /** Lists the mappings of a queue. */
 export async function findMappings(account: Account, queueArn: string): Promise<Mapping[]> {
   const lambda = await import('@aws-sdk/client-lambda');
   refuseIfOld('@aws-sdk/client-lambda');
-  const client = new lambda.LambdaClient({});
+  const client = new lambda.LambdaClient({ credentials: account.credentials });
 
   const describe = (mapping: EventSourceMappingConfiguration): Mapping => {
     const { UUID, FunctionArn = '', KMSKeyArn } = mapping;

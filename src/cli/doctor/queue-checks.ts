@@ -1,5 +1,5 @@
 import { MAX_MESSAGE_BYTES } from '../../sending/sizing.js';
-import { NoSuchQueueError } from '../account.js';
+import { type Account, NoSuchQueueError } from '../account.js';
 import { nameIn } from '../arn.js';
 import { counted, DAY_SECONDS, formatBytes, formatSeconds } from '../terminal/text.js';
 import { type Finding, fail, ok, skipped, warn } from './check.js';
@@ -10,8 +10,15 @@ const MIN_RECEIVES = 5;
 const MAX_RETENTION_SECONDS = 14 * DAY_SECONDS;
 
 /** The command that changes one attribute of a queue. */
-export function setQueueAttribute(url: string, name: string, value: number): string {
-  return `aws sqs set-queue-attributes --queue-url ${url} --attributes ${name}=${value}`;
+export function setQueueAttribute(account: Account, url: string, name: string, value: number): string {
+  return account.awsCommand([
+    'sqs',
+    'set-queue-attributes',
+    '--queue-url',
+    url,
+    '--attributes',
+    `${name}=${value}`,
+  ]);
 }
 
 function redrivePolicyLine(deadLetterQueueArn: string, maxReceiveCount: number): string {
@@ -41,19 +48,20 @@ export async function checkDeadLetterQueue({
     if (queue.fifo || retentionSeconds >= settings.retentionSeconds) return ok(facts);
     return warn(
       `${facts} That counts from the first send and is less than ${queue.name} allows, so a message can expire as it arrives.`,
-      setQueueAttribute(url, 'MessageRetentionPeriod', MAX_RETENTION_SECONDS),
+      setQueueAttribute(account, url, 'MessageRetentionPeriod', MAX_RETENTION_SECONDS),
     );
   } catch (error) {
     if (!(error instanceof NoSuchQueueError)) throw error;
+    const attributes = `MessageRetentionPeriod=${MAX_RETENTION_SECONDS}${queue.fifo ? ',FifoQueue=true' : ''}`;
     return fail(
       `The redrive policy names ${arn}, which does not exist.`,
-      `aws sqs create-queue --queue-name ${nameIn(arn)} --attributes MessageRetentionPeriod=${MAX_RETENTION_SECONDS}${queue.fifo ? ',FifoQueue=true' : ''}`,
+      account.awsCommand(['sqs', 'create-queue', '--queue-name', nameIn(arn), '--attributes', attributes]),
     );
   }
 }
 
 /** Does a message get enough attempts, and use them up before it expires? */
-export function checkMaxReceiveCount({ queue, settings }: Deployment): Finding {
+export function checkMaxReceiveCount({ account, queue, settings }: Deployment): Finding {
   const { redrivePolicy, visibilitySeconds, retentionSeconds } = settings;
   if (!redrivePolicy) return skipped(`${queue.name} has no redrive policy.`);
   const { deadLetterQueueArn, maxReceiveCount } = redrivePolicy;
@@ -64,7 +72,7 @@ export function checkMaxReceiveCount({ queue, settings }: Deployment): Finding {
       `${facts} At ${visibilitySeconds} s each they outlast the retention of ${formatSeconds(retentionSeconds)}, so it expires first.`,
       MIN_RECEIVES * visibilitySeconds < retentionSeconds || maxReceiveCount > most
         ? redrivePolicyLine(deadLetterQueueArn, MIN_RECEIVES)
-        : setQueueAttribute(queue.url, 'MessageRetentionPeriod', MAX_RETENTION_SECONDS),
+        : setQueueAttribute(account, queue.url, 'MessageRetentionPeriod', MAX_RETENTION_SECONDS),
     );
   }
   if (maxReceiveCount >= MIN_RECEIVES) return ok(facts);
@@ -75,12 +83,12 @@ export function checkMaxReceiveCount({ queue, settings }: Deployment): Finding {
 }
 
 /** Does the queue take what the producers send without offloading? */
-export function checkSizeLimit({ queue, settings: { maxMessageBytes } }: Deployment): Finding {
+export function checkSizeLimit({ account, queue, settings: { maxMessageBytes } }: Deployment): Finding {
   if (maxMessageBytes === undefined) return skipped(`${queue.name} does not state its MaximumMessageSize.`);
   const facts = `${queue.name} takes messages of up to ${formatBytes(maxMessageBytes)}.`;
   if (maxMessageBytes >= MAX_MESSAGE_BYTES) return ok(facts);
   return warn(
     `${facts} Producers assume ${formatBytes(MAX_MESSAGE_BYTES)} and learn better from a refusal, but a topic or bus cannot. Raise the limit, or set thresholdBytes.`,
-    setQueueAttribute(queue.url, 'MaximumMessageSize', MAX_MESSAGE_BYTES),
+    setQueueAttribute(account, queue.url, 'MaximumMessageSize', MAX_MESSAGE_BYTES),
   );
 }

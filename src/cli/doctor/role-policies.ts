@@ -24,7 +24,7 @@ const READ_ACTIONS =
 export async function readStatements(account: Account, roleArn: string): Promise<Statement[]> {
   const iam = await import('@aws-sdk/client-iam');
   refuseIfOld('@aws-sdk/client-iam');
-  const client = new iam.IAMClient({});
+  const client = new iam.IAMClient({ credentials: account.credentials });
   const RoleName = nameIn(roleArn);
   const reading = account.call(async (abortSignal) => {
     const options = { abortSignal };

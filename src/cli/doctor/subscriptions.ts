@@ -26,8 +26,11 @@ export async function findSubscriptions(
   { arn, policy }: QueueSettings,
 ): Promise<Subscription[]> {
   const sns = await import('@aws-sdk/client-sns');
+  const { credentials } = account;
   const listing = account.call((abortSignal) =>
-    gather(sns.paginateListSubscriptions({ client: new sns.SNSClient({}) }, {}, { abortSignal })),
+    gather(
+      sns.paginateListSubscriptions({ client: new sns.SNSClient({ credentials }) }, {}, { abortSignal }),
+    ),
   );
   const listed = (await needing('sns:ListSubscriptions', '*', listing)).filter(
     ({ Endpoint }) => Endpoint === arn,
@@ -38,7 +41,7 @@ export async function findSubscriptions(
     TopicArn: string,
     abortSignal: AbortSignal,
   ): Promise<SubscriptionSettings | undefined> => {
-    const client = new sns.SNSClient({ region: TopicArn.split(':')[3] });
+    const client = new sns.SNSClient({ region: TopicArn.split(':')[3], credentials });
     const all = await gather(sns.paginateListSubscriptionsByTopic({ client }, { TopicArn }, { abortSignal }));
     // An unconfirmed subscription has no ARN, and gets no messages.
     const confirmed = all.filter(({ SubscriptionArn }) => SubscriptionArn?.startsWith('arn:'));

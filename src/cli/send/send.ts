@@ -30,14 +30,15 @@ export async function send(
   const { terminal, signal } = context;
   const { bucket, keyPrefix, group, attribute, contentType } = options;
   const input = new Input(file);
-  const { url, name, fifo, client } = await new Account(queue, options, signal).findQueue(queue);
+  const account = new Account(queue, options, signal);
+  const { url, name, fifo, client } = await account.findQueue(queue);
   if (fifo && !group)
     throw new CommandError(`${name} is a FIFO queue. Pass --group with a message group id.`);
 
   const producer = new SqsProducer({
     queueUrl: url,
     sqsClient: client,
-    ...(bucket && { bucket, keyPrefix }),
+    ...(bucket && { bucket, keyPrefix, s3Client: await account.s3Client() }),
     logger: terminal.logger,
   });
   const toMessage = (body: unknown): SqsMessage => ({
