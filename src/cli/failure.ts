@@ -1,4 +1,5 @@
 import { isAccessDenied, isClockSkew, statusOf } from '../aws/failure.js';
+import { kmsRemedy } from '../aws/kms.js';
 import { describeError, LargeMessageError, toError } from '../base/errors.js';
 
 /** The exit status of a command that did all that it was asked. */
@@ -45,11 +46,21 @@ export function explain(thrown: unknown): string {
   return describeError(thrown);
 }
 
-/** Awaits a call to AWS. If it is denied, the error names the permission, such as `sqs:ReceiveMessage`. */
+function keyRemedy(error: unknown, action: string): string | undefined {
+  const use = /:(Send|Put)/.test(action) ? 'send' : 'receive';
+  return kmsRemedy(error, use, action.startsWith('s3:') ? 'bucket' : 'queue');
+}
+
+/** Awaits a call to AWS. If a policy or KMS refuses it, the error names the permission, such as `sqs:ReceiveMessage`. */
 export async function needing<Result>(action: string, on: string, call: Promise<Result>): Promise<Result> {
   try {
     return await call;
   } catch (error) {
+    const remedy = keyRemedy(error, action);
+    if (remedy)
+      throw new CommandError(`KMS refused ${action} on ${on} (${describeError(error)}). ${remedy}`, {
+        cause: error,
+      });
     if (!isDenied(error)) throw error;
     throw new CommandError(`Access is denied. Allow ${action} on ${on} (${describeError(error)}).`, {
       cause: error,

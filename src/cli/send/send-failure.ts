@@ -1,4 +1,5 @@
 import { isMissingBucket, isMissingQueue } from '../../aws/failure.js';
+import { kmsRemedy } from '../../aws/kms.js';
 import { toError } from '../../base/errors.js';
 import { SendError } from '../../base/request-errors.js';
 import { CANNOT_RUN, explain, FAILED, isDenied } from '../failure.js';
@@ -15,6 +16,8 @@ function obstacleIn(error: unknown, queueName: string): string | undefined {
   }
   if (toError(cause).name === 'CredentialsProviderError') return explain(cause);
   if (isMissingBucket(cause)) return `${message} Check --bucket.`;
+  // The producer has named the key's permissions.
+  if (kmsRemedy(cause, 'send')) return message;
   if (!isDenied(cause)) return undefined;
   return `${message} Allow ${code === 'UPLOAD_FAILED' ? 's3:PutObject on the bucket' : `sqs:SendMessage on ${queueName}`}.`;
 }

@@ -1,5 +1,8 @@
 // Runs on moto, the only emulator with Lambda's and IAM's control planes.
+import { execFileSync } from 'node:child_process';
 import { randomUUID } from 'node:crypto';
+import { writeFileSync } from 'node:fs';
+import { join } from 'node:path';
 import {
   AttachRolePolicyCommand,
   CreatePolicyCommand,
@@ -8,17 +11,22 @@ import {
   PutRolePolicyCommand,
 } from '@aws-sdk/client-iam';
 import { CreateEventSourceMappingCommand, CreateFunctionCommand, LambdaClient } from '@aws-sdk/client-lambda';
-import { PutBucketLifecycleConfigurationCommand, PutBucketVersioningCommand } from '@aws-sdk/client-s3';
+import {
+  PutBucketEncryptionCommand,
+  PutBucketLifecycleConfigurationCommand,
+  PutBucketVersioningCommand,
+} from '@aws-sdk/client-s3';
 import { SubscribeCommand } from '@aws-sdk/client-sns';
 import { DeleteQueueCommand } from '@aws-sdk/client-sqs';
-import { expect, test } from '@jest/globals';
+import { describe, expect, test } from '@jest/globals';
 import { useAws } from '../../support/aws.js';
 import { clientConfig } from '../../support/emulators/emulator.js';
 import { faults } from '../../support/fault-proxy.js';
 import { useCommand } from './command.js';
+import { keysOf, writeProfiles } from './profiles.js';
 
 const aws = useAws();
-const { cli } = useCommand('TEST_COMMAND_WITH_PEERS');
+const { cli, folder } = useCommand('TEST_COMMAND_WITH_PEERS');
 const DAY = 86_400;
 const EMPTY_ZIP = Buffer.from('504b0506'.padEnd(44, '0'), 'hex');
 const config = clientConfig(`http://127.0.0.1:${process.env.TEST_EMULATOR_PORT}`);
@@ -463,4 +471,173 @@ test('a check that is denied is skipped, and names the permission', async () => 
   ]) {
     expect(details).toContain(`Allow ${action} on`);
   }
+});
+
+test('runs a credential_process once for all five services', async () => {
+  const queue = await deploy();
+  const { processRuns } = writeProfiles(folder);
+  const { findings } = await doctor(queue, '--profile', 'process');
+  expect({ findings, runs: processRuns(), keys: keysOf(aws.proxy.calls()) }).toEqual({
+    findings: {},
+    runs: 1,
+    keys: ['process-1'],
+  });
+});
+
+/** The arguments that the AWS CLI would get from a shell. */
+const wordsOf = (fix) =>
+  execFileSync('sh', ['-c', `aws() { printf '%s\\n' "$@"; }; ${fix}`], { encoding: 'utf8' })
+    .trimEnd()
+    .split('\n');
+const commandsIn = (checks) => checks.map(({ fix }) => fix).filter((fix) => fix?.startsWith('aws '));
+
+test('every fix that is a command keeps the options that say where AWS is', async () => {
+  const queue = await deploy({
+    mapping: { FunctionResponseTypes: [], ...filters(BY_TYPE) },
+    fn: { Timeout: 181, MemorySize: 128 },
+    attributes: { MaximumMessageSize: 262_144 },
+    subscription: BODY_POLICY,
+  });
+  await aws.direct.sqsClient.send(new DeleteQueueCommand({ QueueUrl: queue.dead.url }));
+  const profile = "ana's $HOME";
+  const keys = join(folder, 'keys');
+  writeFileSync(keys, `[${profile}]\naws_access_key_id=ana\naws_secret_access_key=dummy\n`);
+  const flags = ['--profile', profile, '--region', 'us-east-1', '--endpoint-url', aws.endpoint];
+  const env = { AWS_SHARED_CREDENTIALS_FILE: keys };
+  const [{ checks }] = (
+    await cli(['doctor', queue.url, '--json', '--bucket', 'absent', ...flags], { env })
+  ).json();
+  expect(commandsIn(checks)).toHaveLength(9);
+  for (const fix of commandsIn(checks)) expect(wordsOf(fix).slice(-6)).toEqual(flags);
+  expect(checks.find(({ id }) => id === 'body-filters').fix).toContain("--filter-criteria '{}' --profile");
+});
+
+test.each([
+  ['another --region', ['--region', 'eu-west-1'], {}],
+  ['another AWS_REGION', [], { AWS_REGION: 'eu-west-1' }],
+])("a fix names the region of the queue's ARN, in spite of %s", async (_, flags, env) => {
+  const queue = await aws.queue({ MaximumMessageSize: 262_144 });
+  const [{ checks }] = (await cli(['doctor', queue.arn, '--json', ...flags], { env })).json();
+  expect(commandsIn(checks)).toEqual([expect.stringMatching(/=1048576 --region us-east-1$/)]);
+});
+
+describe('--role', () => {
+  const KEY = 'arn:aws:kms:us-east-1:123456789012:key/1234abcd-12ab-34cd-56ef-1234567890ab';
+  const allow = (Action, Resource) => ({ Effect: 'Allow', Action, Resource });
+  const reading = () => allow('s3:*', [`arn:aws:s3:::${aws.bucket}`, `arn:aws:s3:::${aws.bucket}/*`]);
+  const ofRoles = ({ checks }) => checks.filter(({ id }) => id === 'role-permissions');
+  const statusesOf = (result) => ofRoles(result).map(({ status }) => status);
+
+  async function addRole(...statements) {
+    const RoleName = `task-${randomUUID()}`;
+    const trust = {
+      Effect: 'Allow',
+      Principal: { Service: 'ecs-tasks.amazonaws.com' },
+      Action: 'sts:AssumeRole',
+    };
+    const role = { RoleName, Path: '/shop/tasks/', AssumeRolePolicyDocument: policy(trust) };
+    const { Role } = await iam.send(new CreateRoleCommand(role));
+    await iam.send(
+      new PutRolePolicyCommand({ RoleName, PolicyName: 'own', PolicyDocument: policy(...statements) }),
+    );
+    return Role;
+  }
+
+  test.each([
+    ['an ARN with a path', ({ Arn }) => Arn],
+    ["a session's ARN", ({ RoleName }) => `arn:aws:sts::123456789012:assumed-role/${RoleName}/task-1`],
+    ['a name', ({ RoleName }) => RoleName],
+  ])('takes %s, finds the bucket in the role, and misses no function', async (_, referenceTo) => {
+    const queue = await aws.queue();
+    const role = await addRole(reading(), allow('sqs:*', queue.arn));
+    const result = await doctor(queue, '--role', referenceTo(role));
+    expect(statusesOf(result)).toEqual(['ok', 'ok']);
+    expect(result.checks.find(({ id }) => id === 'lifecycle-rule').detail).toContain(
+      `found in role ${role.RoleName}`,
+    );
+    expect(result.stdout).not.toContain('No Lambda function');
+    expect(result.findings).toMatchObject({ 'partial-failures': 'skipped' });
+  });
+
+  test.each([KEY, KEY.split('/')[1], 'alias/orders'])(
+    'names what is missing on the queue, the bucket and the key %s, and its fixes mend that',
+    async (key) => {
+      const queue = await aws.queue({ KmsMasterKeyId: key });
+      const Rules = [
+        { ApplyServerSideEncryptionByDefault: { SSEAlgorithm: 'aws:kms', KMSMasterKeyID: `${KEY}0` } },
+      ];
+      const encryption = { Bucket: aws.bucket, ServerSideEncryptionConfiguration: { Rules } };
+      await aws.direct.s3Client.send(new PutBucketEncryptionCommand(encryption));
+      const { Arn } = await addRole(
+        allow('s3:GetObject', `arn:aws:s3:::${aws.bucket}/*`),
+        allow(['sqs:ReceiveMessage', 'sqs:DeleteMessage'], queue.arn),
+      );
+      const found = ofRoles(await doctor(queue, '--role', Arn));
+      expect(found).toMatchObject(
+        [
+          `s3:DeleteObject, s3:ListBucket in ${aws.bucket}`,
+          `kms:Decrypt on ${KEY}0, the key of bucket`,
+          'sqs:ChangeMessageVisibility, sqs:GetQueueAttributes on',
+          `kms:Decrypt on ${key}, the key of queue`,
+        ].map((lack) => ({ status: 'warn', detail: expect.stringContaining(`seem to allow ${lack}`) })),
+      );
+      for (const { fix } of found) {
+        const [, , , RoleName, , PolicyName, , PolicyDocument] = wordsOf(fix);
+        await iam.send(new PutRolePolicyCommand({ RoleName, PolicyName, PolicyDocument }));
+      }
+      expect(statusesOf(await doctor(queue, '--role', Arn))).toEqual(['ok', 'ok', 'ok', 'ok']);
+    },
+  );
+
+  test('checks the queue though the bucket is not known, and asks nothing for an AWS managed key', async () => {
+    const queue = await aws.queue({ KmsMasterKeyId: 'alias/aws/sqs' });
+    const { Arn } = await addRole(allow('sqs:*', '*'));
+    expect(ofRoles(await doctor(queue, '--role', Arn))).toMatchObject([
+      { status: 'skipped', detail: expect.stringContaining('Pass --bucket') },
+      { status: 'ok', detail: expect.stringContaining('allows consuming') },
+    ]);
+  });
+
+  test("beside a function, checks both roles against the function's bucket", async () => {
+    const queue = await deploy();
+    const { Arn, RoleName } = await addRole(allow('s3:*', 'arn:aws:s3:::other/*'), allow('sqs:*', '*'));
+    const result = await doctor(queue, '--role', Arn);
+    expect(result.findings).toEqual({ 'role-permissions': 'warn' });
+    expect(ofRoles(result).map(({ detail }) => detail)).toEqual([
+      expect.stringMatching(`^Role ${RoleName} does not .* in ${aws.bucket}`),
+      expect.stringMatching(`^Role ${RoleName} allows consuming`),
+      expect.stringMatching(/^Role f-.* allows reading/),
+    ]);
+  });
+
+  test("does not take a role of the same name for another account's", async () => {
+    const { Arn } = await addRole(reading(), allow('sqs:*', '*'));
+    const result = await doctor(await aws.queue(), '--role', Arn.replace('123456789012', '111111111111'));
+    expect(ofRoles(result)).toMatchObject([
+      { status: 'skipped', detail: expect.stringMatching(/account 111111111111.*--profile/) },
+    ]);
+  });
+
+  test('fails for a role that does not exist', async () => {
+    const result = await doctor(await aws.queue(), '--role', 'arn:aws:iam::123456789012:role/absent');
+    expect(result.status).toBe(1);
+    expect(ofRoles(result)).toMatchObject([
+      { status: 'fail', detail: expect.stringContaining('no role absent') },
+    ]);
+  });
+
+  test.each(['arn:aws:iam::123456789012:user/ana', 'arn:aws:iam::123456789012:role/', 'a role'])(
+    'refuses %s before any request',
+    async (role) => {
+      const { status, stderr } = await cli(['doctor', 'orders', '--role', role]);
+      expect({ status, calls: aws.proxy.calls() }).toEqual({ status: 2, calls: [] });
+      expect(stderr).toContain('is not the ARN or name of a role');
+    },
+  );
+
+  test('is suggested for a queue without a function', async () => {
+    expect(ofRoles(await doctor(await aws.queue()))).toMatchObject([
+      { status: 'skipped', detail: expect.stringContaining('pass --role') },
+    ]);
+  });
 });
