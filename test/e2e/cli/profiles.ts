@@ -31,5 +31,7 @@ export function writeProfiles(folder: string, lifeMs = 3_600_000): { processRuns
 
 /** The access keys that signed these calls, each once. */
 export function keysOf(calls: { headers: { authorization: string } }[]): string[] {
-  return [...new Set(calls.map(({ headers }) => /Credential=([^/]+)/.exec(headers.authorization)[1]))];
+  return [
+    ...new Set(calls.map(({ headers }) => /Credential=([^/]+)/.exec(headers.authorization)?.[1] ?? '')),
+  ];
 }
