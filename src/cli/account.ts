@@ -9,13 +9,12 @@ import {
   type QueueSettings,
 } from '../queue/queue-settings.js';
 import { createSqsClient } from '../queue/sqs-client.js';
-import type { S3Access } from '../store/s3-access.js';
+import { S3Access } from '../store/s3-access.js';
 import { withTimeLimit } from '../time/deadline.js';
 import { parseQueueArn } from './arn.js';
 import { type AccountOptions, awsCommand } from './aws-command.js';
 import { sharedCredentials } from './credentials/credentials.js';
 import type { CredentialsProvider } from './credentials/renewal.js';
-import { SignedS3Access } from './credentials/signed-s3-access.js';
 import { CommandError, isDenied, needing } from './failure.js';
 
 const CALL_TIME_LIMIT_MS = 20_000;
@@ -50,7 +49,7 @@ export class Account {
     this.#options = { region, profile, endpointUrl };
     this.#queueRegion = regionOf(queue);
     this.credentials = sharedCredentials(signal);
-    this.s3 = new SignedS3Access(this.credentials);
+    this.s3 = new S3Access(undefined, this.credentials);
     const { env } = process;
     const chosenRegion = this.#queueRegion ?? region ?? this.#usualRegion;
     if (chosenRegion) env.AWS_REGION = chosenRegion;

@@ -1,4 +1,5 @@
 import { isClockSkew, isTransient, statusOf } from '../aws/failure.js';
+import { kmsAdvice } from '../aws/kms.js';
 import { describeError, type PayloadErrorCode, toError } from '../base/errors.js';
 import { adviceFor } from './s3-advice.js';
 
@@ -60,5 +61,8 @@ export function toFault(error: unknown): PayloadFault {
       error,
     );
   }
-  return unavailable(`could not be downloaded (${describeError(error)}).${adviceFor(error)}`, error);
+  return unavailable(
+    `could not be downloaded (${describeError(error)}).${adviceFor(error)}${kmsAdvice(error, 'receive', 'bucket')}`,
+    error,
+  );
 }

@@ -1,4 +1,4 @@
-import type { GetObjectCommand, GetObjectCommandOutput, S3Client } from '@aws-sdk/client-s3';
+import type { GetObjectCommand, GetObjectCommandOutput, S3Client, S3ClientConfig } from '@aws-sdk/client-s3';
 import { endpointFromEnvironment, payloadPool } from '../aws/client-defaults.js';
 import { sendCommand } from '../aws/dead-sockets.js';
 import { defaultClient } from '../aws/default-client.js';
@@ -25,10 +25,13 @@ export interface S3Connection extends Transport {
 /** The way to S3 through the SDK. Neither that nor a default client is loaded until something connects. */
 export class S3Access implements ReadAccess {
   readonly #given: S3Client | undefined;
+  readonly #credentials: S3ClientConfig['credentials'];
   #made: S3Client | undefined;
   #connection: Promise<S3Connection> | undefined;
 
-  constructor(client?: S3Client) {
+  /** `credentials` are for the default client. */
+  constructor(client?: S3Client, credentials?: S3ClientConfig['credentials']) {
+    this.#credentials = credentials;
     this.#given = client;
   }
 
@@ -38,7 +41,7 @@ export class S3Access implements ReadAccess {
       return commandsForFake(importApi()).then((api) => connection(api, client, true));
     this.#connection ??= loadSdk('@aws-sdk/client-s3', importApi).then((api) => {
       if (this.#given) return connection(api, this.#given, true);
-      this.#made = defaultClient(api.S3Client, () => createS3Client(api));
+      this.#made = defaultClient(api.S3Client, () => createS3Client(api, this.#credentials));
       return connection(api, this.#made, false);
     });
     return this.#connection;
@@ -60,10 +63,11 @@ export class S3Access implements ReadAccess {
   }
 }
 
-function createS3Client(api: Api): S3Client {
+function createS3Client(api: Api, credentials: S3ClientConfig['credentials']): S3Client {
   const endpoint = endpointFromEnvironment('S3');
   const client = new api.S3Client({
     endpoint,
+    ...(credentials && { credentials }),
     forcePathStyle: endpoint !== undefined,
     followRegionRedirects: true,
     // With this header, every upload of 2 MiB or more opens a connection of its own.

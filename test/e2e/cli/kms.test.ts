@@ -56,10 +56,13 @@ test.each([
   expect(stderr).not.toContain('Allow sqs:');
 });
 
-test("peek names the permission on the bucket's key", async () => {
+test.each([
+  ['denied', deniedKey('kms:Decrypt')],
+  ['disabled', faults.error(400, 'KMS.DisabledException')],
+])("peek names the permission when the bucket's key is %s", async (_, fault) => {
   const queue = await aws.queue();
   const id = await messages.sendLarge(queue, 'payload');
-  aws.proxy.on('GetObject', deniedKey('kms:Decrypt'));
+  aws.proxy.on('GetObject', fault);
   const { status, stderr } = await cli(['peek', queue.url, '--id', id, '--payload']);
   expect({ status, stderr }).toEqual({ status: 1, stderr: expect.stringContaining('kms:Decrypt') });
 });
