@@ -42,6 +42,11 @@ export function aPattern(text: string): RegExp {
   }
 }
 
+/** Parses a pattern, or takes as it is a reason that `peek --summary` printed, which starts with a code in brackets. */
+export function aReason(text: string): RegExp | string {
+  return /^\s*\[[A-Z\d_]{4,}\](\s|$)/.test(text) ? text : aPattern(text);
+}
+
 /** Parses the URL of an endpoint. */
 export function anEndpoint(text: string): string {
   if (!/^https?:\/\//.test(text) || !URL.canParse(text)) {

@@ -2,25 +2,19 @@ import { Command, InvalidArgumentError, Option } from 'commander';
 import {
   aBucket,
   aBucketName,
-  aCount,
   aList,
   aMediaType,
   aNumberFrom,
   anEndpoint,
-  aPattern,
-  aRate,
   someAttributes,
-  someStores,
   someText,
   someVariables,
 } from './arguments.js';
-import type { Context } from './context.js';
+import { examples, payloadStores, QUEUE, type Run } from './command-parts.js';
+import { addDeadLetterCommands } from './dead-letter-commands.js';
 import { printableLines } from './terminal/text.js';
+import { packageVersion } from './version.js';
 
-/** Runs the chosen command, which gives the exit status. */
-export type Run = (command: (context: Context) => Promise<number>) => Promise<void>;
-
-const QUEUE = "the queue's URL, ARN or name";
 const MODULE = 'the TypeScript or JavaScript file that exports the handler';
 const ONE_EVENT = '--event takes one file. Run the command once for each event.';
 
@@ -31,6 +25,7 @@ export function createProgram(run: Run): Command {
     .option('--region <region>', 'for a queue given by name (default: AWS_REGION, or the profile)', someText)
     .option('--profile <name>', 'the AWS profile (default: AWS_PROFILE)', someText)
     .option('--endpoint-url <url>', 'for every service (default: AWS_ENDPOINT_URL)', anEndpoint)
+    .version(packageVersion(), '--version', "print the package's version")
     .configureHelp({ showGlobalOptions: true })
     .configureOutput({ outputError: (text, write) => write(printableLines(text)) })
     .exitOverride()
@@ -38,7 +33,7 @@ export function createProgram(run: Run): Command {
       'after',
       examples(
         'doctor orders',
-        'peek orders-dlq',
+        'peek orders-dlq --summary',
         'redrive orders-dlq --dry-run',
         'send orders order.json --bucket payloads',
         'invoke src/handler.ts --body order.json',
@@ -70,58 +65,7 @@ export function createProgram(run: Run): Command {
       ),
     );
 
-  choosingMessages(program.command('peek'))
-    .summary('list messages with their payloads, and leave them where they are')
-    .description(
-      'List messages, why they failed and their payloads. It deletes nothing and leaves every message visible.',
-    )
-    .addOption(
-      new Option('--payload', 'write only the payload of the message that --id names').conflicts([
-        'json',
-        'save',
-        'grep',
-      ]),
-    )
-    .option('--save <folder>', 'write each message as a Lambda event, with its payload', someText)
-    .option('--json', 'print a line of JSON for each message')
-    .addHelpText(
-      'after',
-      examples(
-        'peek orders-dlq --limit 20',
-        "peek orders-dlq --grep 'customer-4[0-9]' --save events",
-        'peek orders-dlq --id 19dd0b57-b21e-4ac1-bd88-01bbb068cb78 --payload > order.json',
-      ),
-    )
-    .action((queue: string, _, command: Command) =>
-      run(async (context) =>
-        (await import('./peek/peek.js')).peek(queue, command.optsWithGlobals(), context),
-      ),
-    );
-
-  choosingMessages(program.command('redrive'))
-    .summary('send dead letters back to where they came from')
-    .description(
-      'Move messages with their pointers and attributes. Each is deleted only after its copy was accepted.',
-    )
-    .option('--to <queue>', 'where they go (default: where each came from)', someText)
-    .option('--rate <n>', 'the most messages a second', aRate)
-    .option('--dry-run', 'say what would be moved, and move nothing')
-    .option('--out-of-order', 'let a FIFO message pass an earlier one of its group that stays')
-    .option('--no-payload-check', 'move messages without asking S3 whether their payloads exist')
-    .option('--json', 'print a line of JSON for each chosen message')
-    .addHelpText(
-      'after',
-      examples(
-        'redrive orders-dlq --dry-run',
-        'redrive orders-dlq --grep customer-42 --rate 50',
-        'redrive orders-dlq --to orders-staging --limit 1',
-      ),
-    )
-    .action((queue: string, _, command: Command) =>
-      run(async (context) =>
-        (await import('./redrive/redrive.js')).redrive(queue, command.optsWithGlobals(), context),
-      ),
-    );
+  addDeadLetterCommands(program, run);
 
   describingMessages(program.command('send'))
     .summary('send a file or standard input, of any size')
@@ -213,23 +157,4 @@ function describingMessages(command: Command): Command {
 function oneEvent(path: string, earlier: string | undefined): string {
   if (earlier) throw new InvalidArgumentError(ONE_EVENT);
   return someText(path);
-}
-
-function payloadStores(): Option {
-  const description = "read message-queue-toolkit's pointers; can be repeated";
-  return new Option('--payload-stores <store=bucket>', description).argParser(someStores);
-}
-
-function choosingMessages(command: Command): Command {
-  return command
-    .argument('<queue>', QUEUE)
-    .option('--limit <n>', 'stop after this many messages (default: all)', aCount)
-    .option('--id <id>', 'only this message, by its id here or on its source queue; can be repeated', aList)
-    .option('--grep <regex>', 'only messages whose payload matches this JavaScript pattern', aPattern)
-    .addOption(payloadStores())
-    .option('--force', 'look even at a queue with a redrive policy, where that uses up a receive');
-}
-
-function examples(...lines: string[]): string {
-  return ['\nExamples:', ...lines.map((line) => `  npx sqs-large-message ${line}`)].join('\n');
 }

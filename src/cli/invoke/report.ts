@@ -1,10 +1,13 @@
 import type { EventMessage } from '../local/event-messages.js';
 import type { BatchResult, RecordResult } from '../local/run-batch.js';
-import type { Span, Terminal } from '../terminal/terminal.js';
-import { aligned, printable, shortened } from '../terminal/text.js';
+import { Table } from '../terminal/table.js';
+import type { Terminal } from '../terminal/terminal.js';
+import { fitted, printable, shortened, widthOf } from '../terminal/text.js';
 
 const HEADER: readonly string[] = ['RECORD', 'OUTCOME', 'PAYLOAD', 'LAMBDA WOULD'];
 const RESPONSE_CHARACTERS = 2000;
+/** What the columns after a record's label need. */
+const OTHERS_WIDTH = 43;
 
 const NEXT_STEPS: Record<'queue' | 'other', Record<RecordResult['outcome'], string>> = {
   queue: { succeeded: 'delete the message', failed: 'leave the message for another attempt' },
@@ -31,20 +34,19 @@ export async function printTable(
 ): Promise<void> {
   if (!error) await terminal.print(`Response: ${shortened(JSON.stringify(response), RESPONSE_CHARACTERS)}`);
   if (records.length === 0) return;
+  const labelWidth = Math.max(12, (terminal.columns ?? Number.POSITIVE_INFINITY) - OTHERS_WIDTH);
   const rows = records.map(({ messageId, outcome, payload }, index) => [
-    labels?.[index] ?? (messageId || '(no id)'),
+    fitted(labels?.[index] ?? (messageId || '(no id)'), labelWidth),
     outcome,
     payload,
     NEXT_STEPS[messages[index]?.isFromQueue ? 'queue' : 'other'][outcome],
   ]);
   const widths = [0, 1, 2].map((column) =>
-    Math.max(...[HEADER, ...rows].map((row) => printable(row[column] ?? '').length)),
+    Math.max(...[HEADER, ...rows].map((row) => widthOf(printable(row[column] ?? '')))),
   );
-  await terminal.print(...aligned(HEADER, widths).map((title): Span => [title, 'bold']));
-  for (const row of rows) {
-    const style = row[1] === 'failed' ? 'red' : 'green';
-    await terminal.print(
-      ...aligned(row, widths).map((cell, column): Span => [cell, column === 1 ? style : undefined]),
-    );
-  }
+  const table = new Table(widths, terminal.columns);
+  await terminal.printLines([
+    ...table.header(HEADER),
+    ...rows.flatMap((row) => table.row(row, [undefined, row[1] === 'failed' ? 'red' : 'green'])),
+  ]);
 }

@@ -5,20 +5,25 @@ import { Account, type AccountOptions } from '../account.js';
 import type { Context } from '../context.js';
 import { CANNOT_RUN, CommandError, DONE, FAILED } from '../failure.js';
 import { Choice, type ChoiceOptions, failureOf, originOf } from '../scan/choice.js';
+import { Filter } from '../scan/filter.js';
 import { type Inspection, inspect, textOf } from '../scan/inspect.js';
 import { lookingOnly, MessagePayload, stateAfter } from '../scan/message-payload.js';
+import { reasonOf } from '../scan/reason.js';
 import { refuseIfReceivesCount, runScan } from '../scan/run-scan.js';
 import { Scan, type Visit } from '../scan/scan.js';
 import type { Terminal } from '../terminal/terminal.js';
 import { counted, printableLines } from '../terminal/text.js';
+import { shownAttributes } from './attributes.js';
 import { type Listed, printRow } from './listing.js';
 import { EventFolder } from './save.js';
+import { Summary } from './summary.js';
 
 const LANES = 4;
 const DOWNLOADS_AT_ONCE = 8;
 
 /** The options of `peek`. */
 export interface PeekOptions extends AccountOptions, ChoiceOptions {
+  summary?: boolean;
   payload?: boolean;
   save?: string;
   json?: boolean;
@@ -37,28 +42,35 @@ export async function peek(reference: string, options: PeekOptions, context: Con
   const scan = new Scan(queue, signal);
   const choice = new Choice(options.payload ? { ...options, limit: 1 } : options);
   const settings = lookingOnly(account.s3, options.payloadStores);
+  const filter = new Filter(options, terminal);
+  const summary = options.summary ? new Summary() : undefined;
   const inTurn = limiter(DOWNLOADS_AT_ONCE);
-  let [looked, shown, unsearched] = [0, 0, 0];
+  let [looked, shown] = [0, 0];
   let isIncomplete = false;
   let chosen: Message | undefined;
 
-  const look = async (raw: Message): Promise<[MessagePayload, Inspection] | undefined> => {
+  /** Gives the step that shows a message, if it passes the filters. */
+  const look = async (each: Visit): Promise<(() => Promise<void>) | undefined> => {
     if (choice.isFull || scan.signal.aborted) return undefined;
-    const payload = new MessagePayload(raw, queue.arn, settings, scan.signal);
-    return [payload, await inspect(payload, options.grep)];
+    const payload = new MessagePayload(each.raw, queue.arn, settings, scan.signal);
+    const { matches, inspection } = await filter.judge(each.raw, payload, scan.signal);
+    if (!matches) return undefined;
+    if (summary) {
+      const reason = await reasonOf(each.raw, payload);
+      isIncomplete ||= reason.problem !== undefined;
+      return async () => summary.add(reason, each.message.id, sentAtOf(each.raw));
+    }
+    const seen = inspection ?? (await inspect(payload, undefined));
+    return () => show(each, payload, seen);
   };
   const show = async (
     { raw, message }: Visit,
     payload: MessagePayload,
     inspection: Inspection,
   ): Promise<void> => {
-    const { sizeBytes, start, matches } = inspection;
+    const { sizeBytes, start } = inspection;
     let { state, problem } = inspection;
-    // What is gone cannot match, but what could not be read might have.
-    isIncomplete ||= state === 'unknown' || (state === 'denied' && Boolean(options.grep || folder));
-    if (problem && !matches && unsearched++ === 0) terminal.warn(problem);
-    if (!matches || choice.isFull) return;
-    choice.taken++;
+    isIncomplete ||= state === 'unknown' || (state === 'denied' && Boolean(folder));
     // Saving reads the whole payload, and so can meet a fault that the look did not.
     const saved = await folder?.save(payload, !problem).catch((error: unknown) => {
       [state, problem, isIncomplete] = [stateAfter(error), toError(error).message, true];
@@ -67,11 +79,12 @@ export async function peek(reference: string, options: PeekOptions, context: Con
     });
     const listed: Listed = {
       messageId: message.id,
-      sentAt: new Date(Number(raw.Attributes?.SentTimestamp)).toJSON() ?? undefined,
+      sentAt: sentAtOf(raw),
       receiveCount: message.receiveCount,
       group: raw.Attributes?.MessageGroupId,
       source: originOf(raw),
       failure: failureOf(raw),
+      attributes: shownAttributes(raw),
       payload: { state, ...payload.location, sizeBytes, start, problem },
       saved,
     };
@@ -85,31 +98,36 @@ export async function peek(reference: string, options: PeekOptions, context: Con
       return;
     }
     const stop = (error: unknown): undefined => void (scan.signal.aborted || scan.fail(error));
-    const looks = admitted.map(({ raw }) => inTurn(() => look(raw)).catch(stop));
-    for (const [index, each] of admitted.entries()) {
-      const seen = await looks[index];
-      if (seen && !scan.signal.aborted) await show(each, ...seen).catch(stop);
+    for (const looking of admitted.map((each) => inTurn(() => look(each)).catch(stop))) {
+      const step = await looking;
+      if (!step || choice.isFull || scan.signal.aborted) continue;
+      choice.taken++;
+      await step().catch(stop);
     }
   };
 
   const describe = (): string =>
-    `${counted(looked, 'message')} read, ${choice.taken.toLocaleString('en')} listed`;
-  const { failed } = await runScan(
+    `${counted(looked, 'message')} read, ${choice.taken.toLocaleString('en')} ${summary ? 'counted' : 'listed'}`;
+  const { failed, couldNotRun } = await runScan(
     scan,
     queue,
-    { lanes: LANES, visit, wanted: () => choice.wanted(), describe },
+    { choice, lanes: LANES, visit, wanted: () => choice.wanted(), describe },
     context,
   );
-  if (failed && looked === 0) return CANNOT_RUN;
+  if (couldNotRun) return CANNOT_RUN;
   if (signal.aborted) return FAILED;
-  if (unsearched > 0)
-    terminal.warn(`${counted(unsearched, 'payload')} could not be read, and so not searched.`);
+  await summary?.print(terminal, options.json);
+  filter.printWarnings();
   for (const id of choice.missingIds) terminal.error(`Message ${id} was not found in ${queue.name}.`);
   // The messages are visible again by now, however slowly the output is read.
   if (chosen)
     isIncomplete = !(await writePayload(new MessagePayload(chosen, queue.arn, settings, signal), terminal));
   if (!options.payload) terminal.note(`${describe()}.`);
-  return failed || isIncomplete || choice.missingIds.length > 0 ? FAILED : DONE;
+  return failed || isIncomplete || filter.isIncomplete || choice.missingIds.length > 0 ? FAILED : DONE;
+}
+
+function sentAtOf({ Attributes }: Message): string | undefined {
+  return new Date(Number(Attributes?.SentTimestamp)).toJSON() ?? undefined;
 }
 
 /** A file or a pipe gets the bytes as they are. A terminal gets text that it will not obey. */

@@ -1,4 +1,5 @@
 import { createHash, randomUUID } from 'node:crypto';
+import { existsSync } from 'node:fs';
 import { mkdir, rename, rm, writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import { limiter } from '../../base/concurrent.js';
@@ -18,18 +19,21 @@ export interface Saved {
 /** A folder of Lambda events, one for each message. */
 export class EventFolder {
   readonly #path: string;
+  readonly #flush: boolean;
   /** Each holds a whole payload in memory. */
   readonly #inTurn = limiter(2);
 
-  private constructor(path: string) {
+  private constructor(path: string, flush: boolean) {
     this.#path = path;
+    this.#flush = flush;
   }
 
-  static async create(path: string): Promise<EventFolder> {
+  /** With `flush`, a file is on the disk before it counts as saved. */
+  static async create(path: string, { flush = false }: { flush?: boolean } = {}): Promise<EventFolder> {
     await mkdir(path, { recursive: true }).catch((error: Error) => {
       throw new CommandError(`The folder ${path} cannot be made: ${error.message}.`);
     });
-    return new EventFolder(path);
+    return new EventFolder(path, flush);
   }
 
   /** Without `isReadable`, the message is saved as it is. */
@@ -37,6 +41,8 @@ export class EventFolder {
     return this.#inTurn(async () => {
       const base = join(this.#path, fileNameFor(payload.record.messageId));
       const saved: Saved = { event: `${base}.json` };
+      // An earlier run may have saved the payload that is now gone.
+      if (!isReadable && existsSync(saved.event)) return saved;
       try {
         if (isReadable) await payload.enrich();
       } catch (error) {
@@ -63,7 +69,7 @@ export class EventFolder {
   async #write(path: string, content: Iterable<string> | AsyncIterable<Buffer>): Promise<void> {
     const partial = join(this.#path, `.${randomUUID()}.partial`);
     try {
-      await writeFile(partial, content, { flag: 'wx', mode: 0o600 });
+      await writeFile(partial, content, { flag: 'wx', mode: 0o600, flush: this.#flush });
       await rename(partial, path);
     } catch (error) {
       await rm(partial, { force: true });

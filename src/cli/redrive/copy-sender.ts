@@ -10,6 +10,7 @@ import { wasRepeated } from '../../aws/failure.js';
 import { MAX_ATTEMPTS, pauseAfter } from '../../aws/retry.js';
 import { mapValues, omit } from '../../base/json.js';
 import { FAILURE_ATTRIBUTE } from '../../pointer/failure-attribute.js';
+import type { S3Location } from '../../pointer/pointer.js';
 import { REQUEST_TIME_LIMIT_MS } from '../../queue/queue.js';
 import { sendMessageBatch } from '../../queue/send-message.js';
 import { attributeBytes, isAboutBody, OLD_MESSAGE_BYTES } from '../../sending/sizing.js';
@@ -29,6 +30,8 @@ export interface SentCopy {
   id: string;
   /** An earlier attempt may have arrived too, at a queue that does not deduplicate. */
   perhapsTwice: boolean;
+  /** The object that was stored for it, if its payload was replaced. */
+  newPayload?: S3Location | undefined;
 }
 
 /** Sends copies of received messages to one queue, as they are: a pointer stays a pointer. */
@@ -50,9 +53,9 @@ export class CopySender {
     });
   }
 
-  /** Resolves once SQS has accepted the copy. */
-  async send(raw: Message): Promise<SentCopy> {
-    const copy = this.#copyOf(raw);
+  /** Resolves once SQS has accepted the copy. A `revision` keeps a FIFO queue from taking it for an earlier copy. */
+  async send(raw: Message, revision?: string): Promise<SentCopy> {
+    const copy = this.#copyOf(raw, revision);
     let inDoubt = false;
     let outcome = await this.#batcher.add(copy);
     for (let attempt = 1; outcome.serviceError; attempt++) {
@@ -70,7 +73,7 @@ export class CopySender {
     };
   }
 
-  #copyOf({ MessageId, Body, MessageAttributes = {}, Attributes = {} }: Message): Copy {
+  #copyOf({ MessageId, Body, MessageAttributes = {}, Attributes = {} }: Message, revision = ''): Copy {
     const { MessageGroupId, AWSTraceHeader, SentTimestamp, SequenceNumber } = Attributes;
     const { fifo } = this.#target;
     const attributes = mapValues(
@@ -84,7 +87,11 @@ export class CopySender {
       MessageBody: Body,
       ...(Object.keys(attributes).length > 0 && { MessageAttributes: attributes }),
       MessageGroupId: fifo ? (MessageGroupId ?? MessageId) : this.#source.fifo ? undefined : MessageGroupId,
-      ...(fifo && { MessageDeduplicationId: createHash('sha256').update(stay).digest('hex') }),
+      ...(fifo && {
+        MessageDeduplicationId: createHash('sha256')
+          .update(stay + revision)
+          .digest('hex'),
+      }),
       ...(AWSTraceHeader && {
         MessageSystemAttributes: { AWSTraceHeader: { DataType: 'String', StringValue: AWSTraceHeader } },
       }),
@@ -106,7 +113,8 @@ export class CopySender {
     const reason = inDoubt
       ? `${name} did not confirm the copy (${answer}). It may have arrived all the same.`
       : `${name} refused the copy (${answer}).${isDenied(attempt.cause) ? ` Allow sqs:SendMessage on ${name}.` : ''}`;
-    return new LeftError('SEND_FAILED', reason, attempt.wholeRequest && !isAboutEntry(attempt));
+    const endsRun = attempt.wholeRequest && !isAboutEntry(attempt);
+    return new LeftError('SEND_FAILED', reason, { endsRun, inDoubt });
   }
 }
 

@@ -7,12 +7,13 @@ import { sleep } from '../../time/deadline.js';
 import type { DescribedQueue } from '../account.js';
 import { CommandError, isDenied } from '../failure.js';
 import { type Choice, type ChoiceOptions, failureOf } from '../scan/choice.js';
-import { inspect } from '../scan/inspect.js';
+import { judge } from '../scan/filter.js';
 import { MessagePayload, type PayloadState, stateAfter } from '../scan/message-payload.js';
 import type { Scan, Visit } from '../scan/scan.js';
 import { PACKING, type SentCopy } from './copy-sender.js';
 import { LeftError } from './left.js';
 import type { ExpiryOf } from './payload-expiry.js';
+import type { Mending, Replacement } from './replacement.js';
 import type { RedriveReport } from './report.js';
 import type { Target, TargetOf } from './targets.js';
 
@@ -36,12 +37,14 @@ export interface MoverParts {
   targetOf: TargetOf;
   expiryOf: ExpiryOf;
   report: RedriveReport;
+  replacement: Replacement | undefined;
 }
 
 /** A chosen message that is fit to go. */
 interface Ready {
   target: Target;
   payloadExpiresAt: number;
+  mending?: Mending;
 }
 
 /** Moves messages: sends a copy, and deletes the message once the copy is accepted. */
@@ -90,17 +93,19 @@ export class Mover {
 
   /** Gives nothing for a message that is not chosen. */
   async #prepare({ raw, isNewcomer }: Visit): Promise<Ready | undefined> {
-    const { queue, scan, choice, reading, targetOf, expiryOf, report } = this.#parts;
-    const { grep, payloadCheck } = this.#options;
+    const { queue, scan, choice, reading, targetOf, expiryOf, report, replacement } = this.#parts;
+    const { payloadCheck } = this.#options;
     if (isNewcomer || this.isOwn(raw)) return report.arrivedLater();
     if (!choice.admits(raw)) return undefined;
     const payload = new MessagePayload(raw, queue.arn, reading, scan.signal);
-    if (grep) {
-      const { matches, problem, state } = await this.#inTurn(() => inspect(payload, grep));
-      if (problem) throw unreadable(state, `${problem} It could not be searched.`);
-      if (!matches) return undefined;
-    }
+    const { matches, unread } = await this.#inTurn(() => judge(raw, payload, this.#options));
+    if (unread) throw unreadable(unread.state, `${unread.problem} It could not be searched.`);
+    if (!matches) return undefined;
     const target = await targetOf(raw);
+    if (replacement) {
+      const mending = await replacement.plan(raw, payload, queue, target, scan.signal);
+      return { target, payloadExpiresAt: Number.POSITIVE_INFINITY, mending };
+    }
     const facts = payloadCheck
       ? await payload.check().catch((error: unknown) => {
           const state = stateAfter(error);
@@ -130,9 +135,10 @@ export class Mover {
         );
       }
       choice.taken++;
-      const copy = this.#options.dryRun ? undefined : await this.#send(visit, ready.target);
+      const copy = this.#options.dryRun ? undefined : await this.#send(visit, ready);
       if (copy) await this.#delete(id, ready.target);
-      await report.moved({ messageId: id, copy, ...ready });
+      const { target, payloadExpiresAt, mending } = ready;
+      await report.moved({ messageId: id, copy, target, payloadExpiresAt, oldPayload: mending?.oldPayload });
       return true;
     } catch (error) {
       // Work that was cut short is no finding, unless it may have left a copy behind.
@@ -147,16 +153,19 @@ export class Mover {
     }
   }
 
-  async #send({ raw, message }: Visit, target: Target): Promise<SentCopy> {
+  async #send({ raw, message }: Visit, { target, mending }: Ready): Promise<SentCopy> {
     const { scan, choice } = this.#parts;
-    try {
-      await this.#pace();
+    const send = async (content: Visit['raw'], revision?: string): Promise<SentCopy> => {
       scan.signal.throwIfAborted();
       const reason = message.reasonNotToStart();
       if (reason)
         throw new LeftError('OUT_OF_TIME', 'It could not be kept hidden, and another reader may have it.');
       message.start();
-      const copy = await target.sender.send(raw);
+      return target.sender.send(content, revision);
+    };
+    try {
+      await this.#pace();
+      const copy = await (mending ? mending.sendThrough(send) : send(raw));
       this.#copyIds.add(copy.id);
       return copy;
     } catch (error) {
@@ -170,7 +179,9 @@ export class Mover {
     const error = await this.#deletes.add(id);
     if (!error) return;
     const advice = isDenied(error.cause) ? ` Allow sqs:DeleteMessage on ${this.#parts.queue.name}.` : '';
-    throw new LeftError('DELETE_FAILED', `Its copy is in ${target.name}. ${error.message}${advice}`, true);
+    throw new LeftError('DELETE_FAILED', `Its copy is in ${target.name}. ${error.message}${advice}`, {
+      endsRun: true,
+    });
   }
 
   async #pace(): Promise<void> {

@@ -8,13 +8,14 @@ import { refuseIfReceivesCount, runScan } from '../scan/run-scan.js';
 import { Scan } from '../scan/scan.js';
 import { type MoveOptions, Mover } from './mover.js';
 import { payloadExpiry } from './payload-expiry.js';
+import { Replacement, type ReplaceOptions } from './replacement.js';
 import { RedriveReport } from './report.js';
 import { targetsFor } from './targets.js';
 
 const LANES = 32;
 
 /** The options of `redrive`. */
-export interface RedriveOptions extends AccountOptions, MoveOptions {
+export interface RedriveOptions extends AccountOptions, MoveOptions, ReplaceOptions {
   to?: string;
   json?: boolean;
 }
@@ -23,6 +24,7 @@ export interface RedriveOptions extends AccountOptions, MoveOptions {
 export async function redrive(reference: string, options: RedriveOptions, context: Context): Promise<number> {
   const { terminal, signal } = context;
   const { to, force, rate = Number.POSITIVE_INFINITY } = options;
+  const replacement = await Replacement.from(options, context);
   const account = new Account(reference, options, signal);
   const queue = await account.describeQueue(reference);
   // Any run may receive messages that it does not move, such as those that arrive meanwhile.
@@ -30,7 +32,7 @@ export async function redrive(reference: string, options: RedriveOptions, contex
   const targetOf = await targetsFor(queue, to, account, terminal);
 
   const scan = new Scan(queue, signal);
-  const choice = new Choice(options);
+  const choice = new Choice(replacement ? { ...options, limit: 1 } : options);
   const report = new RedriveReport(terminal, options);
   const reading = lookingOnly(account.s3, options.payloadStores);
   const mover = new Mover(options, {
@@ -41,11 +43,13 @@ export async function redrive(reference: string, options: RedriveOptions, contex
     targetOf,
     expiryOf: payloadExpiry(account),
     report,
+    replacement,
   });
-  const { failed, hiddenCount } = await runScan(
+  const { failed, couldNotRun, hiddenCount, remaining } = await runScan(
     scan,
     queue,
     {
+      choice,
       lanes: Math.min(LANES, Math.ceil(rate / MAX_ENTRIES)),
       visit: (batch) => Promise.all(batch.map((visit) => mover.move(visit))),
       wanted: () => choice.wanted(),
@@ -54,12 +58,12 @@ export async function redrive(reference: string, options: RedriveOptions, contex
     },
     context,
   );
-  if (failed && scan.seen === 0) return CANNOT_RUN;
+  if (couldNotRun) return CANNOT_RUN;
 
   const missingIds = failed || signal.aborted ? [] : choice.missingIds;
   for (const missing of missingIds) terminal.error(`Message ${missing} was not found in ${queue.name}.`);
   // A dry run also hides messages behind those that a real run would move out of the way.
   const unseenCount = choice.wanted() > 0 && scan.seen > report.movedCount ? hiddenCount : 0;
-  await report.printSummary(queue.name, unseenCount);
+  await report.printSummary(queue.name, remaining, unseenCount);
   return failed || report.leftCount + unseenCount > 0 || missingIds.length > 0 ? FAILED : DONE;
 }

@@ -1,10 +1,11 @@
+import { type S3Location, uriOf } from '../../pointer/pointer.js';
+import { describeRemaining, type Remaining } from '../scan/remaining.js';
+import { outcomeTable } from '../terminal/table.js';
 import type { Style, Terminal } from '../terminal/terminal.js';
-import { aligned, counted, formatSeconds } from '../terminal/text.js';
+import { counted, formatSeconds } from '../terminal/text.js';
 import type { SentCopy } from './copy-sender.js';
 import type { LeftError } from './left.js';
 import type { Target } from './targets.js';
-
-const WIDTHS: readonly number[] = ['would move'.length, 36];
 
 /** A message that was moved, or would be in a dry run. */
 export interface Moved {
@@ -12,6 +13,8 @@ export interface Moved {
   copy: SentCopy | undefined;
   target: Target;
   payloadExpiresAt: number;
+  /** The object that the message pointed to before its payload was replaced. */
+  oldPayload: S3Location | undefined;
 }
 
 /** Tells what becomes of each chosen message, and sums it up. */
@@ -34,7 +37,7 @@ export class RedriveReport {
   }
 
   async moved(moved: Moved): Promise<void> {
-    const { messageId, copy, target, payloadExpiresAt } = moved;
+    const { messageId, copy, target, payloadExpiresAt, oldPayload } = moved;
     this.movedCount++;
     this.#movedTo.set(target.name, (this.#movedTo.get(target.name) ?? 0) + 1);
     if (copy?.perhapsTwice) this.#perhapsTwice.push(messageId);
@@ -52,10 +55,14 @@ export class RedriveReport {
         newMessageId: copy?.id,
         perhapsTwice: copy?.perhapsTwice || undefined,
         payloadExpiresAt: expiresFirst ? new Date(payloadExpiresAt).toISOString() : undefined,
+        newPayload: copy?.newPayload,
+        oldPayload,
       });
     } else if (this.#dryRun) {
       await this.#printRow('green', 'would move', messageId, `to ${target.name}`);
     }
+    if (copy?.newPayload) this.#terminal.note(`The new payload is at ${uriOf(copy.newPayload)}.`);
+    if (copy && oldPayload) this.#terminal.note(`The old payload stays at ${uriOf(oldPayload)}.`);
   }
 
   left(messageId: string, { code, message }: LeftError): Promise<void> {
@@ -72,11 +79,11 @@ export class RedriveReport {
 
   /** For the progress bar. */
   describe(): string {
-    return `${counted(this.movedCount, 'message')} ${this.#dryRun ? 'chosen' : 'moved'}, ${this.leftCount.toLocaleString('en')} left`;
+    return `${counted(this.movedCount, 'message')} ${this.#dryRun ? 'chosen' : 'moved'}, ${this.leftCount.toLocaleString('en')} failed`;
   }
 
   /** `unseenCount` messages might have been chosen, but were hidden behind others that stay. */
-  async printSummary(queueName: string, unseenCount: number): Promise<void> {
+  async printSummary(queueName: string, remaining: Remaining, unseenCount: number): Promise<void> {
     if (this.#firstToExpire) {
       const { messageId, payloadExpiresAt, target } = this.#firstToExpire;
       this.#terminal.warn(
@@ -94,17 +101,18 @@ export class RedriveReport {
       );
     }
     const parts = [...this.#movedTo].map(([name, count]) => `${counted(count, 'message')} to ${name}`);
-    const total = `${counted(this.leftCount + unseenCount, 'message')} left in ${queueName}`;
-    let left = this.leftCount > 0 ? ` ${total}.` : '';
-    if (unseenCount > 0)
-      left = ` About ${total}, of which ${unseenCount.toLocaleString('en')} could not be seen.`;
+    const left = describeRemaining(queueName, remaining, {
+      verb: 'moved',
+      wouldGoCount: this.#dryRun ? this.movedCount : undefined,
+      failedCount: this.leftCount,
+      unseenCount,
+    });
     const summary = `${this.#dryRun ? 'Would move' : 'Moved'} ${parts.join(', ') || '0 messages'}.${left}`;
     if (this.#json) this.#terminal.note(summary);
     else await this.#terminal.print(summary);
   }
 
   #printRow(style: Style, ...cells: string[]): Promise<void> {
-    const [status = '', ...rest] = aligned(cells, WIDTHS);
-    return this.#terminal.print([status, style], ...rest);
+    return this.#terminal.printLines(outcomeTable('would move', this.#terminal.columns).row(cells, [style]));
   }
 }

@@ -15,6 +15,8 @@ export interface Target {
   url: string;
   /** The longest that SQS allows, if the queue will not say. */
   retentionSeconds: number;
+  /** Absent if the queue will not say. */
+  maxMessageBytes: number | undefined;
   sender: CopySender;
 }
 
@@ -36,7 +38,12 @@ export async function targetsFor(
       .catch((error: Error) => (isDenied(error.cause) ? undefined : Promise.reject(error)));
     if (address.url === source.url || settings?.arn === source.arn) return undefined;
     const retentionSeconds = settings?.retentionSeconds ?? 14 * DAY_SECONDS;
-    return { ...address, retentionSeconds, sender: new CopySender(source, address) };
+    return {
+      ...address,
+      retentionSeconds,
+      maxMessageBytes: settings?.maxMessageBytes,
+      sender: new CopySender(source, address),
+    };
   });
 
   if (to !== undefined) {

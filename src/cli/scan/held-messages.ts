@@ -42,10 +42,15 @@ export class HeldMessages {
     return message;
   }
 
-  /** Deletes messages whose copies were accepted. Gives an error for each that is still held. */
+  /** The delivery of a held message that a deletion would use. */
+  latest(id: string): ReceivedMessage {
+    return this.#byId.get(id) as ReceivedMessage;
+  }
+
+  /** Deletes messages, and never their payloads. Gives an error for each that is still held. */
   async delete(ids: readonly string[]): Promise<(QueueError | undefined)[]> {
     // Only the latest receipt handle is sure to delete.
-    const messages = ids.map((id) => this.#byId.get(id) as ReceivedMessage);
+    const messages = ids.map((id) => this.latest(id));
     const errors = await this.#queue.delete(messages.map(({ receiptHandle }) => receiptHandle));
     for (const message of messages.filter((_, index) => !errors[index])) {
       message.end('forwarded');

@@ -23,7 +23,7 @@ export interface Inspection {
 
 /** Reads as much of a payload as it takes to show its start and size, and to match it. */
 export async function inspect(payload: MessagePayload, pattern: RegExp | undefined): Promise<Inspection> {
-  const search = pattern && new Search(pattern);
+  const search = pattern && new Search(pattern, '--grep');
   let start = '';
   // The SDK has held the message as bytes and as JSON.
   discarded(2 * payload.record.body.length);

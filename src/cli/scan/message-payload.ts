@@ -6,12 +6,15 @@ import { FailedProcessingLargePayloadError } from '../../base/errors.js';
 import { InFlight, messageOf } from '../../message/in-flight.js';
 import { toLambdaRecord } from '../../message/lambda-record.js';
 import type { S3Location } from '../../pointer/pointer.js';
+import type { Finding } from '../../pointer/recognise.js';
 import { load } from '../../reading/load.js';
 import { getPayloadInfo, openPayload } from '../../reading/payload-access.js';
 import { payloadError } from '../../reading/payload-error.js';
 import { type ReadOptions, type ReadSettings, readSettings } from '../../reading/read-options.js';
 import { headObject, type ObjectFacts } from '../../store/head-object.js';
+import { askObjectTraits, type ObjectTraits } from '../../store/object-traits.js';
 import type { S3Access } from '../../store/s3-access.js';
+import type { Transport } from '../../store/transport.js';
 import { inlinePayloadOf } from './inline-payload.js';
 
 /** The largest payload that is put into a record. It is held as bytes, as text and as JSON. */
@@ -40,20 +43,23 @@ export function lookingOnly(s3: S3Access, payloadStores: ReadOptions['payloadSto
 export class MessagePayload {
   /** The message as Lambda would deliver it. */
   readonly record: SQSRecord;
+  /** Absent when the message neither holds a pointer nor claims to. */
+  readonly finding: Finding;
   /** Absent when the body travels in the message. */
   readonly location: S3Location | undefined;
   /** Absent when the message holds a pointer or a compressed body, or claims to. */
   readonly #inline: string | undefined;
   readonly #settings: ReadSettings;
   readonly #signal: AbortSignal;
+  #checking: Promise<ObjectFacts | undefined> | undefined;
 
   constructor(raw: Message, queueArn: string, settings: ReadSettings, signal: AbortSignal) {
     this.record = toLambdaRecord(raw, queueArn);
     this.#settings = settings;
     this.#signal = signal;
-    const finding = InFlight.inspect(this.record, settings).findPointer();
-    this.location = finding?.pointer?.location;
-    this.#inline = finding ? undefined : inlinePayloadOf(this.record.body);
+    this.finding = InFlight.inspect(this.record, settings).findPointer();
+    this.location = this.finding?.pointer?.location;
+    this.#inline = this.finding ? undefined : inlinePayloadOf(this.record.body);
   }
 
   /** After decompression. Known once the payload is open, or for a compressed one once it has been read. */
@@ -83,21 +89,31 @@ export class MessagePayload {
     }
   }
 
-  /** Checks the pointer, and asks S3 about its object without downloading it. */
-  async check(): Promise<ObjectFacts | undefined> {
-    if (this.#inline === undefined) await this.#load(true);
-    try {
-      return (
-        this.location && (await headObject(await this.#settings.s3.connect(), this.location, this.#signal))
-      );
-    } catch (error) {
-      throw payloadError(messageOf(this.record), this.#settings, error);
-    }
+  /** Checks the pointer, and asks S3 once about its object without downloading it. */
+  check(): Promise<ObjectFacts | undefined> {
+    this.#checking ??= this.#ask((s3, location) => headObject(s3, location, this.#signal));
+    return this.#checking;
+  }
+
+  /** Checks the pointer, and asks S3 how its object was stored. With `owner`, another account's bucket is denied. */
+  traits(owner: string | undefined): Promise<ObjectTraits | undefined> {
+    return this.#ask((s3, location) => askObjectTraits(s3, location, owner, this.#signal));
   }
 
   /** Puts the payload into the record, as a handler would get it. */
   async enrich(): Promise<void> {
     await this.#load(false);
+  }
+
+  async #ask<Answer>(
+    ask: (s3: Transport, location: S3Location) => Promise<Answer>,
+  ): Promise<Answer | undefined> {
+    if (this.#inline === undefined) await this.#load(true);
+    try {
+      return this.location && (await ask(await this.#settings.s3.connect(), this.location));
+    } catch (error) {
+      throw payloadError(messageOf(this.record), this.#settings, error);
+    }
   }
 
   async #load(lazy: boolean): Promise<void> {

@@ -3,7 +3,10 @@ import { nameIn } from '../arn.js';
 import type { Context } from '../context.js';
 import { CommandError, explain, isDenied } from '../failure.js';
 import { counted } from '../terminal/text.js';
+import type { Choice } from './choice.js';
 import { HOLD_SECONDS } from './held-messages.js';
+import { PrefixError, runWithPrefixes } from './id-prefixes.js';
+import type { Remaining } from './remaining.js';
 import { MAX_HELD, type Scan, type Visitor } from './scan.js';
 
 /** Refuses to use up receives where they lead to another dead-letter queue. */
@@ -15,35 +18,54 @@ export function refuseIfReceivesCount({ name, redrivePolicy }: DescribedQueue): 
   );
 }
 
+/** All that a command does while it holds messages. */
+export interface ScanWork extends Visitor {
+  choice: Choice;
+  /** For the progress bar. */
+  describe(): string;
+  /** Follows a pass that was neither interrupted nor failed, while its messages are still held. */
+  finish?(): Promise<void>;
+}
+
 /** How a scan ended. */
 export interface ScanResult {
   /** Something went wrong, and the user has been told. */
   failed: boolean;
+  /** It failed before the command could do anything. */
+  couldNotRun: boolean;
   /** About how many messages a FIFO queue hid behind those that were held. */
   hiddenCount: number;
+  /** How many messages the queue still has. */
+  remaining: Remaining;
 }
 
 /** Runs a scan, releases what it holds whatever happens, and tells what it could not see. */
 export async function runScan(
   scan: Scan,
   queue: DescribedQueue,
-  visitor: Visitor & { describe(): string },
+  work: ScanWork,
   { terminal }: Context,
 ): Promise<ScanResult> {
   let failure: unknown;
   let heldCount = 0;
+  let isExact = false;
   const stillHidden = await terminal.withProgress(
-    () => ({ done: scan.seen, total: queue.visibleMessages, label: visitor.describe() }),
+    () => ({ done: scan.seen, total: queue.visibleMessages, label: work.describe() }),
     async () => {
-      await scan.run(visitor).catch((error: unknown) => {
+      try {
+        await runWithPrefixes(scan, work, work.choice, queue);
+        if (!scan.signal.aborted) await work.finish?.();
+      } catch (error) {
         failure = error;
-      });
+      }
       heldCount = scan.held.size;
+      isExact = await scan.hasSeenAll();
       return scan.held.release();
     },
   );
 
   if (failure) terminal.error(explain(failure));
+  if (failure instanceof PrefixError) for (const line of failure.candidates) terminal.note(`  ${line}`);
   const [error] = stillHidden;
   if (error) {
     const reason = isDenied(error.cause)
@@ -72,5 +94,11 @@ export async function runScan(
       `${counted(queue.inFlightMessages, 'message')} of ${queue.name} had been in flight elsewhere, and may not have been seen. Those of a killed command return within ${HOLD_SECONDS} s.`,
     );
   }
-  return { failed: Boolean(failure || error) || heldCount >= MAX_HELD, hiddenCount };
+  const failed = Boolean(failure || error) || heldCount >= MAX_HELD;
+  return {
+    failed,
+    couldNotRun: failure instanceof PrefixError || (failed && heldCount + scan.seen === 0),
+    hiddenCount,
+    remaining: { count: heldCount + (isExact ? 0 : scan.unseen), isExact },
+  };
 }

@@ -3,9 +3,10 @@ import type { Message } from '@aws-sdk/client-sqs';
 import { isTransient } from '../../aws/failure.js';
 import { retry } from '../../aws/retry.js';
 import type { ReceivedMessage } from '../../message/received-message.js';
-import { Queue } from '../../queue/queue.js';
+import { Queue, REQUEST_TIME_LIMIT_MS } from '../../queue/queue.js';
+import { askQueueSettings, type QueueSettings } from '../../queue/queue-settings.js';
 import { MAX_ENTRIES } from '../../time/batcher.js';
-import { sharedController } from '../../time/deadline.js';
+import { sharedController, withTimeLimit } from '../../time/deadline.js';
 import type { DescribedQueue } from '../account.js';
 import { needing } from '../failure.js';
 import { HeldMessages, HOLD_SECONDS } from './held-messages.js';
@@ -35,6 +36,8 @@ export interface Visitor {
   wanted(): number;
   /** Whether a message is one of a limited number that the command itself caused to arrive. */
   isOwn?(raw: Message): boolean;
+  /** Is shown each message whole as it arrives, even one whose visit is put off. */
+  notice?(raw: Message): void;
 }
 
 /** One pass over a queue. Each message is visited once, and stays hidden until it is deleted or released. */
@@ -68,13 +71,32 @@ export class Scan {
     return this.#stop.signal;
   }
 
+  /** About how many of the messages that were there at the start, visible or not, have not been seen. */
+  get unseen(): number {
+    return Math.max(0, depthOf(this.#described) - this.seen);
+  }
+
+  /** Whether the queue has no message but those that were seen. Ask before they are released. */
+  async hasSeenAll(): Promise<boolean> {
+    if (!this.reachedEnd || this.signal.aborted) return false;
+    if (this.unseen === 0) return true;
+    // SQS's counts lag, so the first may have included messages that were gone.
+    const { client, url } = this.#described;
+    return withTimeLimit(REQUEST_TIME_LIMIT_MS, (signal) => askQueueSettings(client, url, signal), {
+      signal: this.signal,
+    }).then(
+      (settings) => depthOf(settings) <= this.held.size,
+      () => false,
+    );
+  }
+
   /** Ends the scan early. `run` rejects with the first such error. */
   fail(error: unknown): void {
     this.#error ??= error;
     this.#stop.abort();
   }
 
-  /** Resolves, or rejects, only when no receive or visit is under way. */
+  /** Resolves, or rejects, only when no receive or visit is under way. A further run visits only further messages. */
   async run(visitor: Visitor): Promise<void> {
     this.#progressAt = performance.now();
     this.#addLane(visitor);
@@ -102,6 +124,7 @@ export class Scan {
       const length = batch.reduce((sum, { raw }) => sum + (raw.Body?.length ?? 0), 0);
       const isProgress = batch.some(({ raw, isNewcomer }) => !isNewcomer || visitor.isOwn?.(raw));
       this.#bodyLength += length;
+      for (const { raw } of batch) visitor.notice?.(raw);
       if (batch.length > 0 && !this.signal.aborted) await visitor.visit(batch);
       this.#bodyLength -= length;
       this.#asked -= count;
@@ -138,4 +161,8 @@ export class Scan {
     });
     return { received: messages.length, batch };
   }
+}
+
+function depthOf({ visibleMessages, inFlightMessages }: QueueSettings): number {
+  return visibleMessages + inFlightMessages;
 }

@@ -15,11 +15,14 @@ const firstMatch = new Script('pattern.exec(text)?.index');
 export class Search {
   found = false;
   readonly #pattern: RegExp;
+  readonly #option: string;
   #text = '';
   /** What comes before this is kept only so that `^` and look-behinds see it. */
   #from = 0;
 
-  constructor(pattern: RegExp) {
+  /** `option` is the one that gave the pattern. */
+  constructor(pattern: RegExp, option: string) {
+    this.#option = option;
     // A leading .* changes no outcome, and would take time by the square of a line's length.
     this.#pattern = new RegExp(pattern.source.replace(/^\.\*\??/, ''), 'g');
   }
@@ -44,7 +47,9 @@ export class Search {
     try {
       return firstMatch.runInContext(context, { timeout: TIME_LIMIT_MS }) ?? Number.POSITIVE_INFINITY;
     } catch (cause) {
-      throw new CommandError('The --grep pattern takes too long on these payloads. Simplify it.', { cause });
+      throw new CommandError(`The ${this.#option} pattern takes too long on these messages. Simplify it.`, {
+        cause,
+      });
     }
   }
 }

@@ -16,6 +16,7 @@ export class ProgressBar {
   readonly #stream: NodeJS.WriteStream;
   #timer: NodeJS.Timeout | undefined;
   #drawn = false;
+  #isPaused = false;
 
   constructor(stream: NodeJS.WriteStream) {
     this.#stream = stream;
@@ -24,9 +25,10 @@ export class ProgressBar {
   start(read: () => Progress): void {
     if (!this.#stream.isTTY || process.env.TERM === 'dumb') return;
     const draw = (): void => {
+      this.#timer = setTimeout(draw, REDRAW_MS);
+      if (this.#isPaused) return;
       this.#stream.write(CLEAR_LINE + lineOf(read()).slice(0, (this.#stream.columns || 80) - 1));
       this.#drawn = true;
-      this.#timer = setTimeout(draw, REDRAW_MS);
     };
     this.#timer = setTimeout(draw, FIRST_DRAW_MS);
   }
@@ -35,6 +37,17 @@ export class ProgressBar {
   clear(): void {
     if (this.#drawn) this.#stream.write(CLEAR_LINE);
     this.#drawn = false;
+  }
+
+  /** Leaves the line to `work` until that ends. */
+  async pausedFor<Result>(work: () => Promise<Result>): Promise<Result> {
+    this.clear();
+    this.#isPaused = true;
+    try {
+      return await work();
+    } finally {
+      this.#isPaused = false;
+    }
   }
 
   stop(): void {

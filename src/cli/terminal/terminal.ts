@@ -1,3 +1,4 @@
+import { createInterface } from 'node:readline';
 import { styleText } from 'node:util';
 import type { LargeMessageLogger } from '../../telemetry/logging.js';
 import { type Progress, ProgressBar } from './progress-bar.js';
@@ -25,9 +26,19 @@ export class Terminal {
     return process.stdout.columns || undefined;
   }
 
+  /** Whether a person can see a question and answer it. */
+  get canAsk(): boolean {
+    return process.stdin.isTTY === true && process.stderr.isTTY === true;
+  }
+
   /** Writes a line of results, with two spaces between its spans. Await it to keep pace with a slow reader. */
   print(...spans: Span[]): Promise<void> {
     return this.write(`${spans.map((span) => render(span, process.stdout)).join('  ')}\n`);
+  }
+
+  /** Writes lines all at once, so that no others come between. */
+  async printLines(lines: readonly Span[][]): Promise<void> {
+    await Promise.all(lines.map((spans) => this.print(...spans)));
   }
 
   /** Writes a value as one line of JSON. */
@@ -54,6 +65,19 @@ export class Terminal {
   /** Writes an error to standard error. */
   error(text: string): void {
     this.#report(['error:', 'red'], text);
+  }
+
+  /** Asks on standard error. Anything but `y` or `yes` is a no, and so are the end of the input and an abort. */
+  confirm(question: string, signal: AbortSignal): Promise<boolean> {
+    return this.#bar.pausedFor(async () => {
+      process.stderr.write(`${printable(question)} [y/N] `);
+      // Not in raw mode, so that Ctrl-C stays a signal.
+      const lines = createInterface({ input: process.stdin, terminal: false, signal });
+      const { value: answer, done } = await lines[Symbol.asyncIterator]().next();
+      lines.close();
+      if (done) process.stderr.write('\n');
+      return !done && /^y(es)?$/i.test(answer.trim());
+    });
   }
 
   /** Shows a progress bar while `work` runs, if that takes long and standard error is a terminal. */

@@ -13,6 +13,8 @@ interface Options {
   input?: string | Buffer | null;
   env?: Record<string, string | undefined>;
   terminal?: boolean;
+  /** The width of that terminal. */
+  columns?: number;
 }
 
 /** What a run of the command came to. */
@@ -42,13 +44,14 @@ export function useCommand(variable = 'TEST_COMMAND'): {
   });
   afterAll(() => rmSync(folder, { recursive: true }));
 
-  const cli = (args: string[], { input = '', env, terminal }: Options = {}): Running => {
+  const cli = (args: string[], { input = '', env, terminal, columns }: Options = {}): Running => {
     const options = {
       cwd: folder,
       env: { ...process.env, HOME: folder, TERM: 'xterm', NO_COLOR: undefined, ...env },
     };
+    const sized = columns ? ['sh', '-c', `stty cols ${columns} && exec "$0" "$@"`] : [];
     const child = terminal
-      ? spawn('python3', ['-c', ON_TERMINAL, command, ...args], options)
+      ? spawn('python3', ['-c', ON_TERMINAL, ...sized, command, ...args], options)
       : spawn(command, args, options);
     children.push(child);
     child.stdin.on('error', () => {});

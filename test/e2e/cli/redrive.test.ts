@@ -187,6 +187,18 @@ describe('on a standard queue', () => {
     expect([await messages.visible(dead), await from.depth()]).toEqual([14, 23]);
   });
 
+  test('counts all that is left, and apart from it what could not be moved', async () => {
+    await messages.fill(dead, 9, () => ({ from }));
+    expect((await redrive('--limit', '3')).stdout).toMatch(
+      /^Moved 3 messages to \S+ About 6 messages left in [\w-]+\.\n$/,
+    );
+    await messages.sendLarge(dead, undefined, { from, failure: { reason: 'lost' } });
+    expect((await redrive('--reason', 'lost')).stdout).toMatch(
+      /\. 7 messages left in \S+ of which 1 could not be moved\.\n$/,
+    );
+    expect((await redrive('--reason', 'sku', '--dry-run')).stdout).toMatch(/\. 1 message would be left in/);
+  });
+
   test('--rate holds copies back, and Ctrl-C returns those that wait', async () => {
     await messages.fill(dead, 15, () => ({ from }));
     const running = redrive('--rate', '0.01');
@@ -359,7 +371,9 @@ describe('on a FIFO queue', () => {
     for (const args of [[], ['--dry-run']]) {
       expect(await redrive('--grep', '^2.', '--out-of-order', ...args)).toMatchObject({
         status: 1,
-        stdout: expect.stringMatching(/ 0 messages\. About 15 messages left/),
+        stdout: expect.stringMatching(
+          / 0 messages\. About 25 messages .*left in \S+, of which 15 could not be seen/,
+        ),
       });
     }
     expect((await redrive('--dry-run')).status).toBe(0);

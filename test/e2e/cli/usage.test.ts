@@ -1,4 +1,4 @@
-import { mkdirSync, writeFileSync } from 'node:fs';
+import { mkdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from '@jest/globals';
 import { useAws } from '../../support/aws.js';
@@ -17,7 +17,7 @@ function expectOneLine({ status, stdout, stderr }, pattern) {
   expect(stderr).toMatch(pattern);
 }
 
-test.each([[[]], [['doctor']], [['peek']], [['redrive']], [['send']], [['invoke']], [['dev']]])(
+test.each([[[]], [['doctor']], [['peek']], [['redrive']], [['delete']], [['send']], [['invoke']], [['dev']]])(
   '%j --help has examples',
   async (args) => {
     const { status, stdout } = await cli([...args, '--help']);
@@ -26,6 +26,11 @@ test.each([[[]], [['doctor']], [['peek']], [['redrive']], [['send']], [['invoke'
     expect(stdout).toContain('--endpoint-url');
   },
 );
+
+test("--version prints the package's version", async () => {
+  const { version } = JSON.parse(readFileSync('package.json', 'utf8'));
+  expect(await cli(['--version'])).toMatchObject({ status: 0, stdout: `${version}\n`, stderr: '' });
+});
 
 test.each([
   [['peek'], /missing required argument 'queue'/],
@@ -38,6 +43,22 @@ test.each([
   [['redrive', 'q', '--id', ''], /must not be empty/],
   [['redrive', 'q', '--grep', ''], /must not be empty/],
   [['redrive', 'q', '--rate', 'fast'], /must be a number/],
+  [['redrive', 'q', '--reason', '('], /Invalid regular expression/],
+  [['redrive', 'q', '--replace', '-'], /exactly one --id/],
+  [['redrive', 'q', '--replace', '-', '--id', 'a,b'], /exactly one --id/],
+  [['redrive', 'q', '--replace', '-', '--id', 'a'], /Standard input is empty/],
+  [['redrive', 'q', '--replace', 'absent.json', '--id', 'a'], /absent.json cannot be read/],
+  [['redrive', 'q', '--replace', '', '--id', 'a'], /must not be empty/],
+  [['redrive', 'q', '--bucket', 'payloads'], /need --replace/],
+  [['peek', 'q', '--summary', '--save', 'events'], /cannot be used with/],
+  [['delete', 'q', '--yes'], /Choose messages/],
+  [['delete', 'q', '--all'], /no terminal to ask on/],
+  [['delete', 'q', '--yes', '--all', '--id', 'a'], /cannot be used with/],
+  [['delete', 'q', '--yes', '--id', ''], /must not be empty/],
+  [['delete', 'q', '--yes', '--reason', ''], /must not be empty/],
+  [['delete', 'q', '--yes', '--reason', 'timeout|'], /may choose every message/],
+  [['delete', 'q', '--yes', '--grep', ' '], /may choose every message/],
+  [['delete', 'q', '--yes', '--all', '--save', '--dry-run'], /--save has no value/],
   [['send', 'q', 'absent.json'], /absent.json cannot be read/],
   [['send', 'q', '.'], /is a folder/],
   [['doctor', 'q', '--bucket', 's3://b'], /without s3:/],

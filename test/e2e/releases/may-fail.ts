@@ -83,6 +83,15 @@ export const MAY_FAIL: MayFail[] = [
   },
   {
     release: 'd5ccbcf',
+    file: 'interop/cli/redrive.test.ts',
+    tests: [
+      'on a FIFO queue fails when what is hidden may match, but not once it has all that was asked for',
+    ],
+    failsWith: /About 25 messages left/,
+    wrongResult: 'A redrive said that 15 messages were left in a queue that had 25.',
+  },
+  {
+    release: 'd5ccbcf',
     file: 'test/lambda/wiring.test.ts',
     tests: ['decorator', 'middleware', 'wrapper'].flatMap((entry) =>
       ["an input transformer's object", 'a parsed body in a field'].map(
