@@ -446,6 +446,23 @@ describe('--event', () => {
     },
   );
 
+  test('replays what delete saved, in a table that fits 80 columns', async () => {
+    const queue = await aws.queue();
+    await messages.sendLarge(queue, BINARY);
+    const [{ saved }] = (
+      await cli(['delete', queue.url, '--all', '--yes', '--save', write({}), '--json'])
+    ).json();
+    expect(await aws.keys()).toEqual([]);
+    expect((await onEvent(saved.event, STREAMING)).stderr).toBe(`md5 ${md5(BINARY)}\n`);
+
+    const at = write({ 'fail.mjs': 'export const handler = async () => { throw new Error("no"); };' });
+    const options = { terminal: true, columns: 80, env: { TERM: 'dumb' } };
+    const { stdout } = await cli(['invoke', `${at}/fail.mjs`, '--event', saved.event], options);
+    const rows = stdout.slice(stdout.indexOf('RECORD')).split('\r\n');
+    expect(rows.join(' ')).toMatch(/leave the message for +another attempt/);
+    expect(rows.filter((row) => row.length > 80)).toEqual([]);
+  });
+
   test('replays a saved text that is larger than an event of Lambda can be', async () => {
     const { saved } = await saveDeadLetter([ORDER.repeat(10), awsPointer(aws.bucket, 'k')]);
     const run = await onEvent(saved.event, wrapped('async ({ Records }) => Records[0].body.length'));
