@@ -20,7 +20,7 @@ export interface Suite {
 
 /** In percent. jest.config.js has the other folders. */
 const CDK_COVERAGE = { lines: 99, branches: 95 };
-const QUEUE_COMMANDS = 'e2e/cli/(peek|redrive|send)';
+const QUEUE_COMMANDS = 'e2e/cli/(peek|redrive|delete|send)';
 const ON_LIGHT_TRANSPORT = {
   '^sqs-large-message(/middleware)?$': '<rootDir>/test/support/light-entry.ts',
   '^sqs-large-message/(.*)$': '<rootDir>/src/entry/$1.ts',
@@ -72,7 +72,7 @@ export const SUITES: Record<string, Suite> = {
     flags: [`--moduleNameMapper=${JSON.stringify(ON_LIGHT_TRANSPORT)}`],
   },
   peers: { emulator: startMoto, tests: ['e2e/peers.test'] },
-  cli: { prepare: installCommand, tests: [QUEUE_COMMANDS, 'e2e/cli/usage'] },
+  cli: { prepare: installCommand, tests: [QUEUE_COMMANDS, 'e2e/cli/(usage|credentials|kms)'] },
   'cli-elasticmq': { prepare: installCommand, emulator: startElasticMq, tests: [QUEUE_COMMANDS] },
   local: { prepare: installLocalCommand, tests: ['e2e/cli/(invoke|dev)'] },
   doctor: { prepare: installCommand, emulator: startMoto, tests: ['e2e/cli/doctor'] },

@@ -1,5 +1,5 @@
 import type { Style, Terminal } from '../terminal/terminal.js';
-import { counted } from '../terminal/text.js';
+import { counted, wrapped } from '../terminal/text.js';
 import type { Check, Status } from './check.js';
 
 const STYLES: Record<Status, Style> = { ok: 'green', warn: 'yellow', fail: 'red', skipped: 'dim' };
@@ -9,7 +9,7 @@ const STATUS_WIDTH = 'skipped'.length;
 export async function printReport(checks: readonly Check[], terminal: Terminal): Promise<void> {
   const idWidth = Math.max(...checks.map(({ id }) => id.length));
   const indent = ' '.repeat(STATUS_WIDTH + 2 + idWidth);
-  const detailWidth = Math.max(40, (terminal.columns ?? 120) - indent.length - 3);
+  const detailWidth = Math.max(20, (terminal.columns ?? 120) - indent.length - 3);
   for (const { id, status, detail, fix } of checks) {
     const [first = '', ...rest] = wrapped(detail, detailWidth);
     await terminal.print([status.padEnd(STATUS_WIDTH), STYLES[status]], id.padEnd(idWidth), first);
@@ -21,8 +21,4 @@ export async function printReport(checks: readonly Check[], terminal: Terminal):
   await terminal.print(
     `${counted(count('fail'), 'failure')}, ${counted(count('warn'), 'warning')}, ${count('skipped')} skipped, ${count('ok')} ok.`,
   );
-}
-
-function wrapped(text: string, width: number): string[] {
-  return text.match(new RegExp(`\\S.{0,${width - 1}}(?= |$)|\\S+`, 'gs')) ?? [];
 }

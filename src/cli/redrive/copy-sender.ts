@@ -7,6 +7,7 @@ import {
   request,
 } from '../../aws/batch-request.js';
 import { wasRepeated } from '../../aws/failure.js';
+import { kmsAdvice } from '../../aws/kms.js';
 import { MAX_ATTEMPTS, pauseAfter } from '../../aws/retry.js';
 import { mapValues, omit } from '../../base/json.js';
 import { FAILURE_ATTRIBUTE } from '../../pointer/failure-attribute.js';
@@ -110,9 +111,10 @@ export class CopySender {
   #failure(attempt: FailedAttempt, inDoubt: boolean): LeftError {
     const { name } = this.#target;
     const answer = describeServiceError(attempt.serviceError);
+    const denied = isDenied(attempt.cause) ? ` Allow sqs:SendMessage on ${name}.` : '';
     const reason = inDoubt
       ? `${name} did not confirm the copy (${answer}). It may have arrived all the same.`
-      : `${name} refused the copy (${answer}).${isDenied(attempt.cause) ? ` Allow sqs:SendMessage on ${name}.` : ''}`;
+      : `${name} refused the copy (${answer}).${kmsAdvice(attempt.serviceError, 'send') || denied}`;
     const endsRun = attempt.wholeRequest && !isAboutEntry(attempt);
     return new LeftError('SEND_FAILED', reason, { endsRun, inDoubt });
   }

@@ -24,8 +24,8 @@ export interface RedriveOptions extends AccountOptions, MoveOptions, ReplaceOpti
 export async function redrive(reference: string, options: RedriveOptions, context: Context): Promise<number> {
   const { terminal, signal } = context;
   const { to, force, rate = Number.POSITIVE_INFINITY } = options;
-  const replacement = await Replacement.from(options, context);
   const account = new Account(reference, options, signal);
+  const replacement = await Replacement.from(options, account, context);
   const queue = await account.describeQueue(reference);
   // Any run may receive messages that it does not move, such as those that arrive meanwhile.
   if (!force) refuseIfReceivesCount(queue);

@@ -11,7 +11,7 @@ import { Offloader, type Prepared } from '../../sending/offloader.js';
 import type { OffloadOptions } from '../../sending/send-options.js';
 import { sqsTarget } from '../../sending/sqs-target.js';
 import type { ObjectTraits } from '../../store/object-traits.js';
-import type { DescribedQueue } from '../account.js';
+import type { Account, DescribedQueue } from '../account.js';
 import { parseQueueArn } from '../arn.js';
 import type { Context } from '../context.js';
 import { CommandError } from '../failure.js';
@@ -49,17 +49,20 @@ export interface Mending {
 export class Replacement {
   readonly #bytes: Buffer;
   readonly #options: ReplaceOptions;
+  readonly #account: Account;
   readonly #terminal: Terminal;
 
-  private constructor(bytes: Buffer, options: ReplaceOptions, terminal: Terminal) {
+  private constructor(bytes: Buffer, options: ReplaceOptions, account: Account, terminal: Terminal) {
     this.#bytes = bytes;
     this.#options = options;
+    this.#account = account;
     this.#terminal = terminal;
   }
 
   /** Reads the file, if there is one, before any message is touched. */
   static async from(
     options: ReplaceOptions,
+    account: Account,
     { terminal, signal }: Context,
   ): Promise<Replacement | undefined> {
     if (options.replace === undefined) {
@@ -71,7 +74,7 @@ export class Replacement {
     const input = new Input(options.replace);
     const bytes = await input.bytes(signal);
     if (bytes.length === 0) throw new CommandError(`${input.name} is empty, and SQS takes no empty message.`);
-    return new Replacement(bytes, options, terminal);
+    return new Replacement(bytes, options, account, terminal);
   }
 
   /** Rejects with a `LeftError` for all that can be known to fail before anything is stored. */
@@ -99,6 +102,7 @@ export class Replacement {
         ExpectedBucketOwner: owner,
         ...(kmsKey && { ServerSideEncryption: 'aws:kms', SSEKMSKeyId: kmsKey }),
       },
+      s3Client: await this.#account.s3Client(),
       logger: this.#terminal.logger,
     };
     const offloader = new Offloader(options, sqsTarget(target.url));

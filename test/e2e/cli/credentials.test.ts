@@ -48,6 +48,17 @@ function typistAt(child) {
 }
 
 const COMMANDS = {
+  delete: (queue) => ['delete', queue.url, '--all', '--yes'],
+  'redrive --replace': (queue, target, id) => [
+    'redrive',
+    queue.url,
+    '--to',
+    target.url,
+    '--id',
+    id,
+    '--replace',
+    join(folder, 'large'),
+  ],
   doctor: (queue) => ['doctor', queue.url, '--bucket', aws.bucket],
   peek: (queue) => ['peek', queue.url],
   redrive: (queue, target) => ['redrive', queue.url, '--to', target.url],
@@ -56,10 +67,10 @@ const COMMANDS = {
 
 test.each(Object.keys(COMMANDS))('%s runs a credential_process once, for SQS and S3', async (name) => {
   const [queue, target] = [await aws.queue(), await aws.queue()];
-  await messages.sendLarge(queue, 'payload');
+  const id = await messages.sendLarge(queue, 'payload');
   writeFileSync(join(folder, 'large'), 'x'.repeat(2 * MIB));
   const { processRuns } = writeProfiles(folder);
-  const { status } = await cli([...COMMANDS[name](queue, target), '--profile', 'process']);
+  const { status } = await cli([...COMMANDS[name](queue, target, id), '--profile', 'process']);
   expect({ status, runs: processRuns(), keys: keysOf(requests()) }).toEqual({
     status: 0,
     runs: 1,

@@ -66,3 +66,12 @@ test.each([
   const { status, stderr } = await cli(['peek', queue.url, '--id', id, '--payload']);
   expect({ status, stderr }).toEqual({ status: 1, stderr: expect.stringContaining('kms:Decrypt') });
 });
+
+test("redrive names the key's permissions when KMS refuses the copy", async () => {
+  const [queue, target] = [await aws.queue(), await aws.queue()];
+  await messages.sendLarge(queue, 'payload');
+  aws.proxy.on('SendMessageBatch', faults.error(400, 'KmsAccessDenied'));
+  const { stdout, stderr } = await cli(['redrive', queue.url, '--to', target.url]);
+  expect(stdout + stderr).toContain('kms:GenerateDataKey');
+  expect(stdout + stderr).not.toContain('Allow sqs:');
+});
