@@ -7,12 +7,13 @@ import type { AnyMiddleware, RecordHandler } from '../processing/handler.js';
 import type { RunOutcome } from '../processing/run-record.js';
 import { sharedController, withTimeLimit } from '../time/deadline.js';
 import type { CircuitBreaker } from './circuit-breaker.js';
-import { type ConsumerSettings, MAX_RECEIVE_SIZE } from './consumer-options.js';
+import type { ConsumerSettings } from './consumer-options.js';
 import { eventWorker } from './event-worker.js';
 import { type Emitter, errorEventFor } from './events.js';
 import { type ConsumerHealth, ReceiveHealth } from './health.js';
 import { Pace } from './pace.js';
 import { Poller } from './poller.js';
+import { receiveSize } from './receive-size.js';
 import { reportedCircuit } from './reported-circuit.js';
 import { mayGiveBackUntried, openSourceQueue } from './source-queue.js';
 import { Turns } from './turns.js';
@@ -63,7 +64,7 @@ export class ConsumerRun {
       ? eventWorker(eventHandler, settings, hooks)
       : recordWorker(handler as RecordHandler<never>, middleware, settings, hooks);
     this.#poller = new Poller({
-      nextSize: (requested) => (this.#phase === 'running' ? this.#nextSize(requested) : 0),
+      nextSize: (requested) => this.#nextSize(requested),
       poll: (size, isLong, signal) => this.#poll(size, isLong, signal),
       onError: (cause) => this.#report(this.#receives.failed(queueUrl, cause)),
       onIdle: () => this.#review(),
@@ -130,29 +131,14 @@ export class ConsumerRun {
   }
 
   #nextSize(requested: number): number {
-    if (!this.#breaker) return this.#roomFor(requested);
-    const { width, running } = this.#worker.scheduler;
-    const limit = this.#breaker.receiveLimit(requested, width > running);
-    // What is held back must not keep a probe from being received.
-    if (this.#breaker.isOpen) return running < this.#settings.concurrency ? limit : 0;
-    return Math.min(limit, this.#roomFor(requested));
-  }
-
-  #roomFor(requested: number): number {
-    const { concurrency, batchSize, handler, extendVisibility, sharedBudget } = this.#settings;
-    const messages = this.#messages;
-    // More than handlers and FIFO groups can hold. It is reached only when acknowledgements fall behind.
-    const isBehind =
-      this.held >= 2 * (concurrency + batchSize) * batchSize ||
-      (messages?.unsettledBytes ?? 0) > sharedBudget.total;
-    if (isBehind) return 0;
-    const room = this.#worker.room() - requested;
-    // One receive is held ahead, so that no handler waits for SQS, unless waiting can cost a message.
-    const mayWait = extendVisibility && messages?.source.maxReceiveCount !== 1 && !messages?.onLastReceive;
-    if (!handler || !mayWait || this.#turns) return Math.min(room, batchSize, MAX_RECEIVE_SIZE);
-    // All that waits must fit in one round of handlers, as that is what `stop` has to be given time for.
-    const further = Math.min(this.#pace.perReceive, Math.max(0, concurrency - batchSize));
-    return room + further >= 0 ? batchSize : 0;
+    if (this.#phase !== 'running') return 0;
+    const parts = {
+      worker: this.#worker,
+      messages: this.#messages,
+      pace: this.#pace,
+      breaker: this.#breaker,
+    };
+    return receiveSize(this.#settings, parts, requested);
   }
 
   async #poll(size: number, isLong: boolean, signal: AbortSignal): Promise<number | undefined> {

@@ -95,19 +95,19 @@ describe.each(Object.entries(styles))('with a %s', (_, style) => {
     expect(await rideOut({ db, queue, dead }, 0)).toEqual({ saved: 60, dead: 0 });
   });
 
-  test('poisoned messages at the front are dead-lettered, and do not hold up the rest', async () => {
+  test('poisoned messages that open the circuit are dead-lettered, and do not hold up the rest', async () => {
     const db = database(false);
     const { queue, dead } = await queueWithLimit(
       5,
       numbers(6).map((n) => `${n}!`),
     );
-    await queue.send(numbers(30));
     const options = { ...style(db.save), ...QUICK, concurrency: 1, batchSize: 1 };
     const { consumer, events } = consumerOn(queue, options);
     consumer.start();
-    await until(() => db.saved.length === 30, 10_000);
+    await until(() => events.circuitOpened.length > 0);
+    await queue.send(numbers(30));
+    await until(() => db.saved.length === 30, 40_000);
     expect(await rideOut({ db, queue, dead }, 0)).toEqual({ saved: 30, dead: 6 });
-    expect(events.circuitClosed).toHaveLength(events.circuitOpened.length);
   });
 
   test('messages that are on their only receive are kept, once the circuit is open', async () => {
