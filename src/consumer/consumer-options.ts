@@ -2,6 +2,7 @@ import type { EventEmitter } from 'node:events';
 import type { SQSEvent } from 'aws-lambda';
 import type { Budget } from '../base/budget.js';
 import { ConfigurationError } from '../base/errors.js';
+import { isObject } from '../base/json.js';
 import {
   aBoolean,
   aDurationMs,
@@ -9,6 +10,8 @@ import {
   anInteger,
   aQueueUrl,
   checkOptions,
+  checkValue,
+  type Rule,
   type Rules,
   required,
 } from '../base/options.js';
@@ -23,7 +26,12 @@ import { QueueAccess } from '../queue/queue-access.js';
 import { MAX_VISIBILITY_SECONDS } from '../queue/visibility.js';
 import { consumerBudget } from '../reading/limits.js';
 import { S3Access } from '../store/s3-access.js';
+import { DownloadHealth } from './download-health.js';
 import type { EventName } from './events.js';
+import { RateLimit } from './rate-limit.js';
+
+/** SQS's limit. */
+export const MAX_RECEIVE_SIZE = 10;
 
 /** Any Lambda handler for SQS that does not answer through a callback. */
 export type EventHandler = (event: SQSEvent, context: RecordContext, callback: never) => unknown;
@@ -36,8 +44,12 @@ export interface SqsConsumerOptions<Body = string> extends ProcessingOptions {
   handler?: RecordHandler<Body>;
   /** A Lambda SQS handler, called with each received batch. Its `batchItemFailures` are honoured. */
   eventHandler?: EventHandler;
-  /** The most messages in one receive. Default 10, or `concurrency` if that is lower and `handler` is given. */
+  /** The most messages in one receive, up to 10, or with `batchWindowSeconds` in one batch, up to 10,000. Default 10, or `concurrency` if that is lower and `handler` is given. */
   batchSize?: number;
+  /** With `eventHandler`: gather a batch for up to this long from its first message, at most 300. Default 0, so that each receive is a batch. */
+  batchWindowSeconds?: number;
+  /** The most calls of `handler` or `eventHandler` in a second, evenly spaced. Given to a group or a ladder, it holds for all queues together. Default: no limit. */
+  maxPerSecond?: number;
   /** The length of a long poll. Default 20 on a queue that is known to have no redrive policy, and otherwise 5, as `stop` waits for it. */
   waitTimeSeconds?: number;
   /** How long each receive and each extension hides a message. Default: the queue's setting, or 30 if that cannot be read. */
@@ -48,6 +60,16 @@ export interface SqsConsumerOptions<Body = string> extends ProcessingOptions {
   maxHoldSeconds?: number;
   /** Abandon a request that SQS has not answered in this time, beyond any long poll. Default 10,000. */
   requestTimeoutMs?: number;
+  /** Stop receiving while the handler or S3 fails for one message after another, and try single ones until it works again. Default `false`. */
+  circuitBreaker?: boolean | CircuitBreakerOptions;
+}
+
+/** The long form of the option `circuitBreaker`. */
+export interface CircuitBreakerOptions {
+  /** The failures in a row that open the circuit. Unless it is 1, they must be of more than one message. Default 5. */
+  failures?: number;
+  /** The wait before the first probe. It doubles with each one that fails, up to 16 times as long. Default 2. */
+  probeSeconds?: number;
 }
 
 /** Options of `stop`. */
@@ -61,13 +83,31 @@ export const CONSUMER_RULES: Rules<SqsConsumerOptions> = {
   queueUrl: required(aQueueUrl),
   handler: aFunction,
   eventHandler: aFunction,
-  batchSize: anInteger(1, 10),
+  batchSize: anInteger(1, 10_000),
+  batchWindowSeconds: aNumberFrom(0, 300),
+  maxPerSecond: aNumberFrom(0.001, 1_000_000),
   waitTimeSeconds: anInteger(0, 20),
   visibilityTimeoutSeconds: anInteger(1, MAX_VISIBILITY_SECONDS),
   extendVisibility: aBoolean,
   maxHoldSeconds: anInteger(1, MAX_VISIBILITY_SECONDS - 60),
   requestTimeoutMs: aDurationMs,
+  circuitBreaker: {
+    expected: 'true, false or an object with failures and probeSeconds',
+    accepts: (value) => typeof value === 'boolean' || isObject(value),
+  },
 };
+
+const CIRCUIT_RULES: Rules<CircuitBreakerOptions> = {
+  failures: anInteger(1, 10_000),
+  probeSeconds: aNumberFrom(0.001, 3600),
+};
+
+function aNumberFrom(min: number, max: number): Rule {
+  return {
+    expected: `a number from ${min} to ${max}`,
+    accepts: (value) => typeof value === 'number' && value >= min && value <= max,
+  };
+}
 
 /** The clients of one consumer, or of a group. Default ones lose their sockets when the last user stops. */
 export class Clients {
@@ -95,6 +135,7 @@ export class Clients {
 export interface Membership {
   clients: Clients | undefined;
   budget: Budget | undefined;
+  rateLimit: RateLimit | undefined;
   /** The group's own emitter, to which the member's events are repeated. */
   group: EventEmitter;
   repeat(event: EventName, details: object): void;
@@ -103,16 +144,26 @@ export interface Membership {
 /** The key of a `Membership` in a member's options. As a symbol it is no option that users would see. */
 export const MEMBERSHIP: unique symbol = Symbol('membership');
 
+/** Set in the options of a ladder's group, whose messages move on where others are dead-lettered. */
+export const OF_LADDER: unique symbol = Symbol('of ladder');
+
 export interface ConsumerSettings extends ProcessingSettings {
   queueUrl: string;
   handler: RecordHandler<never> | undefined;
   eventHandler: EventHandler | undefined;
   batchSize: number;
+  batchWindowSeconds: number;
+  rateLimit: RateLimit | undefined;
+  downloads: DownloadHealth;
+  isLadderLevel: boolean;
   waitTimeSeconds: number | undefined;
   visibilityTimeoutSeconds: number | undefined;
   extendVisibility: boolean;
   maxHoldSeconds: number;
   requestTimeoutMs: number;
+  circuitBreaker: Required<CircuitBreakerOptions> | undefined;
+  /** Whether an option makes messages wait that a handler would be free for. */
+  holdsBack: boolean;
   clients: Clients;
   membership: Membership | undefined;
 }
@@ -128,11 +179,19 @@ export function consumerSettings(options: SqsConsumerOptions<never>): ConsumerSe
   if (options.deadLetterQueueUrl === queueUrl) {
     throw new ConfigurationError('SqsConsumer: option "deadLetterQueueUrl" must not be the queue itself.');
   }
+  checkBatching(options);
+  const { batchWindowSeconds = 0, maxPerSecond, handlerTimeoutMs = Number.POSITIVE_INFINITY } = options;
+  const downloads = new DownloadHealth(handlerTimeoutMs * 0.9);
   const membership = (options as { [MEMBERSHIP]?: Membership })[MEMBERSHIP];
   const clients = membership?.clients ?? new Clients(options);
   const processing = processingSettings(options, clients.s3);
   return {
     ...processing,
+    s3: downloads.watch(processing.s3),
+    downloads,
+    batchWindowSeconds,
+    rateLimit: membership?.rateLimit ?? rateLimitOf(options),
+    isLadderLevel: OF_LADDER in options,
     sharedBudget: membership?.budget ?? consumerBudget(options),
     queueUrl,
     handler,
@@ -143,9 +202,38 @@ export function consumerSettings(options: SqsConsumerOptions<never>): ConsumerSe
     extendVisibility: options.extendVisibility ?? true,
     maxHoldSeconds: options.maxHoldSeconds ?? 3600,
     requestTimeoutMs: options.requestTimeoutMs ?? 10_000,
+    circuitBreaker: circuitSettings(options.circuitBreaker),
+    holdsBack: Boolean(options.circuitBreaker || maxPerSecond || batchWindowSeconds),
     clients,
     membership,
   };
+}
+
+export function rateLimitOf({
+  maxPerSecond,
+}: Pick<SqsConsumerOptions, 'maxPerSecond'>): RateLimit | undefined {
+  return maxPerSecond ? new RateLimit(maxPerSecond) : undefined;
+}
+
+function checkBatching({ handler, batchSize = 1, batchWindowSeconds }: SqsConsumerOptions<never>): void {
+  if (batchWindowSeconds && handler) {
+    throw new ConfigurationError(
+      'SqsConsumer: option "batchWindowSeconds" gathers batches for an "eventHandler", and a "handler" takes one record.',
+    );
+  }
+  if (batchWindowSeconds) return;
+  const rule = anInteger(1, MAX_RECEIVE_SIZE);
+  checkValue('SqsConsumer: option "batchSize"', batchSize, {
+    ...rule,
+    expected: `${rule.expected} without "batchWindowSeconds"`,
+  });
+}
+
+function circuitSettings(given: SqsConsumerOptions['circuitBreaker']): ConsumerSettings['circuitBreaker'] {
+  if (!given) return undefined;
+  const options = given === true ? {} : given;
+  checkOptions('SqsConsumer: circuitBreaker', options, CIRCUIT_RULES);
+  return { failures: options.failures ?? 5, probeSeconds: options.probeSeconds ?? 2 };
 }
 
 export function stopTimeoutMs(options: StopOptions): number {

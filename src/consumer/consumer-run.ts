@@ -6,13 +6,17 @@ import { messageOf } from '../message/in-flight.js';
 import type { AnyMiddleware, RecordHandler } from '../processing/handler.js';
 import type { RunOutcome } from '../processing/run-record.js';
 import { sharedController, withTimeLimit } from '../time/deadline.js';
+import type { CircuitBreaker } from './circuit-breaker.js';
 import type { ConsumerSettings } from './consumer-options.js';
 import { eventWorker } from './event-worker.js';
 import { type Emitter, errorEventFor } from './events.js';
-import { ReceiveHealth } from './health.js';
+import { type ConsumerHealth, ReceiveHealth } from './health.js';
 import { Pace } from './pace.js';
 import { Poller } from './poller.js';
+import { receiveSize } from './receive-size.js';
+import { reportedCircuit } from './reported-circuit.js';
 import { mayGiveBackUntried, openSourceQueue } from './source-queue.js';
+import { Turns } from './turns.js';
 import { UnsettledMessages } from './unsettled-messages.js';
 import { recordWorker, type Worker, type WorkerHooks } from './worker.js';
 
@@ -23,13 +27,15 @@ const RECEIVE_SLACK_MS = 1000;
 
 /** A consumer's life from one `start` to its `stop`. */
 export class ConsumerRun {
-  readonly health = new ReceiveHealth();
+  readonly #receives = new ReceiveHealth();
   readonly #settings: ConsumerSettings;
   readonly #events: Emitter;
   readonly #requests = sharedController();
   readonly #pace = new Pace();
   readonly #poller: Poller;
   readonly #worker: Worker;
+  readonly #breaker: CircuitBreaker | undefined;
+  readonly #turns: Turns | undefined;
   readonly #ended = deferred();
   /** To be given back once no poll of ours is open, as that would only take them again. */
   readonly #untried: SQSRecord[] = [];
@@ -38,24 +44,39 @@ export class ConsumerRun {
   #phase: 'running' | 'paused' | 'stopping' | 'aborting' = 'running';
 
   constructor(settings: ConsumerSettings, middleware: readonly AnyMiddleware[], events: Emitter) {
-    const { handler, eventHandler, queueUrl } = settings;
+    const { handler, eventHandler, queueUrl, rateLimit } = settings;
+    const { breaker, circuit } = reportedCircuit(settings, events, () => {
+      this.#worker.scheduler.advance();
+      this.#poller.fill();
+    });
+    this.#turns = rateLimit && new Turns(rateLimit, () => this.#poller.fill());
     const hooks: WorkerHooks = {
+      circuit,
+      turns: this.#turns,
       requestSignal: this.#requests.signal,
       onOutcome: (record, outcome) => this.#settle(record, outcome),
       onRoom: () => (this.#phase === 'running' ? this.#poller.fill() : this.#take([])),
     };
     this.#settings = settings;
     this.#events = events;
+    this.#breaker = breaker;
     this.#worker = eventHandler
       ? eventWorker(eventHandler, settings, hooks)
       : recordWorker(handler as RecordHandler<never>, middleware, settings, hooks);
     this.#poller = new Poller({
       nextSize: (requested) => this.#nextSize(requested),
       poll: (size, isLong, signal) => this.#poll(size, isLong, signal),
-      onError: (cause) => this.#report(this.health.failed(queueUrl, cause)),
+      onError: (cause) => this.#report(this.#receives.failed(queueUrl, cause)),
       onIdle: () => this.#review(),
     });
     settings.clients.retain();
+  }
+
+  get health(): ConsumerHealth {
+    const health = this.#receives.snapshot;
+    if (!health.healthy) return health;
+    if (this.#settings.downloads.isFailing) return { ...health, healthy: false, reason: 'payloads' };
+    return this.#breaker?.isOpen ? { ...health, healthy: false, reason: 'circuit-open' } : health;
   }
 
   get running(): number {
@@ -83,10 +104,11 @@ export class ConsumerRun {
   async stop(timeoutMs: number): Promise<void> {
     this.#phase = 'stopping';
     this.#poller.close();
+    this.#breaker?.stop();
+    this.#turns?.close();
     // A download is left to finish, but a wait for memory lasts as long as other handlers do.
     const stopping = new Postponement('The consumer is stopping.');
-    if (this.#settings.sharedBudget.isShort)
-      this.#worker.interrupt((record) => mayGiveBackUntried(messageOf(record)), stopping);
+    if (this.#settings.sharedBudget.isShort) this.#worker.interrupt(this.#mayGoBack, stopping);
     this.#take([]);
     // Where receives are counted, a poll that was cut off could use up a message's last one.
     const source = this.#messages?.source;
@@ -109,20 +131,14 @@ export class ConsumerRun {
   }
 
   #nextSize(requested: number): number {
-    const { concurrency, batchSize, handler, extendVisibility, sharedBudget } = this.#settings;
-    const messages = this.#messages;
-    // More than handlers and FIFO groups can hold. It is reached only when acknowledgements fall behind.
-    const isBehind =
-      this.held >= 2 * (concurrency + batchSize) * batchSize ||
-      (messages?.unsettledBytes ?? 0) > sharedBudget.total;
-    if (this.#phase !== 'running' || isBehind) return 0;
-    const room = this.#worker.room() - requested;
-    // One receive is held ahead, so that no handler waits for SQS, unless waiting can cost a message.
-    const mayWait = extendVisibility && messages?.source.maxReceiveCount !== 1 && !messages?.onLastReceive;
-    if (!handler || !mayWait) return Math.min(room, batchSize);
-    // All that waits must fit in one round of handlers, as that is what `stop` has to be given time for.
-    const further = Math.min(this.#pace.perReceive, Math.max(0, concurrency - batchSize));
-    return room + further >= 0 ? batchSize : 0;
+    if (this.#phase !== 'running') return 0;
+    const parts = {
+      worker: this.#worker,
+      messages: this.#messages,
+      pace: this.#pace,
+      breaker: this.#breaker,
+    };
+    return receiveSize(this.#settings, parts, requested);
   }
 
   async #poll(size: number, isLong: boolean, signal: AbortSignal): Promise<number | undefined> {
@@ -139,7 +155,8 @@ export class ConsumerRun {
     let answeredBy = Number.POSITIVE_INFINITY;
     const endReceive = this.#pace.beginReceive();
     const received = await queue.withPollSocket(isLong, signal, async (mayBeLong) => {
-      const WaitTimeSeconds = mayBeLong ? waitTimeSeconds : Math.min(1, waitTimeSeconds);
+      const delaysProbe = this.#breaker?.isOpen && this.held > 0;
+      const WaitTimeSeconds = mayBeLong && !delaysProbe ? waitTimeSeconds : Math.min(1, waitTimeSeconds);
       const input = { MaxNumberOfMessages: size, WaitTimeSeconds, VisibilityTimeout: visibilitySeconds };
       const onAttempt = (): void => {
         answeredBy = performance.now() + WaitTimeSeconds * 1000 + RECEIVE_SLACK_MS;
@@ -149,12 +166,13 @@ export class ConsumerRun {
         : undefined;
     });
     if (!received) return undefined;
-    this.health.answered();
+    this.#receives.answered();
     const records = messages.add(received, Math.min(performance.now(), answeredBy));
     endReceive(records.map(messageOf));
     for (const record of records) this.#events.emit('messageReceived', { record });
     this.#events.emit('pollEnded', { count: records.length });
     this.#take(records);
+    this.#breaker?.received(records.length);
     return records.length;
   }
 
@@ -164,16 +182,24 @@ export class ConsumerRun {
     const isStopping = this.#phase === 'stopping' || this.#phase === 'aborting';
     if (isStopping) scheduler.pause();
     if (records.length > 0) this.#worker.take(records);
+    if (isStopping || this.#breaker?.isOpen) this.#worker.flush?.();
     if (isStopping) this.#setAside();
     if (isStopping) scheduler.resume();
     this.#review();
   }
 
   #setAside(): void {
-    const mayGo = (record: SQSRecord): boolean =>
-      this.#phase === 'aborting' || mayGiveBackUntried(messageOf(record));
-    this.#untried.push(...this.#worker.withdraw(mayGo));
+    this.#untried.push(...this.#worker.withdraw(this.#mayGoBack));
   }
+
+  readonly #mayGoBack = (record: SQSRecord): boolean => {
+    const message = messageOf(record);
+    // It would only stand in the way of the next probe again.
+    if (this.#phase === 'running' && this.#breaker?.hasFailed(message)) return false;
+    // It waits because of an option, which must not cost it a receive.
+    const isOwedStart = (this.#turns || this.#settings.batchWindowSeconds > 0) && message.hiddenMs > 0;
+    return this.#phase === 'aborting' || (!isOwedStart && mayGiveBackUntried(message));
+  };
 
   /** Only a listener of `messageProcessed` needs the payload after its handler. */
   #settle(original: SQSRecord, outcome: RunOutcome): Promise<void> | undefined {
@@ -213,15 +239,17 @@ export class ConsumerRun {
 
   readonly #review = (): void => {
     this.#poller.fill();
-    if (this.#phase === 'running' || !this.#poller.isIdle) return;
-    if (this.#phase === 'paused') this.#setAside();
+    const isRunning = this.#phase === 'running';
+    if ((isRunning && !this.#breaker?.isWaiting) || !this.#poller.isIdle) return;
+    const isPaused = isRunning || this.#phase === 'paused';
+    if (isPaused) this.#setAside();
     for (const record of this.#untried.splice(0)) void this.#messages?.giveBack(record, 0).then(this.#review);
-    if (this.#phase !== 'paused' && this.held === 0) this.#ended.resolve();
+    if (!isPaused && this.held === 0) this.#ended.resolve();
   };
 
   #report(error: QueueError, record?: SQSRecord): void {
     const fields = { messageId: record?.messageId, reason: error.message };
-    if (record || this.health.snapshot.healthy)
+    if (record || this.#receives.snapshot.healthy)
       void this.#settings.log('warn', 'A request to SQS failed.', fields);
     else void this.#settings.log('error', 'The consumer cannot receive messages. It keeps trying.', fields);
     this.#events.emit('connectionError', { error, ...(record && { record }) });

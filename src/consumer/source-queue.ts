@@ -3,6 +3,7 @@ import { describeError } from '../base/errors.js';
 import type { ReceivedMessage } from '../message/received-message.js';
 import type { Queue } from '../queue/queue.js';
 import type { ConsumerSettings } from './consumer-options.js';
+import { checkRetryTime } from './retry-time.js';
 
 const FALLBACK_VISIBILITY_SECONDS = 30;
 /** `stop` waits for an open poll where receives are counted, and `docker stop` allows 10 s in all. */
@@ -24,10 +25,11 @@ export interface SourceQueue {
 }
 
 export async function openSourceQueue(
-  { clients, queueUrl, visibilityTimeoutSeconds, waitTimeSeconds, requestTimeoutMs, log }: ConsumerSettings,
+  settings: ConsumerSettings,
   requestSignal: AbortSignal,
   signal: AbortSignal,
 ): Promise<SourceQueue> {
+  const { clients, queueUrl, visibilityTimeoutSeconds, waitTimeSeconds, requestTimeoutMs, log } = settings;
   const queue = await clients.queues.open(queueUrl, requestSignal);
   const rules = await queue.receiveRules(requestTimeoutMs, signal).catch(async (error: Error) => {
     // The role may lack sqs:GetQueueAttributes. A queue that does not exist yet is asked again.
@@ -35,6 +37,7 @@ export async function openSourceQueue(
     if (mustAskAgain && !isAccessDenied(error)) throw error;
     await log('warn', UNKNOWN_POLICY, { queueUrl, reason: describeError(error) });
   });
+  await checkRetryTime(settings, rules?.maxReceiveCount);
   const seconds = visibilityTimeoutSeconds ?? rules?.visibilitySeconds ?? FALLBACK_VISIBILITY_SECONDS;
   const countsReceives = rules?.maxReceiveCount !== Number.POSITIVE_INFINITY;
   // No message can be held for 0 seconds.
@@ -59,14 +62,16 @@ export function mayGiveBackUntried(message: ReceivedMessage): boolean {
 
 /**
  * Whether a message is extended even without `extendVisibility`. Where receives are counted, waiting must not cost it
- * one, and so must not shorten its handler's time either.
+ * one, and so must not shorten its handler's time either. A consumer that `holdsBack` messages owes that on any queue.
  */
-export function isOwedTime(message: ReceivedMessage, source: SourceQueue): boolean {
-  if (source.maxReceiveCount === Number.POSITIVE_INFINITY) return false;
-  const { hasStarted, waiting, runningMs, hiddenMs } = message;
+export function isOwedTime(message: ReceivedMessage, source: SourceQueue, holdsBack: boolean): boolean {
+  if (source.maxReceiveCount === Number.POSITIVE_INFINITY && !holdsBack) return false;
+  const { hasStarted, waiting, runningMs, hiddenMs, calls } = message;
   return (
     !hasStarted ||
     waiting.isWaiting ||
+    // It is back in line.
+    (holdsBack && calls === 0) ||
     runningMs + hiddenMs < source.visibilitySeconds * 1000 * FULL_TIME_SHARE
   );
 }
