@@ -27,9 +27,7 @@ export function kmsRemedy(
   const { name, code, message } = toError(error) as NodeJS.ErrnoException;
   const reason = name ?? code;
   if (!KMS_CODE.test(reason) && !(/AccessDenied/.test(reason) && KMS_TEXT.test(message))) return undefined;
-  // EventBridge also uses the key in its own name.
-  const users = owner === 'event bus' ? 'the role and events.amazonaws.com' : 'the role';
-  return `Check that the ${owner}'s KMS key is enabled, and allow ${users} ${PERMISSIONS[action]} on it.`;
+  return `Check that the ${owner}'s KMS key is enabled, and allow the role ${PERMISSIONS[action]} on it.`;
 }
 
 /** The same with a space before it, to end an error's message. Empty if KMS is not the cause. */

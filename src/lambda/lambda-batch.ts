@@ -23,7 +23,7 @@ import {
 } from './invocation.js';
 import type { LambdaSettings } from './lambda-options.js';
 import { Parts } from './parts.js';
-import { type BatchIds, type HandlerResponse, type Returned, readResponse } from './read-response.js';
+import type { BatchIds, HandlerResponse, Returned } from './read-response.js';
 import { type Batch, runEvent } from './run-event.js';
 
 const NOT_ACCEPTED = 'Payloads were kept because Lambda would not accept this result as a response.';
@@ -71,15 +71,16 @@ function hostFor(
 
 /** Lambda's part in `runEvent`. */
 export class LambdaBatch implements Batch<object, unknown> {
-  readonly host: Host;
-  readonly settings: LambdaSettings;
-  readonly messages: TakenMessages;
+  declare readonly host: Host;
+  declare readonly settings: LambdaSettings;
+  declare readonly messages: TakenMessages;
+  declare readonly operation: BatchOperation | undefined;
+  /** Of the part that was admitted last. */
+  ids: BatchIds = { all: [], handled: [], withheld: new Map() };
   readonly #kind: EventKind;
   readonly #invocation: Invocation<LambdaSettings>;
   readonly #entry: EntryPoint;
-  readonly #operation: BatchOperation | undefined;
   readonly #parts: Parts;
-  #ids: BatchIds = { all: [], handled: [], withheld: new Map() };
   #release: (() => void) | undefined;
   #leaveHandler: (() => void) | undefined;
 
@@ -92,7 +93,7 @@ export class LambdaBatch implements Batch<object, unknown> {
     this.#invocation = invocation;
     this.#entry = entry;
     this.#parts = new Parts(kind.records, deadline);
-    this.#operation = beginBatch(this.messages, settings.metrics, this.host.hasOneRecord);
+    this.operation = beginBatch(this.messages, settings.metrics, this.host.hasOneRecord);
     for (const message of settings.deleteReceivedPayloads ? [] : this.messages.owned) {
       // The event of a direct invocation may have a record's fields, and quote a message that is still queued.
       const isQuoted = this.host.hasOneRecord && message.shape === LAMBDA_RECORD && !message.receiptHandle;
@@ -120,7 +121,7 @@ export class LambdaBatch implements Batch<object, unknown> {
 
   /** Whether the handler lacks some of the records. */
   get isNarrowed(): boolean {
-    return this.#ids.handled.length < this.#ids.all.length;
+    return this.ids.handled.length < this.ids.all.length;
   }
 
   async run(): Promise<unknown> {
@@ -130,18 +131,18 @@ export class LambdaBatch implements Batch<object, unknown> {
         collectGarbage();
         answer = await runEvent(this, this.#invocation.deadline);
       }
-      this.#operation?.end();
+      this.operation?.end();
       return answer;
     } catch (error) {
       this.releaseMemory();
       returnAll(this.messages);
-      this.#operation?.end(toError(error));
+      this.operation?.end(toError(error));
       throw error;
     }
   }
 
   admit({ ready, dropped, postponed, release }: ReadRecords<object>, ids: BatchIds): void {
-    this.#ids = ids;
+    this.ids = ids;
     if (this.isSplit || postponed.length > 0) this.#parts.begin(postponed);
     this.#release = releasedWithin(this.#invocation.deadline, () => {
       this.#leaveHandler?.();
@@ -167,8 +168,14 @@ export class LambdaBatch implements Batch<object, unknown> {
       runNested(this.#invocation.context, () => this.#entry.handle(event, this));
     try {
       const isEmpty = ready.length === 0 && !recordsOf(event)?.length;
-      const value = isEmpty ? structuredClone(emptyResult) : await observeHandler(this.#operation, handle);
-      return this.#returned(value, this.#entry.eventLeft?.() ?? event);
+      const value = isEmpty ? structuredClone(emptyResult) : await observeHandler(this.operation, handle);
+      return {
+        value,
+        left: recordsOf(this.#entry.eventLeft?.() ?? event),
+        // A result that is not JSON fails the invocation by itself, unless a report takes its place.
+        mustBeJson: this.ids.withheld.size > 0 || this.isSplit,
+        isInMiddy: this.#entry.isInMiddy,
+      };
     } finally {
       this.#kind.restore();
       this.releaseMemory();
@@ -181,9 +188,9 @@ export class LambdaBatch implements Batch<object, unknown> {
     { ready }: ReadRecords<object>,
   ): Promise<Settlement> {
     const { messages, settings } = this;
-    const host = this.#hostAfter(response);
+    const host = hostAfter(this.host, response);
     if (host.acknowledges || response.kind === 'thrown') await this.#tellFailures(ready, outcomes, response);
-    const answer = this.#reportsPart(response) ? undefined : answerFor(response, this.#ids, host);
+    const answer = this.#reportsPart(response) ? undefined : answerFor(response, this.ids, host);
     const inDoubt = new Set(response.inDoubt);
     for (const message of inDoubt.size > 0 ? messages.all : [])
       if (inDoubt.has(message.id)) message.keepPayload();
@@ -247,21 +254,6 @@ export class LambdaBatch implements Batch<object, unknown> {
     this.#release?.();
   }
 
-  /** Adds the withheld records to a response that other middleware has made. Throws if it has no place for them. */
-  addWithheld(value: unknown): unknown {
-    if (!this.isNarrowed) return value;
-    const response = readResponse(this.#returned(value), this.#ids);
-    return answerFor(response, this.#ids, this.#hostAfter(response));
-  }
-
-  /** Ends a run for which other middleware has answered, so that it is never settled. Deletes nothing. */
-  skip(value: unknown): void {
-    const { failed } = readResponse({ value, mustBeJson: true }, this.#ids);
-    for (const message of this.messages.owned)
-      message.end(failed.has(message.id) || this.#ids.withheld.has(message.id) ? 'returned' : 'forwarded');
-    this.#operation?.end();
-  }
-
   #tellFailures(
     ready: object[],
     outcomes: ReadonlyMap<object, Outcome>,
@@ -281,19 +273,10 @@ export class LambdaBatch implements Batch<object, unknown> {
       }),
     );
   }
+}
 
-  /** A result that is not JSON fails the invocation by itself, unless a report takes its place. */
-  #returned(value: unknown, event?: unknown): Returned {
-    return {
-      value,
-      left: recordsOf(event),
-      mustBeJson: this.#ids.withheld.size > 0 || this.isSplit,
-      isInMiddy: this.#entry.isInMiddy,
-    };
-  }
-
-  #hostAfter({ kind, error }: HandlerResponse): Host {
-    const isVerdict = kind === 'nothing' || kind === 'report' || (error && this.host.result === 'response');
-    return (isVerdict ? undefined : this.host.ifData) ?? this.host;
-  }
+/** What the host turns out to be, once the handler has answered. */
+export function hostAfter(host: Host, { kind, error }: HandlerResponse): Host {
+  const isVerdict = kind === 'nothing' || kind === 'report' || (error && host.result === 'response');
+  return (isVerdict ? undefined : host.ifData) ?? host;
 }

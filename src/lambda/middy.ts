@@ -2,6 +2,7 @@ import type { SQSEvent } from 'aws-lambda';
 import { deferred } from '../base/deferred.js';
 import { type LambdaBatch, runInLambda } from './lambda-batch.js';
 import type { AccessFor, LambdaSettings, SqsLargeMessageOptions } from './lambda-options.js';
+import { addWithheld, skipRun } from './others-response.js';
 import { isStatusList } from './read-response.js';
 import { settingsWithWarmUp } from './warm-up.js';
 
@@ -87,7 +88,7 @@ function middleware(settings: LambdaSettings): MiddyMiddleware {
       if (!run) return;
       await run.resume(Promise.reject(request.error)).catch(() => {});
       // Another middleware has turned the error into a response, which must name the withheld records too.
-      if (request.response !== undefined) request.response = run.batch.addWithheld(request.response);
+      if (request.response !== undefined) request.response = addWithheld(run.batch, request.response);
     },
   };
 }
@@ -116,13 +117,13 @@ function watchResponse(request: MiddyRequest, batch: LambdaBatch, isOpen: () => 
       reported = false;
       earlier?.set?.(value);
       batch.releaseMemory();
-      if ('earlyResponse' in request && isOpen()) batch.skip(value);
+      if ('earlyResponse' in request && isOpen()) skipRun(batch, value);
     },
     get(): unknown {
       const exists = response !== undefined || 'earlyResponse' in request;
       // A list of statuses is still to be paired, by index, with the records that the handler saw.
       if (exists && !reported && isOpen() && !isStatusList(response)) {
-        response = batch.addWithheld(response);
+        response = addWithheld(batch, response);
         reported = true;
         earlier?.set?.(response);
       }

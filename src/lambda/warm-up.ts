@@ -1,3 +1,4 @@
+import { CLASS_NAME } from '../pointer/formats/aws.js';
 import { WARM_UP_ACCESS } from '../reading/preload.js';
 import { shouldPreload } from '../runtime/loading.js';
 import { CHANNELS } from '../telemetry/channels.js';
@@ -21,7 +22,7 @@ export function settingsWithWarmUp(
   return settings;
 }
 
-const POINTER = '["software.amazon.payloadoffloading.PayloadS3Pointer",{"s3BucketName":"a","s3Key":"a"}]';
+const POINTER = `["${CLASS_NAME}",{"s3BucketName":"a","s3Key":"a"}]`;
 
 let isWarm = false;
 

@@ -105,10 +105,12 @@ export const InFlight = {
   },
 
   claims: (): PayloadClaims => tables().claims,
-
-  /** Notes a pointer that the user's code gets unresolved. */
-  noteLazyPointer: (pointer: Pointer): void => tables().pointers.renew(digestOf(pointer), true),
 };
+
+/** Notes a pointer that the user's code gets unresolved. */
+export function noteLazyPointer(pointer: Pointer): void {
+  tables().pointers.renew(digestOf(pointer), true);
+}
 
 // Only senders ask the next two questions. As members of `InFlight` they would be in every reader's bundle.
 

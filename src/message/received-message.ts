@@ -58,21 +58,22 @@ interface Owner {
  *         └─────────┴──────────┴─────→ returned | expired | dead-lettered | forwarded
  */
 export class ReceivedMessage {
-  readonly id: string;
+  // With `declare`, a field that the constructor sets is not written into a bundle a second time.
+  declare readonly id: string;
   /** The message group, on a FIFO queue only. */
-  readonly group: string | undefined;
-  readonly receiptHandle: string;
-  readonly receiveCount: number;
+  declare readonly group: string | undefined;
+  declare readonly receiptHandle: string;
+  declare readonly receiveCount: number;
   /** SQS's own attributes, as far as they were delivered. */
-  readonly system: Metadata['system'];
-  readonly shape: RecordShape;
+  declare readonly system: Metadata['system'];
+  declare readonly shape: RecordShape;
   /** The message as it arrived. */
-  readonly original: Content;
-  readonly host: Host;
+  declare readonly original: Content;
+  declare readonly host: Host;
   /** Those of its owner. */
-  readonly settings: MessageSettings;
+  declare readonly settings: MessageSettings;
   /** Absent in Lambda. */
-  readonly receive: ReceiveDetails | undefined;
+  declare readonly receive: ReceiveDetails | undefined;
   /** Of the first entry point that has the option. */
   metrics: MetricsTarget | undefined;
   payload: Payload | undefined;

@@ -1,5 +1,5 @@
 import type { Lease } from '../base/budget.js';
-import { InFlight, messageOf, trackedRecord } from '../message/in-flight.js';
+import { messageOf, noteLazyPointer, trackedRecord } from '../message/in-flight.js';
 import { infoFromPointer } from '../message/payload.js';
 import type { ReceivedMessage } from '../message/received-message.js';
 import type { Found } from '../pointer/recognise.js';
@@ -95,7 +95,7 @@ async function fetchPayload(
   const { waiting } = message;
 
   if (lazy) {
-    InFlight.noteLazyPointer(found.pointer);
+    noteLazyPointer(found.pointer);
     const { probe, open } = openLazily(message, found, info, settings);
     // Only a download can tell a missing key from a missing bucket.
     if (settings.dropMissing) await inTime(message, limits, probe);

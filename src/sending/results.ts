@@ -111,13 +111,19 @@ const KEY_OWNERS: Record<Target['service'], KeyOwner> = {
   EventBridge: 'event bus',
 };
 
+function keyAdviceFor(service: Target['service'], error: FailedAttempt['serviceError']): string {
+  const advice = kmsAdvice(error, 'send', KEY_OWNERS[service]);
+  // EventBridge uses the key in its own name as well.
+  return advice && service === 'EventBridge' ? `${advice} Allow events.amazonaws.com the same.` : advice;
+}
+
 function verdictOn(
   service: Target['service'],
   { serviceError, unsent, cause }: FailedAttempt,
   inDoubt: boolean,
 ): [SendError['code'], string] {
   const reason = describeServiceError(serviceError);
-  const keyAdvice = kmsAdvice(serviceError, 'send', KEY_OWNERS[service]);
+  const keyAdvice = keyAdviceFor(service, serviceError);
   if (inDoubt) {
     const advice = isDigestUnavailable(cause)
       ? ' This host has no MD5: give sqsClient md5: false.'

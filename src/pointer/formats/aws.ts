@@ -5,7 +5,7 @@ export const SIZE_MARKER = 'ExtendedPayloadSize';
 export const LEGACY_SIZE_MARKER = 'SQSLargePayloadSize';
 export const AWS_MARKERS: readonly string[] = [SIZE_MARKER, LEGACY_SIZE_MARKER];
 
-const CLASS_NAME = 'software.amazon.payloadoffloading.PayloadS3Pointer';
+export const CLASS_NAME = 'software.amazon.payloadoffloading.PayloadS3Pointer';
 const LEGACY_CLASS_NAME = 'com.amazon.sqs.javamessaging.MessageS3Pointer';
 
 function readArray({ json, marked }: Candidate, accepts: (name: string) => boolean): Pointer | undefined {

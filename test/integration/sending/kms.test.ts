@@ -15,9 +15,7 @@ const large = 'x'.repeat(2 * MIB);
 const NOT_AUTHORIZED = 'User: sender is not authorized to perform: kms:GenerateDataKey on resource: key';
 
 const namingKeyOf = (owner) =>
-  expect.stringMatching(
-    new RegExp(`the ${owner}'s KMS key .* kms:GenerateDataKey and kms:Decrypt on it\\.$`),
-  );
+  expect.stringMatching(new RegExp(`the ${owner}'s KMS key .* kms:GenerateDataKey and kms:Decrypt on it\\.`));
 
 test.each(['KmsAccessDenied', 'KMS.DisabledException'])(
   "names the permissions on the queue's key after %s, and keeps no payload",
@@ -51,7 +49,9 @@ test("names them on the event bus's key", async () => {
   const sending = new EventBridgeProducer({ eventBridgeClient, source: 's', detailType: 't' }).send({
     body: {},
   });
-  expect((await rejection(sending)).message).toEqual(namingKeyOf('event bus'));
+  const { message } = await rejection(sending);
+  expect(message).toEqual(namingKeyOf('event bus'));
+  expect(message).toContain('events.amazonaws.com');
   eventBridgeClient.destroy();
 });
 
