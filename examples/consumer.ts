@@ -7,7 +7,8 @@ const consumer = new SqsConsumer({
   queueUrl: setting('QUEUE_URL'),
   handler: saveOrder,
   concurrency: 20,
-  backoff: backoff.exponential(),
+  backoff: backoff.exponential({ baseSeconds: 10 }),
+  circuitBreaker: true,
   logger,
 });
 

@@ -8,7 +8,8 @@ const processor = new LargeMessageProcessor({
   allowedBuckets: [setting('PAYLOAD_BUCKET')],
   unwrapSns: true,
   concurrency: 4,
-  backoff: backoff.exponential(),
+  // With five receives, this outlasts an outage of ten minutes.
+  backoff: backoff.exponential({ baseSeconds: 90 }),
   deadLetterQueueUrl: setting('DEAD_LETTER_QUEUE_URL'),
   logger,
 }).use(parseJson(orderSchema));

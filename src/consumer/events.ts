@@ -15,7 +15,9 @@ export interface RecordFailure {
 
 /** The argument of each event. */
 export interface ConsumerEventDetails {
+  /** It has begun to receive. */
   started: object;
+  /** All that it held is settled. */
   stopped: object;
   /** The record as it arrived, before its payload is fetched. */
   messageReceived: { record: SQSRecord };

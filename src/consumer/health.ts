@@ -1,4 +1,5 @@
 import { isAccessDenied, isMissingQueue } from '../aws/failure.js';
+import { kmsRemedy } from '../aws/kms.js';
 import { isSetupError, remedyFor } from '../aws/unsent-request.js';
 import { describeError, toError } from '../base/errors.js';
 import { QueueError } from '../base/request-errors.js';
@@ -16,17 +17,13 @@ const REMEDIES: readonly (readonly [applies: (error: Error) => boolean, remedy: 
     'Create the queue, or check queueUrl and the region.',
   ],
   [
-    ({ name }) => /^Kms(?!Throttled)|^KMS\.(?!Throttl)/.test(name),
-    "Check that the queue's KMS key is enabled, and allow the role kms:Decrypt on it.",
-  ],
-  [
     isAccessDenied,
     'Allow the role sqs:ReceiveMessage, sqs:DeleteMessage, sqs:ChangeMessageVisibility and sqs:GetQueueAttributes on the queue.',
   ],
   [({ name }) => BAD_CREDENTIALS.test(name), "Check the process's AWS credentials and its clock."],
 ];
 
-/** What a liveness probe reads. */
+/** Whether a consumer is getting its work done. */
 export interface ConsumerHealth {
   /** False when it is stopped, or has a `reason`. */
   healthy: boolean;
@@ -63,7 +60,7 @@ export class ReceiveHealth {
 
   /** Gives the error to report. */
   failed(queueUrl: string, cause: unknown): QueueError {
-    const named = REMEDIES.find(([applies]) => applies(toError(cause)))?.[1];
+    const named = kmsRemedy(cause, 'receive') ?? REMEDIES.find(([applies]) => applies(toError(cause)))?.[1];
     const remedy = named ?? remedyFor(cause);
     const message = `Could not receive from ${queueUrl} (${describeError(cause)}).${remedy ? ` ${remedy}` : ''}`;
     const error = new QueueError(message, { cause });

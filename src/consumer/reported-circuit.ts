@@ -1,4 +1,5 @@
 import { messageOf } from '../message/in-flight.js';
+import { logFieldsOf } from '../message/log-fields.js';
 import { elideBodiesOf } from '../telemetry/elide-bodies.js';
 import { errorFields } from '../telemetry/error-fields.js';
 import { CircuitBreaker } from './circuit-breaker.js';
@@ -37,7 +38,7 @@ export function reportedCircuit(
       const { error, message } = attempt;
       if (!error || !breaker.keeps(attempt)) return false;
       const fields = errorFields(error, logErrorMessages, elide);
-      void log('warn', KEPT, { messageId: message.id, queueUrl, ...fields });
+      void log('warn', KEPT, { ...logFieldsOf(message), queueUrl, ...fields });
       events.emit(errorEventFor(error) ?? 'handlerError', { record, error });
       return true;
     },

@@ -2,6 +2,7 @@ import { isAccessDenied, isMissingQueue, isTransient } from '../aws/failure.js';
 import { describeError } from '../base/errors.js';
 import type { ReceivedMessage } from '../message/received-message.js';
 import type { Queue } from '../queue/queue.js';
+import type { NextQueue } from '../queue/redrive-policy.js';
 import type { ConsumerSettings } from './consumer-options.js';
 import { checkRetryTime } from './retry-time.js';
 
@@ -22,6 +23,7 @@ export interface SourceQueue {
   waitTimeSeconds: number;
   /** `Infinity` without a redrive policy, and absent if the queue could not be asked. */
   maxReceiveCount: number | undefined;
+  nextQueue: NextQueue | undefined;
 }
 
 export async function openSourceQueue(
@@ -47,6 +49,7 @@ export async function openSourceQueue(
     visibilitySeconds: Math.max(1, seconds),
     waitTimeSeconds: waitTimeSeconds ?? (countsReceives ? AWAITED_POLL_SECONDS : LONGEST_POLL_SECONDS),
     maxReceiveCount: rules?.maxReceiveCount,
+    nextQueue: rules?.nextQueue,
   };
 }
 

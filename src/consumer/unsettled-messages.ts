@@ -60,6 +60,8 @@ export class UnsettledMessages {
       receivedAt,
       visibilitySeconds,
       maxReceiveCount,
+      nextQueue: this.source.nextQueue,
+      caveat: this.#settings.circuitBreaker && ', unless the circuit breaker keeps it',
       hasFixedTimeout: !this.#settings.extendVisibility,
     };
     InFlight.take(records, this.#host, this.#settings, receive);

@@ -7,7 +7,7 @@ import { VisibilityExtender } from '../consumer/visibility-extender.js';
 import { type Host, newHost } from '../message/host.js';
 import { InFlight, messageOf } from '../message/in-flight.js';
 import { toLambdaRecord } from '../message/lambda-record.js';
-import type { Queue } from '../queue/queue.js';
+import type { Queue, ReceiveRules } from '../queue/queue.js';
 import { readBatch } from '../reading/read-batch.js';
 import type { ReadSettings } from '../reading/read-options.js';
 
@@ -33,10 +33,11 @@ export class LadderReceiver {
   }
 
   async receive(queue: Queue, options: ReceiveOptions): Promise<SQSRecord[]> {
-    const { records, seconds } = await poll(queue, options);
+    const { records, rules } = await poll(queue, options);
+    const seconds = rules.visibilitySeconds;
     // A level without a wait never hides its messages, so for it there is no lapse to watch for.
     const visibilitySeconds = seconds || Number.POSITIVE_INFINITY;
-    const receive = { queueUrl: queue.url, receivedAt: performance.now(), visibilitySeconds };
+    const receive = { ...rules, queueUrl: queue.url, receivedAt: performance.now(), visibilitySeconds };
     const messages = InFlight.take(records, this.#host, this.#settings, receive).all;
 
     let extensionError: QueueError | undefined;
@@ -89,14 +90,14 @@ export class LadderReceiver {
 async function poll(
   queue: Queue,
   { batchSize = 10, waitTimeSeconds = 20 }: ReceiveOptions,
-): Promise<{ records: SQSRecord[]; seconds: number }> {
+): Promise<{ records: SQSRecord[]; rules: ReceiveRules }> {
   try {
-    const [arn, { visibilitySeconds = 0 }] = await Promise.all([queue.arn(), queue.receiveRules()]);
+    const [arn, rules] = await Promise.all([queue.arn(), queue.receiveRules()]);
     const messages = await queue.receive({
       MaxNumberOfMessages: batchSize,
       WaitTimeSeconds: waitTimeSeconds,
     });
-    return { records: messages.map((message) => toLambdaRecord(message, arn)), seconds: visibilitySeconds };
+    return { records: messages.map((message) => toLambdaRecord(message, arn)), rules };
   } catch (cause) {
     throw new QueueError(`Could not receive from ${queue.url} (${describeError(cause)}).`, { cause });
   }

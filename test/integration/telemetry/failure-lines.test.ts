@@ -1,9 +1,11 @@
+import { randomUUID } from 'node:crypto';
 import { processPartialResponse } from '@aws-lambda-powertools/batch';
 import { Logger } from '@aws-lambda-powertools/logger';
 import { ReceiveMessageCommand, SendMessageCommand } from '@aws-sdk/client-sqs';
 import { describe, expect, jest, test } from '@jest/globals';
 import { NonRetryableError, withSqsLargeMessage } from 'sqs-large-message';
 import { LargeMessageProcessor } from 'sqs-large-message/batch';
+import { RetryLadder } from 'sqs-large-message/ladder';
 import { withSqsLargeMessage as withLight } from 'sqs-large-message/light';
 import { largeMessagePlugin } from 'sqs-large-message/sqs';
 import { createWebhookHandler } from 'sqs-large-message/webhook';
@@ -14,7 +16,7 @@ import { faults } from '../../support/fault-proxy.js';
 import { attribute, awsPointer, lambdaContext, sqsRecord, until } from '../../support/records.js';
 
 const aws = useAws({ simulatedClock: true });
-const { queueWithLimit, consumerOn } = useConsumers(aws);
+const { queueWithLimit, consumerOn, stopLater } = useConsumers(aws);
 
 const W3C_ID = '4bf92f3577b34da6a3ce929d0e0e4736';
 const TRACEPARENT = `00-${W3C_ID}-00f067aa0ba902b7-01`;
@@ -138,11 +140,70 @@ describe.each([
   });
 });
 
+test('with a circuit breaker, a line that comes before its decision says so, and a later one does not', async () => {
+  const { queue } = await queueWithLimit(1, ['a'], { offload: true });
+  aws.proxy.on('GetObject', faults.error(403, 'AccessDenied'));
+  consumerOn(queue, { ...styles.eventHandler(fail), circuitBreaker: true }).consumer.start();
+  const small = await queueWithLimit(1, ['a']);
+  consumerOn(small.queue, { handler: fail, circuitBreaker: true }).consumer.start();
+  const lineOf = ({ arn }) => aws.logger.lines.find((line) => line.queue === arn && line.messageId);
+  await until(() => lineOf(queue) && lineOf(small.queue));
+  expect(lineOf(queue).message).toMatch(/last receive, unless the circuit breaker keeps it\.$/);
+  expect(lineOf(small.queue).message).toMatch(/last receive\.$/);
+});
+
 test('a consumer that may not read the redrive policy claims no last receive', async () => {
   aws.proxy.on('GetQueueAttributes', faults.error(400, 'AccessDenied'));
   const { queue } = await queueWithLimit(1, ['a']);
   consumerOn(queue, { handler: fail }).consumer.start();
   expect((await linesOf(2))[1]).toMatchObject({ message: RETURNS, receiveCount: 1 });
+});
+
+describe('a ladder', () => {
+  async function ladderWith(message) {
+    const dead = await aws.queue();
+    const ladder = new RetryLadder(aws.sending({ name: `l-${randomUUID()}`, alwaysOffload: true }));
+    const RedrivePolicy = JSON.stringify({ deadLetterTargetArn: dead.arn, maxReceiveCount: 1 });
+    await ladder.create([
+      { visibilityTimeoutSeconds: 2, maxReceiveCount: 2 },
+      { visibilityTimeoutSeconds: 2, attributes: { RedrivePolicy } },
+    ]);
+    await ladder.send(message);
+    return { ladder, dead };
+  }
+  const level = (number) => expect.stringMatching(new RegExp(`^arn:.*-level-${number}$`));
+
+  test('tells a move to its next level from one to the dead-letter queue', async () => {
+    const { ladder, dead } = await ladderWith({ body: 'a' });
+    stopLater(await ladder.consume({ handler: fail, waitTimeSeconds: 1 }));
+    expect(await linesOf(3)).toMatchObject([
+      { queue: level(0), receiveCount: 1, message: RETURNS },
+      {
+        queue: level(0),
+        receiveCount: 2,
+        message: expect.stringContaining("ladder's next level"),
+        nextQueue: level(1),
+      },
+      {
+        queue: level(1),
+        receiveCount: 3,
+        message: expect.stringContaining('dead-letter queue'),
+        nextQueue: dead.arn,
+      },
+    ]);
+  });
+
+  test('tells the same of a record that its receive withholds', async () => {
+    const { ladder } = await ladderWith({ body: 'a' });
+    aws.proxy.on('GetObject', faults.error(403, 'AccessDenied'));
+    await until(
+      async () => (await ladder.receive(0, { waitTimeSeconds: 3 })) && aws.logger.lines.length === 2,
+    );
+    expect(aws.logger.lines).toMatchObject([
+      { queue: level(0), receiveCount: 1, message: WITHHELD },
+      { receiveCount: 2, message: expect.stringContaining("ladder's next level"), nextQueue: level(1) },
+    ]);
+  });
 });
 
 describe('the plugin', () => {
