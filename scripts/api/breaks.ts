@@ -16,7 +16,12 @@ export function unexcused(found: readonly string[], exceptions: readonly Excepti
   ];
 }
 
-/** What the package in the folder `root` has removed or narrowed since each of these commits of its history. */
+/**
+ * What the package in the folder `root` has removed or narrowed since each of these commits of its history.
+ *
+ * It does not see swapped type parameters, or a command's positional arguments. Make a new member optional if users
+ * also build that type, and put a new overload before the last, from which TypeScript infers.
+ */
 export async function breaksSince(commits: readonly string[], root: string): Promise<string[]> {
   const parent = mkdtempSync(join(tmpdir(), 'releases-'));
   try {

@@ -3,6 +3,7 @@ import { readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import type { Command, Option } from 'commander';
 import { createProgram } from '../../src/cli/program.js';
+import { table } from '../table.js';
 
 type Row = [name: string, meaning: string];
 
@@ -35,7 +36,7 @@ function describeMembers(names: string[], root: string): string {
       return [`\`${member}\``, first.replace(/\s+/g, ' ').trim()];
     });
   });
-  return table(['Name', 'Meaning'], rows);
+  return twoColumns(['Name', 'Meaning'], rows);
 }
 
 /** `name` is a command, or the program for the flags that all of them take. */
@@ -57,14 +58,16 @@ function describeCommand(name: string): string {
       rows.push([same.map(({ long }) => `\`${long}\``).join(', '), `as for \`${other.name()}\``]);
   }
   const usage = `\`${name} ${command.usage().replace('[options] ', '')}\``;
-  return `${usage}: ${command.description()}\n\n${table(['Flag', 'Meaning'], rows)}`;
+  return `${usage}: ${command.description()}\n\n${twoColumns(['Flag', 'Meaning'], rows)}`;
 }
 
 function meaningOf({ description, defaultValue }: Option): string {
   return defaultValue === undefined ? description : `${description} (default: ${defaultValue})`;
 }
 
-function table(header: Row, rows: Row[]): string {
-  const line = (row: Row): string => `| ${row.map((cell) => cell.replaceAll('|', '\\|')).join(' | ')} |`;
-  return [line(header), '|---|---|', ...rows.map(line)].join('\n');
+function twoColumns(header: Row, rows: Row[]): string {
+  return table(
+    header,
+    rows.map((row) => row.map((cell) => cell.replaceAll('|', '\\|'))),
+  );
 }

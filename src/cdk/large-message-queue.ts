@@ -75,6 +75,9 @@ export class LargeMessageQueue extends Construct {
   /**
    * Has Lambda hand the queue's messages to a function, with partial failures on. The function gets what
    * `grantConsume` gives, and the queue's visibility timeout is fitted to it. Returns the event source.
+   *
+   * The visibility timeout is six times the slowest function's timeout, plus its batching window. For a durable
+   * function the execution timeout counts.
    */
   addConsumer(handler: IFunction, options: AddConsumerOptions = {}): SqsEventSource {
     checkValue(`${labelOf(this)}: the consumer`, handler, aLambdaFunction);

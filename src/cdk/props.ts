@@ -65,11 +65,17 @@ export interface ObjectSource {
 
 /** Settings of a grant. */
 export interface GrantOptions {
-  /** Goes before the name of each variable, for a function that uses two queues. Default: none. */
+  /**
+   * Goes before the name of each variable, for a function that uses two queues. Default: none.
+   *
+   * A role or an imported function gets no variables.
+   */
   readonly environmentPrefix?: string;
   /**
    * Where the objects of `s3Object` are. A sender may read them. A consumer needs this only for `copy: false`, may
    * then read and delete them, and gets `ALLOWED_BUCKETS`. Default: none.
+   *
+   * Import an encrypted bucket with its `encryptionKey`. `ALLOWED_BUCKETS` is comma-separated, for `allowedBuckets`.
    */
   readonly sources?: readonly ObjectSource[];
 }

@@ -31,5 +31,7 @@ export const SqsLargeMessage: Decorator = /* @__PURE__ */ decoratorOver(accessTh
 /**
  * Wraps a Lambda handler, or a function that takes one record, so that it gets payloads in place of pointers. The
  * result is async, so it does not work under Powertools' synchronous processors.
+ *
+ * A record that you make for a test needs a `messageId`, as `{ body }` alone is taken for an HTTP request.
  */
 export const withSqsLargeMessage: Wrapper = /* @__PURE__ */ wrapperOver(accessThrough);

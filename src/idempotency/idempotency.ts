@@ -32,7 +32,12 @@ export interface IdempotencyOptions<Body> {
   persistenceStore: BasePersistenceLayer;
   /** How long a success is remembered. Default 86,400. */
   ttlSeconds?: number;
-  /** Takes the key from the record, after its payload is fetched. Default: the queue and message id, before the fetch. */
+  /**
+   * Takes the key from the record, after its payload is fetched. Default: the queue and message id, before the fetch.
+   *
+   * A duplicate whose payload has been deleted fails before this is called. With the default key, nothing is fetched
+   * ahead.
+   */
   key?(record: TypedRecord<Body>): string | number;
   /** Keeps the keys of different handlers apart in one table. Without it a `key` holds for one queue, and with it for all that share it. Default `'sqs-large-message'`. */
   keyPrefix?: string;

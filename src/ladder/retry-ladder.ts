@@ -78,7 +78,12 @@ export class RetryLadder {
     return (await this.#firstLevel()).sendBatch(messages);
   }
 
-  /** Receives from one level, with payloads in place. An unreadable message is left out and reported. */
+  /**
+   * Receives from one level, with payloads in place. An unreadable message is left out and reported.
+   *
+   * Messages stay hidden while their payloads are downloaded. After that the level's visibility timeout applies, and a
+   * later `acknowledge` keeps the payload.
+   */
   async receive(level: number, options: ReceiveOptions = {}): Promise<SQSRecord[]> {
     checkValue('RetryLadder.receive: the level', level, anInteger(0, MAX_LEVELS - 1));
     const [batchSize, { waitTimeSeconds }] = [anInteger(1, MAX_RECEIVE_SIZE), CONSUMER_RULES];

@@ -10,7 +10,11 @@ import { LAMBDA_RULES, lambdaSettings, type SqsLargeMessageOptions } from './lam
 /** Options of `enrichedMessageFromS3`. */
 export interface EnrichedMessageOptions
   extends Omit<SqsLargeMessageOptions, 'reportBatchItemFailures' | 'throwOnFullBatchFailure' | 'preload'> {
-  /** The Lambda context, which gives the deadline and the memory size. Default: no deadline. */
+  /**
+   * The Lambda context, which gives the deadline and the memory size. Default: no deadline.
+   *
+   * On Managed Instances, a call without it keeps its share of memory for two minutes at most.
+   */
   context?: Context;
 }
 
@@ -23,9 +27,12 @@ type RecordsOf<Event> = Event extends { Records: infer Records }
 const OWNER = 'enrichedMessageFromS3';
 
 /**
- * Calls `work` with enriched copies of the event's records and returns its result. Throws, before `work`
- * runs, if any payload is unreadable. The event is never changed. Messages from `ReceiveMessage` keep their
- * payloads unless `deletePayloads: true` is passed.
+ * Calls `work` with enriched copies of the event's records and returns its result. Throws, before `work` runs, if any
+ * payload is unreadable. The event is never changed. Messages from `ReceiveMessage` keep their payloads unless
+ * `deletePayloads: true` is passed.
+ *
+ * Pass the whole event: a bare array, such as `event.Records`, may be taken for a pipe's enrichment, whose payloads
+ * stay. They also stay if the result is over 6 MB, as it may become Lambda's response.
  */
 export async function enrichedMessageFromS3<Event = SQSEvent, Result = unknown>(
   event: Event,

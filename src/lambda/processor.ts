@@ -50,8 +50,11 @@ const RULES: Rules<LargeMessageProcessorOptions> = {
 };
 
 /**
- * A Powertools Batch processor, for standard and FIFO queues, that fetches each payload just ahead of its turn. `Body` is
- * the body that the next middleware gets, and `Parsed` what `innerSchema` makes of it after all middleware.
+ * A Powertools Batch processor, for standard and FIFO queues, that fetches each payload just ahead of its turn. `Body`
+ * is the body that the next middleware gets, and `Parsed` what `innerSchema` makes of it after all middleware.
+ *
+ * In a durable function, a record handler's context has no `step`, so use the enclosing handler's. A record that meets
+ * `handlerTimeoutMs` fails the execution.
  */
 export class LargeMessageProcessor<Body = string, Parsed = unknown> extends BatchProcessor {
   readonly #settings: RecordBatchSettings;
@@ -79,6 +82,9 @@ export class LargeMessageProcessor<Body = string, Parsed = unknown> extends Batc
   /**
    * Makes the Lambda handler. The record handler's body has the type that the middleware gives it, and that of
    * `innerSchema` as well. So a parsed record still fits a function that takes an `SQSRecord`.
+   *
+   * Only this method checks the body's type. `processPartialResponse` takes any function, so there a handler that
+   * parses a parsed body compiles, and fails every record.
    */
   createHandler(recordHandler: RecordHandler<Body & Parsed>, options?: CreateHandlerOptions): LambdaHandler;
   /** The same without `innerSchema`. */

@@ -23,8 +23,11 @@ const RULES: Rules<OpenTelemetryOptions> = {
 };
 
 /**
- * Traces and measures every message that this process sends or processes, and returns the function that turns
- * that off. A second call takes the place of the first, so that no span is doubled.
+ * Traces and measures every message that this process sends or processes, and returns the function that turns that
+ * off. A second call takes the place of the first, so that no span is doubled.
+ *
+ * A trace takes only free attributes, 512 bytes at most, and replaces none of yours. The plugin and a ladder's
+ * `receive` run no handler, so they add only the spans of payloads.
  */
 export function enableOpenTelemetry(options: OpenTelemetryOptions = {}): () => void {
   checkOptions('enableOpenTelemetry', options, RULES);

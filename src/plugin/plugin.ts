@@ -60,7 +60,13 @@ const RULES: Rules<LargeMessagePluginOptions> = {
 /** Beyond this many queues, the limit learnt for the oldest is forgotten. */
 const MAX_QUEUES = 1000;
 
-/** Makes an `SQSClient` offload on send, resolve pointers on receive, and delete payloads on delete. */
+/**
+ * Makes an `SQSClient` offload on send, resolve pointers on receive, and delete payloads on delete.
+ *
+ * A batch entry that cannot be prepared is listed in `Failed`. A call's `abortSignal` also ends its uploads and
+ * downloads, except with older releases of the SDK. A message that cannot be offloaded, and that SQS may still take,
+ * is sent unchanged.
+ */
 export function largeMessagePlugin(options: LargeMessagePluginOptions = {}): LargeMessagePlugin {
   checkOptions(OWNER, options, RULES);
   checkCombination(OWNER, options);

@@ -10,7 +10,12 @@ import { openLazily } from './open-lazily.js';
 import { admitted, payloadError } from './payload-error.js';
 import type { ReadSettings } from './read-options.js';
 
-/** Where a record's payload came from; `undefined` for an ordinary message. Pass the record, not a copy. */
+/**
+ * Where a record's payload came from; `undefined` for an ordinary message. Pass the record, not a copy.
+ *
+ * `contentType` is known once the payload has been read or opened. One that travelled compressed in its message has
+ * none.
+ */
 export function getPayloadInfo(record: object): PayloadInfo | undefined {
   const info = trackedRecord(record)?.message.payload?.info;
   return info && { ...info };

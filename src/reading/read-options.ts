@@ -30,7 +30,11 @@ import { sizeLimits } from './limits.js';
 export interface ReadOptions<Source = SQSRecord> {
   /** Delete the payloads of records that succeeded. Default `true`. */
   deletePayloads?: boolean;
-  /** Also delete payloads that other SNS or EventBridge subscribers may need. Default `false`. */
+  /**
+   * Also delete payloads that other SNS or EventBridge subscribers may need. Default `false`.
+   *
+   * Set it only where no other queue gets the pointer, from a topic, a bus or your own code.
+   */
   deleteSharedPayloads?: boolean;
   /** `'drop'` acknowledges and logs a record whose object S3 reports as `NoSuchKey`. Default `'fail'`. */
   onMissingPayload?: 'fail' | 'drop';
@@ -43,8 +47,11 @@ export interface ReadOptions<Source = SQSRecord> {
   /** Hand over the message and attributes inside an SNS envelope, small or large. Default `false`. */
   unwrapSns?: boolean;
   /**
-   * Leave the pointer in the record, for the handler to stream with `openPayload`. A function decides for each record that
-   * has a pointer, before S3 is asked, so its `info` has no `contentType`. Default `false`.
+   * Leave the pointer in the record, for the handler to stream with `openPayload`. A function decides for each record
+   * that has a pointer, before S3 is asked, so its `info` has no `contentType`. Default `false`.
+   *
+   * The function is called once for each delivery, with a copy of the record. If it throws or returns a promise, that
+   * record is withheld. A record that stays in S3 takes nothing of `maxBatchBytes`.
    */
   lazy?: boolean | ((info: PayloadInfo, record: Source) => boolean);
   /** The largest payload, after decompression. Default: a quarter of the function's memory above 64 MiB, else 256 MiB. */
@@ -52,6 +59,8 @@ export interface ReadOptions<Source = SQSRecord> {
   /**
    * Payload bytes held at once. Default: a third of the function's memory above 64 MiB. For a part of a batch it is a
    * third of that above 128 MiB, and at least 8 MiB. Outside Lambda it is up to 512 MiB, by the container's memory.
+   *
+   * A consumer's default is lower, and the members of a group share one budget unless they set their own.
    */
   maxBatchBytes?: number;
   /** Time for downloads, with retries and without waits for memory or a socket. Default: half of the time that is left, else 120,000. */
@@ -62,13 +71,27 @@ export interface ReadOptions<Source = SQSRecord> {
   hedgeAfterMs?: number;
   /** Default: a client from the environment, made in Lambda's init phase or else on first need. */
   s3Client?: S3Client;
-  /** Default: a Powertools Logger, loaded in Lambda's init phase or else on first use. */
+  /**
+   * Default: a Powertools Logger, loaded in Lambda's init phase or else on first use.
+   *
+   * Anything with `warn` and `error` will do. Success logs nothing.
+   */
   logger?: LargeMessageLogger;
-  /** A Powertools `Metrics`, to which the library adds its own. You publish them. Default: none. */
+  /**
+   * A Powertools `Metrics`, to which the library adds its own. You publish them. Default: none.
+   *
+   * Each is added as one sum for an invocation or a receive, so use the statistic `Sum`. Where entry points are
+   * stacked, give it to the outermost.
+   */
   metrics?: MetricsTarget;
   /** Log the message and causes of what your code throws. `false` logs only its name and stack. Default `true`. */
   logErrorMessages?: boolean;
-  /** Called for each record that fails or is dropped, and awaited for up to a second. What it throws is logged. */
+  /**
+   * Called for each record that fails or is dropped, and awaited for up to a second. What it throws is logged.
+   *
+   * It also hears of records that the handler failed. A `batchItemFailures` entry names no cause, so the error then
+   * says only that. The record may still hold its pointer, which `openPayload` streams.
+   */
   onError?(error: Error, record: Source): unknown;
 }
 

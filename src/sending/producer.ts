@@ -23,7 +23,12 @@ const aList: Rule = {
 
 /** The body of a message. */
 export interface WithBody<Body = unknown> {
-  /** A string, a JSON value, bytes, a Readable or an `s3Object`. */
+  /**
+   * A string, a JSON value, bytes, a Readable or an `s3Object`.
+   *
+   * `NaN` and an invalid `Date` become `null`. An `Error`, `Map` or `Set` in a field that has fields of its own is
+   * sent with only those.
+   */
   body: Body;
   /** The `Content-Type` of its object in S3. A message that stays inline has none. Default: text, bytes, or that of an `s3Object`. */
   contentType?: string;
@@ -76,8 +81,11 @@ export abstract class Producer<Message extends WithBody> {
   }
 
   /**
-   * Sends a received record on, with its attributes, its FIFO group and a payload of its own. Pass a value that you have
-   * made or changed as `overrides.body`. Await it before the handler returns.
+   * Sends a received record on, with its attributes, its FIFO group and a payload of its own. Pass a value that you
+   * have made or changed as `overrides.body`. Await it before the handler returns.
+   *
+   * Middleware gets its body as text, bytes or an `s3Object`, whatever the producer's type says. Text is sent as
+   * UTF-8, so use `lazy` to keep a document's encoding.
    */
   forward(record: object, overrides: Overrides<Message> = {}, options?: SendOptions): Promise<SendResult> {
     return withOwnSignal('forward', options, (signal) =>

@@ -35,8 +35,11 @@ export interface S3Object extends Readonly<S3ObjectOptions> {
 }
 
 /**
- * A `body` that is already in S3. S3 copies it into the producer's bucket, so none of its bytes pass through the sender,
- * and the original is never touched.
+ * A `body` that is already in S3. S3 copies it into the producer's bucket, so none of its bytes pass through the
+ * sender, and the original is never touched.
+ *
+ * On a FIFO queue or topic, a message without a deduplication id gets one from the object's bucket, key, version and
+ * ETag, and from its own fields.
  */
 export function s3Object(options: S3ObjectOptions): S3Object {
   checkOptions('s3Object', options, {

@@ -35,13 +35,27 @@ export interface PluginMessage extends SendMessageCommandInput {
 export interface OffloadOptions<Message = PluginMessage> {
   /** Where payloads go. Without it, a message that needs S3 fails. */
   bucket?: string;
-  /** Put in front of each key's random id, with no separator added. A function gives it for each message. Default: none. */
+  /**
+   * Put in front of each key's random id, with no separator added. A function gives it for each message. Default:
+   * none.
+   *
+   * A function is called once for a message that needs S3, after middleware. Keep its results under the prefix that
+   * your permissions and lifecycle rule cover.
+   */
   keyPrefix?: string | ((message: Message) => string);
-  /** Offload above this size, or a little below the service's limit. Default: SQS 1 MiB, others 252 KiB. */
+  /**
+   * Offload above this size, or a little below the service's limit. Default: SQS 1 MiB, others 252 KiB.
+   *
+   * 252 KiB lets an event fit a topic once it is in its envelope. Raise it for a topic with a raised limit.
+   */
   thresholdBytes?: number;
   /** Offload every message. Default `false`. */
   alwaysOffload?: boolean;
-  /** Gzip a message that is too large, and offload it only if it still is. Only this library reads it. Default `false`. */
+  /**
+   * Gzip a message that is too large, and offload it only if it still is. Only this library reads it. Default `false`.
+   *
+   * It does not apply to an `s3Object`.
+   */
   compress?: boolean;
   /** How the pointer is written. Default `'aws'`. */
   format?: 'aws' | 'aws-legacy' | 'sns-sqs-big-payload';
@@ -64,13 +78,28 @@ export interface OffloadOptions<Message = PluginMessage> {
 /** Options that all producers share. */
 export interface ProducerOptions<Message = { body: unknown }, Body = unknown>
   extends OffloadOptions<Message> {
-  /** A Standard Schema that each body must pass before anything is stored. The body is sent as it was given. Default: none. */
+  /**
+   * A Standard Schema that each body must pass before anything is stored. The body is sent as it was given. Default:
+   * none.
+   *
+   * Its defaults and transforms are not applied. It checks what middleware passes on, and a stream is refused.
+   */
   schema?: StandardSchemaV1<Body, unknown> | StandardSchemaV1<unknown, NoInfer<Body>>;
   /** Requests at once, and uploads at once, for each batch or stream, and for all sends that linger. Default 16. */
   concurrency?: number;
-  /** `send` calls within this time share requests. `0` joins those of one turn of the event loop. Default: each has its own. */
+  /**
+   * `send` calls within this time share requests. `0` joins those of one turn of the event loop. Default: each has its
+   * own.
+   *
+   * The calls go by `SendMessageBatch` or `PublishBatch`, which is what a mock sees. A tracer that sees only the SDK's
+   * request gives all its messages one caller's trace. `sendBatch` and streams ignore it.
+   */
   lingerMs?: number;
-  /** Time for one attempt at a send. Default 30,000. */
+  /**
+   * Time for one attempt at a send. Default 30,000.
+   *
+   * It covers a wait behind other users of your client, such as a consumer's long polls, so give that enough sockets.
+   */
   requestTimeoutMs?: number;
   /**
    * Put up to ten messages of one FIFO group in a request. It is much faster, but one that fails can be

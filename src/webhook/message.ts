@@ -5,7 +5,11 @@ import { invalidBody, jsonBodyOf } from '../processing/parse.js';
 
 /** The body of a message that asks for a webhook. */
 export interface WebhookMessage {
-  /** The subscriber: http or https. */
+  /**
+   * The subscriber: http or https.
+   *
+   * Credentials in it become Basic authentication.
+   */
   url: string;
   /** POSTed as JSON. */
   payload: unknown;

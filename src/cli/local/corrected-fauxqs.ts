@@ -119,7 +119,11 @@ export interface Services {
   s3Store: S3Store;
 }
 
-/** fauxqs, with long polls, FIFO groups, receive counts and large objects that behave as they do on AWS. */
+/**
+ * fauxqs, with long polls, FIFO groups, receive counts and large objects that behave as they do on AWS.
+ *
+ * It still refuses emoji in a body, so producers offload such a message.
+ */
 export function buildCorrectedFauxqs(fauxqs: Fauxqs): Services {
   const stores = { sqsStore: correctedSqsStore(fauxqs), s3Store: new fauxqs.S3Store() };
   const app = fauxqs.buildApp({ logger: false, stores: stores as BuildAppOptions['stores'] });

@@ -19,6 +19,7 @@ export interface Fauxqs {
   receiveMessage(input: Record<string, unknown>, store: SqsStore): Promise<{ Messages?: unknown }>;
 }
 
+/** fauxqs does not export these. After an upgrade, run the `local` suite and change the version in peers.ts. */
 const FILES: readonly string[] = [
   'app.js',
   's3/s3Store.js',

@@ -7,7 +7,10 @@ import { type Server, startRouter } from './router.js';
 
 const START_TIME_LIMIT_MS = 120_000;
 
-/** Starts moto on loopback, and installs it from PyPI the first time. */
+/**
+ * Starts moto on loopback, and installs it from PyPI the first time. Unlike SQS, after a visibility timeout it gives
+ * one message of a FIFO group for each receive.
+ */
 export async function startMoto(): Promise<Server> {
   const python = join(await pythonTools('moto'), 'python');
   const moto = spawn(python, ['test/support/programs/python/moto-server.py'], {

@@ -32,7 +32,7 @@ describe('generated parts', () => {
     expect(withGeneratedParts(page('members: Options'), root)).toBe(
       page('members: Options').replace(
         'stale',
-        '| Name | Meaning |\n|---|---|\n| `a` | On \\| off. |\n| `b` | Two lines. |',
+        '| Name | Meaning    |\n| ---- | ---------- |\n| `a`  | On \\| off. |\n| `b`  | Two lines. |',
       ),
     );
   });
@@ -44,7 +44,7 @@ describe('generated parts', () => {
 
   test("list a command's flags, and refer to an earlier command for the same ones", () => {
     const text = withGeneratedParts(page('command: dev'), '.');
-    expect(text).toMatch(/^\| `--port <n>` \| .* \(default: 4566\) \|$/m);
-    expect(text).toMatch(/^\| `--handler`, .* \| as for `invoke` \|$/m);
+    expect(text).toMatch(/^\| `--port <n>` +\| .* \(default: 4566\) +\|$/m);
+    expect(text).toMatch(/^\| `--handler`, .* \| as for `invoke` +\|$/m);
   });
 });
