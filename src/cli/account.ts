@@ -9,6 +9,7 @@ import {
   type QueueSettings,
 } from '../queue/queue-settings.js';
 import { createSqsClient } from '../queue/sqs-client.js';
+import type * as BucketSettings from '../store/bucket-settings.js';
 import { S3Access } from '../store/s3-access.js';
 import { withTimeLimit } from '../time/deadline.js';
 import { parseQueueArn } from './arn.js';
@@ -116,27 +117,34 @@ export class Account {
   }
 
   /** A bucket's enabled lifecycle rules. */
-  async lifecycleRulesOf(bucket: string): Promise<LifecycleRule[]> {
-    const { askLifecycleRules } = await import('../store/bucket-settings.js');
-    const client = await this.s3Client();
-    const asking = this.call((signal) => askLifecycleRules(client, bucket, signal));
-    return needing('s3:GetLifecycleConfiguration', bucket, asking);
+  lifecycleRulesOf(bucket: string): Promise<LifecycleRule[]> {
+    return this.#askBucket('s3:GetLifecycleConfiguration', bucket, (asks) => asks.askLifecycleRules);
   }
 
   /** Whether a bucket may hold old versions. */
-  async isVersioned(bucket: string): Promise<boolean> {
-    const { askIsVersioned } = await import('../store/bucket-settings.js');
-    const client = await this.s3Client();
-    const asking = this.call((signal) => askIsVersioned(client, bucket, signal));
-    return needing('s3:GetBucketVersioning', bucket, asking);
+  isVersioned(bucket: string): Promise<boolean> {
+    return this.#askBucket('s3:GetBucketVersioning', bucket, (asks) => asks.askIsVersioned);
   }
 
   /** A bucket's default KMS key, if it names one. */
-  async keyOf(bucket: string): Promise<string | undefined> {
-    const { askBucketKey } = await import('../store/bucket-key.js');
+  keyOf(bucket: string): Promise<string | undefined> {
+    return this.#askBucket('s3:GetEncryptionConfiguration', bucket, (asks) => asks.askBucketKey);
+  }
+
+  async #askBucket<Answer>(
+    action: string,
+    bucket: string,
+    pick: (
+      asks: typeof BucketSettings,
+    ) => (client: S3Client, bucket: string, signal: AbortSignal) => Promise<Answer>,
+  ): Promise<Answer> {
+    const ask = pick(await import('../store/bucket-settings.js'));
     const client = await this.s3Client();
-    const asking = this.call((signal) => askBucketKey(client, bucket, signal));
-    return needing('s3:GetEncryptionConfiguration', bucket, asking);
+    return needing(
+      action,
+      bucket,
+      this.call((signal) => ask(client, bucket, signal)),
+    );
   }
 
   #urlOf(queue: string, client: SQSClient): Promise<string> {

@@ -44,7 +44,11 @@ export function aPattern(text: string): RegExp {
 
 /** Parses a pattern, or takes as it is a reason that `peek --summary` printed, which starts with a code in brackets. */
 export function aReason(text: string): RegExp | string {
-  return /^\s*\[[A-Z\d_]{4,}\](\s|$)/.test(text) ? text : aPattern(text);
+  if (/^\s*\[[A-Z\d_]{4,}\](\s|$)/.test(text)) return text;
+  // As a character class, a code would match nearly every reason.
+  if (/(?<!\\)\[[A-Z\d_]{4,}\]/.test(text))
+    throw new InvalidArgumentError('In a pattern, write a code without its brackets.');
+  return aPattern(text);
 }
 
 /** Parses the URL of an endpoint. */

@@ -23,6 +23,8 @@ export interface QueueSettings {
   visibleMessages: number;
   /** Approximate. */
   inFlightMessages: number;
+  /** Approximate. */
+  delayedMessages: number;
   /** When SQS answered, by its own clock where that differs from this machine's. */
   readAt: number;
 }
@@ -74,6 +76,7 @@ export async function askQueueSettings(
     kmsKey: Attributes.KmsMasterKeyId,
     visibleMessages: Number(Attributes.ApproximateNumberOfMessages ?? 0),
     inFlightMessages: Number(Attributes.ApproximateNumberOfMessagesNotVisible ?? 0),
+    delayedMessages: Number(Attributes.ApproximateNumberOfMessagesDelayed ?? 0),
     readAt: correctedNow(Date.parse(date ?? '')),
   };
 }

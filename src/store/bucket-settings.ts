@@ -1,4 +1,5 @@
 import {
+  GetBucketEncryptionCommand,
   GetBucketLifecycleConfigurationCommand,
   GetBucketVersioningCommand,
   type LifecycleRule,
@@ -30,4 +31,20 @@ export async function askIsVersioned(
 ): Promise<boolean> {
   const { Status } = await client.send(new GetBucketVersioningCommand({ Bucket }), { abortSignal });
   return Status === 'Enabled' || Status === 'Suspended';
+}
+
+/** Asks for the id, ARN or alias of a bucket's default KMS key. There is none under SSE-S3 or the AWS managed key. */
+export async function askBucketKey(
+  client: S3Client,
+  Bucket: string,
+  abortSignal: AbortSignal,
+): Promise<string | undefined> {
+  try {
+    const output = await client.send(new GetBucketEncryptionCommand({ Bucket }), { abortSignal });
+    const rules = output.ServerSideEncryptionConfiguration?.Rules ?? [];
+    return rules.map((rule) => rule.ApplyServerSideEncryptionByDefault?.KMSMasterKeyID).find(Boolean);
+  } catch (error) {
+    if ((error as Error).name === 'ServerSideEncryptionConfigurationNotFoundError') return undefined;
+    throw error;
+  }
 }

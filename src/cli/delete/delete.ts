@@ -33,7 +33,7 @@ export async function deleteMessages(
   const account = new Account(reference, options, signal);
   const queue = await account.describeQueue(reference);
   if (!options.force) refuseIfReceivesCount(queue);
-  const folder = save === undefined || dryRun ? undefined : await EventFolder.create(save, { flush: true });
+  const folder = save === undefined || dryRun ? undefined : await EventFolder.create(save);
 
   const scan = new Scan(queue, signal);
   const choice = new Choice(options);
@@ -66,6 +66,7 @@ export async function deleteMessages(
       if (isDeclined) return;
       await remover.delete(remover.chosen);
       if (!hasMore) return;
+      hasSeenAll = false;
       // A FIFO queue gives more of a group only once the messages ahead are gone.
       await scan.run({ ...work, visit: async (batch) => remover.delete(await remover.choose(batch)) });
       hasSeenAll = await scan.hasSeenAll();
@@ -85,8 +86,7 @@ export async function deleteMessages(
     terminal.warn(
       `${counted(remover.laterCount, 'message')} reached ${queue.name} meanwhile, and stayed there.`,
     );
-  const missingIds = failed || signal.aborted ? [] : choice.missingIds;
-  for (const id of missingIds) terminal.error(`Message ${id} was not found in ${queue.name}.`);
+
   const failedCount = remover.chosen.filter(({ outcome }) => typeof outcome === 'object').length;
   // A dry run also hides messages behind those that a real run would delete.
   const unseenCount = choice.wanted() > 0 && !(dryRun && scan.seen === gone.length) ? hiddenCount : 0;
@@ -99,15 +99,7 @@ export async function deleteMessages(
   await printSummary(gone, describeRemaining(queue.name, remaining, details), options, terminal);
 
   const isUnfinished = theirPayloads.some(({ fate }) => fate === 'DELETE_FAILED' || fate === 'UNCHECKED');
-  const faults = [
-    failed,
-    isDeclined,
-    isUnfinished,
-    filter.isIncomplete,
-    failedCount,
-    unseenCount,
-    missingIds.length,
-  ];
+  const faults = [failed, isDeclined, isUnfinished, filter.isIncomplete, failedCount, unseenCount];
   return faults.some(Boolean) ? FAILED : DONE;
 }
 

@@ -64,7 +64,7 @@ export class Payloads {
     if (bucket && location.bucket !== bucket) return 'OTHER_BUCKET';
     if (infoFromPointer(finding, 'sqs').shared) return 'SHARED';
     try {
-      return (await payload.traits(this.#owner))?.shared ? 'SHARED' : 'doomed';
+      return (await payload.checkOwned(this.#owner))?.shared ? 'SHARED' : 'doomed';
     } catch (error) {
       return FATES[stateAfter(error)] ?? 'UNCHECKED';
     }

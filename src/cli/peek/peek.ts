@@ -118,12 +118,11 @@ export async function peek(reference: string, options: PeekOptions, context: Con
   if (signal.aborted) return FAILED;
   await summary?.print(terminal, options.json);
   filter.printWarnings();
-  for (const id of choice.missingIds) terminal.error(`Message ${id} was not found in ${queue.name}.`);
   // The messages are visible again by now, however slowly the output is read.
   if (chosen)
     isIncomplete = !(await writePayload(new MessagePayload(chosen, queue.arn, settings, signal), terminal));
   if (!options.payload) terminal.note(`${describe()}.`);
-  return failed || isIncomplete || filter.isIncomplete || choice.missingIds.length > 0 ? FAILED : DONE;
+  return failed || isIncomplete || filter.isIncomplete ? FAILED : DONE;
 }
 
 function sentAtOf({ Attributes }: Message): string | undefined {

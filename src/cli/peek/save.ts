@@ -16,24 +16,21 @@ export interface Saved {
   payload?: string;
 }
 
-/** A folder of Lambda events, one for each message. */
+/** A folder of Lambda events, one for each message. A file is on the disk before it counts as saved. */
 export class EventFolder {
   readonly #path: string;
-  readonly #flush: boolean;
   /** Each holds a whole payload in memory. */
   readonly #inTurn = limiter(2);
 
-  private constructor(path: string, flush: boolean) {
+  private constructor(path: string) {
     this.#path = path;
-    this.#flush = flush;
   }
 
-  /** With `flush`, a file is on the disk before it counts as saved. */
-  static async create(path: string, { flush = false }: { flush?: boolean } = {}): Promise<EventFolder> {
+  static async create(path: string): Promise<EventFolder> {
     await mkdir(path, { recursive: true }).catch((error: Error) => {
       throw new CommandError(`The folder ${path} cannot be made: ${error.message}.`);
     });
-    return new EventFolder(path, flush);
+    return new EventFolder(path);
   }
 
   /** Without `isReadable`, the message is saved as it is. */
@@ -69,7 +66,7 @@ export class EventFolder {
   async #write(path: string, content: Iterable<string> | AsyncIterable<Buffer>): Promise<void> {
     const partial = join(this.#path, `.${randomUUID()}.partial`);
     try {
-      await writeFile(partial, content, { flag: 'wx', mode: 0o600, flush: this.#flush });
+      await writeFile(partial, content, { flag: 'wx', mode: 0o600, flush: true });
       await rename(partial, path);
     } catch (error) {
       await rm(partial, { force: true });

@@ -60,10 +60,8 @@ export async function redrive(reference: string, options: RedriveOptions, contex
   );
   if (couldNotRun) return CANNOT_RUN;
 
-  const missingIds = failed || signal.aborted ? [] : choice.missingIds;
-  for (const missing of missingIds) terminal.error(`Message ${missing} was not found in ${queue.name}.`);
   // A dry run also hides messages behind those that a real run would move out of the way.
   const unseenCount = choice.wanted() > 0 && scan.seen > report.movedCount ? hiddenCount : 0;
   await report.printSummary(queue.name, remaining, unseenCount);
-  return failed || report.leftCount + unseenCount > 0 || missingIds.length > 0 ? FAILED : DONE;
+  return failed || report.leftCount + unseenCount > 0 ? FAILED : DONE;
 }

@@ -10,7 +10,7 @@ import { type Draft, draftOf } from '../../sending/draft.js';
 import { Offloader, type Prepared } from '../../sending/offloader.js';
 import type { OffloadOptions } from '../../sending/send-options.js';
 import { sqsTarget } from '../../sending/sqs-target.js';
-import type { ObjectTraits } from '../../store/object-traits.js';
+import type { ObjectFacts } from '../../store/head-object.js';
 import type { Account, DescribedQueue } from '../account.js';
 import { parseQueueArn } from '../arn.js';
 import type { Context } from '../context.js';
@@ -27,7 +27,7 @@ import type { Target } from './targets.js';
 /** A sender works these out from the bytes, so they say nothing of the new ones. */
 const GUESSED_TYPES: readonly string[] = ['text/plain; charset=utf-8', 'application/octet-stream'];
 /** The names of attributes that are likely to describe the payload's bytes. */
-const ABOUT_BYTES = /digest|checksum|hash|sha-?\d|md5|crc|hmac|signature|length|size/i;
+const ABOUT_BYTES = /digest|checksum|sha-?\d|md5|crc|hmac|signature/i;
 
 /** The options that replace a payload. */
 export interface ReplaceOptions {
@@ -89,7 +89,7 @@ export class Replacement {
     const writing = sameFormatAs(raw, payload.finding);
     // Any sender can write a pointer, and must not steer the upload into a bucket of another account.
     const owner = this.#options.bucket ? undefined : parseQueueArn(source.arn)?.account;
-    const old = location && (await this.#traitsOf(payload, owner));
+    const old = location && (await this.#factsOf(payload, owner));
     const bucket = this.#options.bucket ?? location?.bucket;
     const kmsKey = bucket === location?.bucket ? old?.kmsKey : undefined;
     const options: OffloadOptions = {
@@ -135,9 +135,9 @@ export class Replacement {
   }
 
   /** A payload that is gone can be replaced too, and without `s3:ListBucket` it looks denied. */
-  async #traitsOf(payload: MessagePayload, owner: string | undefined): Promise<ObjectTraits | undefined> {
+  async #factsOf(payload: MessagePayload, owner: string | undefined): Promise<ObjectFacts | undefined> {
     try {
-      return await payload.traits(owner);
+      return await payload.checkOwned(owner);
     } catch (error) {
       const [state, { message }] = [stateAfter(error), toError(error)];
       if (state === 'denied')
@@ -147,7 +147,7 @@ export class Replacement {
     }
   }
 
-  #draftOf({ MessageAttributes = {} }: Message, old: ObjectTraits | undefined): Draft {
+  #draftOf({ MessageAttributes = {} }: Message, old: ObjectFacts | undefined): Draft {
     const oldType = GUESSED_TYPES.includes(old?.contentType ?? '') ? undefined : old?.contentType;
     const message = {
       body: this.#bytes,

@@ -12,9 +12,7 @@ import { getPayloadInfo, openPayload } from '../../reading/payload-access.js';
 import { payloadError } from '../../reading/payload-error.js';
 import { type ReadOptions, type ReadSettings, readSettings } from '../../reading/read-options.js';
 import { headObject, type ObjectFacts } from '../../store/head-object.js';
-import { askObjectTraits, type ObjectTraits } from '../../store/object-traits.js';
 import type { S3Access } from '../../store/s3-access.js';
-import type { Transport } from '../../store/transport.js';
 import { inlinePayloadOf } from './inline-payload.js';
 
 /** The largest payload that is put into a record. It is held as bytes, as text and as JSON. */
@@ -91,29 +89,26 @@ export class MessagePayload {
 
   /** Checks the pointer, and asks S3 once about its object without downloading it. */
   check(): Promise<ObjectFacts | undefined> {
-    this.#checking ??= this.#ask((s3, location) => headObject(s3, location, this.#signal));
+    this.#checking ??= this.checkOwned(undefined);
     return this.#checking;
   }
 
-  /** Checks the pointer, and asks S3 how its object was stored. With `owner`, another account's bucket is denied. */
-  traits(owner: string | undefined): Promise<ObjectTraits | undefined> {
-    return this.#ask((s3, location) => askObjectTraits(s3, location, owner, this.#signal));
+  /** The same, asked anew. With `owner`, another account's bucket is denied. */
+  async checkOwned(owner: string | undefined): Promise<ObjectFacts | undefined> {
+    if (this.#inline === undefined) await this.#load(true);
+    try {
+      return (
+        this.location &&
+        (await headObject(await this.#settings.s3.connect(), this.location, this.#signal, owner))
+      );
+    } catch (error) {
+      throw payloadError(messageOf(this.record), this.#settings, error);
+    }
   }
 
   /** Puts the payload into the record, as a handler would get it. */
   async enrich(): Promise<void> {
     await this.#load(false);
-  }
-
-  async #ask<Answer>(
-    ask: (s3: Transport, location: S3Location) => Promise<Answer>,
-  ): Promise<Answer | undefined> {
-    if (this.#inline === undefined) await this.#load(true);
-    try {
-      return this.location && (await ask(await this.#settings.s3.connect(), this.location));
-    } catch (error) {
-      throw payloadError(messageOf(this.record), this.#settings, error);
-    }
   }
 
   async #load(lazy: boolean): Promise<void> {

@@ -50,10 +50,16 @@ export async function reasonOf(raw: Message, payload: MessagePayload): Promise<R
     : reason('UNKNOWN', 'No reason was recorded');
 }
 
-/** A text must be the whole summary, however it was wrapped. A pattern is looked for in the message's own words. */
+/** A text must be the whole summary, however it was wrapped, or its code. A pattern is looked for in the message's own words. */
 export function hasReason({ code, text, summary }: Reason, wanted: RegExp | string): boolean {
-  if (typeof wanted === 'string') return wanted.replace(/\s/g, '') === summary.replace(/\s/g, '');
-  const forms = [text, `${code}: ${text}`, ...(wanted.source.includes(MASK) ? [summary] : [])];
+  if (typeof wanted === 'string')
+    return [summary, `[${code}]`].some((form) => form.replace(/\s/g, '') === wanted.replace(/\s/g, ''));
+  const forms = [
+    text,
+    `${code}: ${text}`,
+    `[${code}] ${text}`,
+    ...(wanted.source.includes(MASK) ? [summary] : []),
+  ];
   return forms.some((form) => {
     const search = new Search(wanted, '--reason');
     search.add(form);

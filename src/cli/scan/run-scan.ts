@@ -44,7 +44,7 @@ export async function runScan(
   scan: Scan,
   queue: DescribedQueue,
   work: ScanWork,
-  { terminal }: Context,
+  { terminal, signal }: Context,
 ): Promise<ScanResult> {
   let failure: unknown;
   let heldCount = 0;
@@ -95,8 +95,10 @@ export async function runScan(
     );
   }
   const failed = Boolean(failure || error) || heldCount >= MAX_HELD;
+  const missingIds = failed || signal.aborted ? [] : work.choice.missingIds;
+  for (const id of missingIds) terminal.error(`Message ${id} was not found in ${queue.name}.`);
   return {
-    failed,
+    failed: failed || missingIds.length > 0,
     couldNotRun: failure instanceof PrefixError || (failed && heldCount + scan.seen === 0),
     hiddenCount,
     remaining: { count: heldCount + (isExact ? 0 : scan.unseen), isExact },

@@ -163,6 +163,6 @@ export class Scan {
   }
 }
 
-function depthOf({ visibleMessages, inFlightMessages }: QueueSettings): number {
-  return visibleMessages + inFlightMessages;
+function depthOf({ visibleMessages, inFlightMessages, delayedMessages }: QueueSettings): number {
+  return visibleMessages + inFlightMessages + delayedMessages;
 }

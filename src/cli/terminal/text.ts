@@ -32,7 +32,7 @@ export function widthOf(text: string): number {
 }
 
 /** The longest start of printable text that fits in `width` columns, and at least one character. */
-export function startWithin(text: string, width: number): string {
+function startWithin(text: string, width: number): string {
   let [start, used] = ['', 0];
   for (const character of text) {
     used += widthOf(character);

@@ -113,6 +113,12 @@ describe('keeps a payload', () => {
     expect(await aws.keys()).toEqual(['k']);
   });
 
+  test('while a message is delayed', async () => {
+    await messages.send(dead, awsPointer(aws.bucket, 'k'), { DelaySeconds: 600 });
+    const id = await messages.sendLarge(dead, 'x', { key: 'k' });
+    expect(fatesOf(await remove('--all'))).toEqual({ [id]: 'QUEUE_NOT_SEEN' });
+  });
+
   test("in another account's bucket, unless --bucket names it", async () => {
     const when = ({ headers }) => headers['x-amz-expected-bucket-owner'] === dead.arn.split(':')[4];
     aws.proxy.on('HeadObject', faults.error(403, 'AccessDenied'), { when });

@@ -68,6 +68,15 @@ test('a reason from the summary chooses the messages of its row and no others', 
   expect(idsOf(await peek(queue, '--reason', 'order .#'))).toHaveLength(2);
 });
 
+test('a code in brackets chooses its messages, and is never read as a character class', async () => {
+  const queue = await aws.queue();
+  await fail(queue, 'Bad order');
+  await messages.send(queue, 'has no reason');
+  for (const reason of ['[NON_RETRYABLE]', '\\[NON_RETRYABLE\\] Bad'])
+    expect(idsOf(await peek(queue, '--reason', reason))).toHaveLength(1);
+  expect(await peek(queue, '--reason', '[NON_RETRYABLE].*')).toMatchObject({ status: 2, stdout: '' });
+});
+
 test("shows the sender's attributes, in an SNS envelope too", async () => {
   const queue = await aws.queue();
   const attributes = { tenant: text('é'), raw: { DataType: 'Binary', BinaryValue: Uint8Array.of(0, 255) } };
