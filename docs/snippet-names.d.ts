@@ -13,8 +13,7 @@ declare global {
   const order: Order;
   const orders: Order[];
   const rows: Readable;
-  const tracer: { captureAWSv3Client<Client>(client: Client): Client };
+
   function saveOrder(record: SQSRecord): Promise<void>;
   function handleBatch(event: SQSEvent, context: Context): Promise<void>;
-  function secretsOf(url: string): Promise<string[]>;
 }

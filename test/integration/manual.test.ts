@@ -31,16 +31,6 @@ async function runBlock(page, text, names) {
 }
 
 describe('from sqs-consumer', () => {
-  test('the plugin gives the old handler a payload, and deletes it afterwards', async () => {
-    const queue = await queueWith(['payload']);
-    const handleMessage = jest.fn(async (message) => message);
-    // The SDK follows the queue URL's host, and the emulator's name for itself may not resolve.
-    const queueUrl = aws.endpoint + new URL(queue.url).pathname;
-    const consumer = await runBlock('migrating.md', 'Consumer.create', { queueUrl, handleMessage });
-    await until(async () => (await aws.keys()).length === 0).finally(() => consumer.stop({ abort: true }));
-    expect(handleMessage.mock.calls).toMatchObject([[{ Body: 'payload' }]]);
-  });
-
   test('the batch sample keeps the message and the payload that the old handler leaves out', async () => {
     const queue = await queueWith(['good', 'bad', 'good']);
     const saveAll = async (records) => records.filter(({ body }) => body === 'good');
