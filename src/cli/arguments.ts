@@ -43,7 +43,11 @@ export function aPattern(text: string): RegExp {
 }
 
 /** Parses a pattern, or takes as it is a reason that `peek --summary` printed, which starts with a code in brackets. */
-export function aReason(text: string): RegExp | string {
+export function someReasons(text: string, earlier: readonly (RegExp | string)[] = []): (RegExp | string)[] {
+  return [...earlier, aReason(text)];
+}
+
+function aReason(text: string): RegExp | string {
   if (/^\s*\[[A-Z\d_]{4,}\](\s|$)/.test(text)) return text;
   // As a character class, a code would match nearly every reason.
   if (/(?<!\\)\[[A-Z\d_]{4,}\]/.test(text))

@@ -1,5 +1,5 @@
 import { type Command, Option } from 'commander';
-import { aBucket, aCount, aList, aMediaType, aPattern, aRate, aReason, someText } from './arguments.js';
+import { aBucket, aCount, aList, aMediaType, aPattern, aRate, someReasons, someText } from './arguments.js';
 import { examples, payloadStores, QUEUE, type Run } from './command-parts.js';
 
 const FILTERS: string[] = ['grep', 'reason'];
@@ -132,8 +132,8 @@ function choosingMessages(command: Command): Command {
     .option('--grep <regex>', 'only messages whose payload matches this JavaScript pattern', aPattern)
     .option(
       '--reason <regex>',
-      'only messages whose reason matches this pattern, or is this whole reason from peek --summary',
-      aReason,
+      'only messages whose reason matches this pattern, or is this whole reason from peek --summary; can be repeated',
+      someReasons,
     )
     .addOption(payloadStores())
     .option('--force', 'look even at a queue with a redrive policy, where that uses up a receive');

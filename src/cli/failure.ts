@@ -35,7 +35,11 @@ export function explain(thrown: unknown): string {
     return "No region is set. Pass --region, set AWS_REGION, or give the queue's URL or ARN.";
   }
   if (isAboutCredentials(name)) {
-    return `There are no valid AWS credentials (${message}). Sign in, or pass --profile.`;
+    const profile = process.env.AWS_PROFILE;
+    const remedy = profile
+      ? `Check that the profile "${profile}" exists, and sign in.`
+      : 'Sign in, or pass --profile.';
+    return `There are no valid AWS credentials (${message}). ${remedy}`;
   }
   if (/^(ECONN|ENOTFOUND|EAI_|EHOST|ENET|ETIMEDOUT)/.test(code) || name === 'TimeLimitError') {
     return `AWS could not be reached (${message || code}). Check the network, the region and the endpoint.`;

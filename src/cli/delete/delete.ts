@@ -33,7 +33,8 @@ export async function deleteMessages(
   const account = new Account(reference, options, signal);
   const queue = await account.describeQueue(reference);
   if (!options.force) refuseIfReceivesCount(queue);
-  const folder = save === undefined || dryRun ? undefined : await EventFolder.create(save);
+  const folder =
+    save === undefined || dryRun ? undefined : await EventFolder.create(save, { keepsBytes: true });
 
   const scan = new Scan(queue, signal);
   const choice = new Choice(options);
@@ -96,7 +97,11 @@ export async function deleteMessages(
     failedCount,
     unseenCount,
   };
-  await printSummary(gone, describeRemaining(queue.name, remaining, details), options, terminal);
+  const goesOn = dryRun && hiddenCount > 0 && choice.wanted() > 0 && gone.length > 0;
+  const ending = goesOn
+    ? `${andThen(hiddenCount)}.`
+    : `.${describeRemaining(queue.name, remaining, details)}`;
+  await printSummary(gone, ending, options, terminal);
 
   const isUnfinished = theirPayloads.some(({ fate }) => fate === 'DELETE_FAILED' || fate === 'UNCHECKED');
   const faults = [failed, isDeclined, isUnfinished, filter.isIncomplete, failedCount, unseenCount];
@@ -110,9 +115,11 @@ function questionAbout(
   { name }: DescribedQueue,
 ): string {
   const doomed = payloads.unneeded(chosen.map(({ payload }) => payload));
-  const hidden =
-    hiddenCount > 0
-      ? `, and then any that are chosen of about ${counted(hiddenCount, 'message')} hidden behind them, with their payloads`
-      : '';
-  return `Delete ${counted(chosen.length, 'message')} from ${name} and ${describePayloads(doomed)}${hidden}? This cannot be undone.`;
+  return `Delete ${counted(chosen.length, 'message')} from ${name} and ${describePayloads(doomed)}${andThen(hiddenCount)}? This cannot be undone.`;
+}
+
+function andThen(hiddenCount: number): string {
+  return hiddenCount > 0
+    ? `, and then any that are chosen of about ${counted(hiddenCount, 'message')} hidden behind them, with their payloads`
+    : '';
 }

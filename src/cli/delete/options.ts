@@ -17,7 +17,10 @@ export function checkDeleteOptions(options: DeleteOptions, terminal: Terminal): 
   const { id, grep, reason, all, save, yes, dryRun } = options;
   if (!(id || grep || reason || all))
     throw new CommandError('Choose messages with --id, --grep or --reason, or pass --all.');
-  for (const [name, value] of Object.entries({ id: id?.find(isOption), grep, reason, save })) {
+  const given = Object.entries({ id, grep, reason, save }).flatMap(([name, values]) =>
+    [values].flat().map((value) => ({ name, value })),
+  );
+  for (const { name, value } of given) {
     const text = value instanceof RegExp ? value.source : value;
     if (text && isOption(text))
       throw new CommandError(`--${name} has no value, and would take ${text} for one.`);

@@ -54,10 +54,10 @@ export async function printOutcomes(
   }
 }
 
-/** Sums up the messages that are gone, or would be. `remaining` is the sentence about the others. */
+/** Sums up the messages that are gone, or would be. `ending` tells of the others. */
 export async function printSummary(
   gone: readonly Chosen[],
-  remaining: string,
+  ending: string,
   { json, dryRun }: ReportOptions,
   terminal: Terminal,
 ): Promise<void> {
@@ -71,7 +71,7 @@ export async function printSummary(
         `${dryRun ? 'Would keep' : 'Kept'} ${counted(countOf(payloads), 'payload')}: ${KEPT_BECAUSE[fate]}.`,
       );
   }
-  const summary = `${dryRun ? 'Would delete' : 'Deleted'} ${counted(gone.length, 'message')} and ${describePayloads(byFate.get('doomed') ?? [])}.${remaining}`;
+  const summary = `${dryRun ? 'Would delete' : 'Deleted'} ${counted(gone.length, 'message')} and ${describePayloads(byFate.get('doomed') ?? [])}${ending}`;
   if (json) terminal.note(summary);
   else await terminal.print(summary);
 }

@@ -19,18 +19,24 @@ export interface Saved {
 /** A folder of Lambda events, one for each message. A file is on the disk before it counts as saved. */
 export class EventFolder {
   readonly #path: string;
+  readonly #keepsBytes: boolean;
   /** Each holds a whole payload in memory. */
   readonly #inTurn = limiter(2);
 
-  private constructor(path: string) {
+  private constructor(path: string, keepsBytes: boolean) {
     this.#path = path;
+    this.#keepsBytes = keepsBytes;
   }
 
-  static async create(path: string): Promise<EventFolder> {
+  /** With `keepsBytes` every object gets a file, as text in an event has lost its encoding and content type. */
+  static async create(
+    path: string,
+    { keepsBytes = false }: { keepsBytes?: boolean } = {},
+  ): Promise<EventFolder> {
     await mkdir(path, { recursive: true }).catch((error: Error) => {
       throw new CommandError(`The folder ${path} cannot be made: ${error.message}.`);
     });
-    return new EventFolder(path);
+    return new EventFolder(path, keepsBytes);
   }
 
   /** Without `isReadable`, the message is saved as it is. */
@@ -40,11 +46,7 @@ export class EventFolder {
       const saved: Saved = { event: `${base}.json` };
       // An earlier run may have saved the payload that is now gone.
       if (!isReadable && existsSync(saved.event)) return saved;
-      try {
-        if (isReadable) await payload.enrich();
-      } catch (error) {
-        const code = error instanceof FailedProcessingLargePayloadError ? error.code : '';
-        if (!['PAYLOAD_UNDECODABLE', 'PAYLOAD_TOO_LARGE'].includes(code)) throw error;
+      if (isReadable && !(await this.#putInRecord(payload))) {
         saved.payload = `${base}.payload`;
         await this.#write(saved.payload, payload.chunks());
         const { contentType } = payload;
@@ -60,6 +62,19 @@ export class EventFolder {
       );
       return saved;
     });
+  }
+
+  /** Gives `false` for a payload that needs a file of its own. */
+  async #putInRecord(payload: MessagePayload): Promise<boolean> {
+    if (this.#keepsBytes && payload.location) return false;
+    try {
+      await payload.enrich();
+      return true;
+    } catch (error) {
+      const code = error instanceof FailedProcessingLargePayloadError ? error.code : '';
+      if (!['PAYLOAD_UNDECODABLE', 'PAYLOAD_TOO_LARGE'].includes(code)) throw error;
+      return false;
+    }
   }
 
   /** By way of another name, so that no file is ever half written and no link is followed. */

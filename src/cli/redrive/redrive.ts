@@ -3,6 +3,7 @@ import { Account, type AccountOptions } from '../account.js';
 import type { Context } from '../context.js';
 import { CANNOT_RUN, DONE, FAILED } from '../failure.js';
 import { Choice } from '../scan/choice.js';
+import { explainNoMatch } from '../scan/filter.js';
 import { lookingOnly } from '../scan/message-payload.js';
 import { refuseIfReceivesCount, runScan } from '../scan/run-scan.js';
 import { Scan } from '../scan/scan.js';
@@ -59,6 +60,7 @@ export async function redrive(reference: string, options: RedriveOptions, contex
     context,
   );
   if (couldNotRun) return CANNOT_RUN;
+  if (report.movedCount + report.leftCount === 0) explainNoMatch(options, terminal);
 
   // A dry run also hides messages behind those that a real run would move out of the way.
   const unseenCount = choice.wanted() > 0 && scan.seen > report.movedCount ? hiddenCount : 0;

@@ -7,7 +7,7 @@ export interface ChoiceOptions {
   id?: string[];
   grep?: RegExp;
   /** A pattern, or a whole reason as the summary gives it. */
-  reason?: RegExp | string;
+  reason?: (RegExp | string)[];
   force?: boolean;
   payloadStores?: Record<string, string>;
 }

@@ -20,12 +20,18 @@ export async function judge(raw: Message, payload: MessagePayload, options: Choi
   if (options.reason) {
     const reason = await reasonOf(raw, payload);
     if (reason.problem) return { matches: false, unread: { state: 'unknown', problem: reason.problem } };
-    if (!hasReason(reason, options.reason)) return { matches: false };
+    if (!options.reason.some((wanted) => hasReason(reason, wanted))) return { matches: false };
   }
   if (!options.grep) return { matches: true };
   const inspection = await inspect(payload, options.grep);
   const { matches, state, problem } = inspection;
   return { matches, inspection, ...(problem && { unread: { state, problem } }) };
+}
+
+/** For a command that has chosen nothing. */
+export function explainNoMatch({ reason }: ChoiceOptions, terminal: Terminal): void {
+  if (reason?.some((wanted) => typeof wanted === 'string'))
+    terminal.warn('A reason from the summary must be whole. To match a part of it, leave out the code.');
 }
 
 /** Judges messages for a command that passes over those which cannot be read, and tells of them. */
@@ -35,6 +41,7 @@ export class Filter {
   readonly #options: ChoiceOptions;
   readonly #terminal: Terminal;
   #unreadCount = 0;
+  #hasMatched = false;
 
   constructor(options: ChoiceOptions, terminal: Terminal) {
     this.#options = options;
@@ -43,6 +50,7 @@ export class Filter {
 
   async judge(raw: Message, payload: MessagePayload, signal: AbortSignal): Promise<Verdict> {
     const verdict = await judge(raw, payload, this.#options);
+    this.#hasMatched ||= verdict.matches;
     // A download that was cut short is no finding.
     if (!verdict.unread || signal.aborted) return verdict;
     const { state, problem } = verdict.unread;
@@ -53,6 +61,7 @@ export class Filter {
   }
 
   printWarnings(): void {
+    if (!this.#hasMatched) explainNoMatch(this.#options, this.#terminal);
     if (this.#unreadCount === 0) return;
     this.#terminal.warn(`${counted(this.#unreadCount, 'payload')} could not be read, and so not searched.`);
   }

@@ -79,6 +79,12 @@ test.each(Object.keys(COMMANDS))('%s runs a credential_process once, for SQS and
   expect(requests().some(({ path }) => path.includes(aws.bucket))).toBe(true);
 });
 
+test('a profile that gives no credentials is named', async () => {
+  writeProfiles(folder);
+  const { status, stderr } = await cli(['peek', 'orders', '--profile', 'nope'], { env: NO_KEYS });
+  expect({ status, stderr }).toEqual({ status: 2, stderr: expect.stringContaining('profile "nope" exists') });
+});
+
 test("AWS_PROFILE's credentials serve a second region too", async () => {
   const queue = await aws.queue();
   const { processRuns } = writeProfiles(folder);

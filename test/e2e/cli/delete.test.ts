@@ -1,12 +1,11 @@
-import { randomBytes, randomUUID } from 'node:crypto';
+import { randomUUID } from 'node:crypto';
 import { existsSync, mkdirSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { beforeEach, describe, expect, test } from '@jest/globals';
-import { withSqsLargeMessage } from 'sqs-large-message';
 import { useAws } from '../../support/aws.js';
 import { faults } from '../../support/fault-proxy.js';
 import { messagesOf } from '../../support/messages.js';
-import { awsPointer, KIB, lambdaContext, until } from '../../support/records.js';
+import { awsPointer, until } from '../../support/records.js';
 import { useCommand } from './command.js';
 
 const aws = useAws();
@@ -22,6 +21,7 @@ const fatesOf = (result) =>
   Object.fromEntries(
     result.json().map((line) => [line.messageId, line.code ?? line.keptBecause ?? line.payload]),
   );
+const eventsIn = (name) => readdirSync(join(folder, name)).filter((file) => file.endsWith('.json'));
 const left = async () => ({ messages: await messages.visible(dead), keys: await aws.keys() });
 
 test('500 dead letters are sorted by their three causes', async () => {
@@ -51,7 +51,7 @@ test('500 dead letters are sorted by their three causes', async () => {
     dead: 0,
     objects: 34,
   });
-  expect(readdirSync(join(folder, 'rest'))).toHaveLength(165);
+  expect(eventsIn('rest')).toHaveLength(165);
 });
 
 test('deletes the chosen messages, and only then their payloads', async () => {
@@ -147,25 +147,23 @@ describe('keeps a payload', () => {
 });
 
 describe('--save', () => {
-  test('writes events that replay after the payloads are gone', async () => {
-    const binary = Buffer.concat([Buffer.of(0xc0), randomBytes(KIB)]);
-    const [order, scan] = [
-      await messages.sendLarge(dead, 'the order'),
-      await messages.sendLarge(dead, binary),
+  test("keeps each object's bytes and content type, beside its event", async () => {
+    const csv = Buffer.from('\ufeffa,b', 'utf16le');
+    const key = await aws.put(csv, { ContentType: 'text/csv' });
+    const [large, small] = [
+      await messages.send(dead, awsPointer(aws.bucket, key)),
+      await messages.send(dead, 'small'),
     ];
     const gone = await messages.sendLarge(dead, undefined);
     expect((await remove('--all', '--save', 'all')).status).toBe(0);
     expect(await left()).toEqual({ messages: 0, keys: [] });
     const read = (name) => readFileSync(join(folder, 'all', name));
-    const bodies = [];
-    const handler = withSqsLargeMessage(
-      async ({ Records }) => void bodies.push(Records[0].body),
-      aws.reading(),
-    );
-    await handler(JSON.parse(read(`${order}.json`)), lambdaContext());
-    expect(bodies).toEqual(['the order']);
-    expect(read(`${scan}.payload`).equals(binary)).toBe(true);
-    expect(`${read(`${gone}.json`)}`).toContain('s3BucketName');
+    const bodyOf = (id) => JSON.parse(read(`${id}.json`)).Records[0].body;
+    expect(read(`${large}.payload`).equals(csv)).toBe(true);
+    expect(`${read(`${large}.content-type`)}`).toBe('text/csv\n');
+    expect(bodyOf(large)).toBe(awsPointer(aws.bucket, key));
+    expect(bodyOf(small)).toBe('small');
+    expect(bodyOf(gone)).toContain('s3BucketName');
   });
 
   test('does not write a bare pointer over an earlier copy', async () => {
@@ -253,10 +251,13 @@ test('on a FIFO queue reaches the end of a long group, unless a message that sta
     status: 1,
     stderr: expect.stringMatching(/About 24 messages .* 15 could not be seen/),
   });
+  const { stdout, stderr } = await cli(['delete', dead.url, '--all', '--dry-run']);
+  expect(stdout + stderr).toMatch(/Would delete 10 messages .* and then any that are chosen of about 14/);
+  expect(stdout).not.toContain('would be left');
   expect((await remove('--all', '--save', 'fifo')).status).toBe(0);
   expect({ messages: await dead.depth(), objects: (await aws.keys()).length }).toEqual({
     messages: 0,
     objects: 1,
   });
-  expect(readdirSync(join(folder, 'fifo'))).toHaveLength(24);
+  expect(eventsIn('fifo')).toHaveLength(24);
 });

@@ -77,6 +77,16 @@ test('a code in brackets chooses its messages, and is never read as a character 
   expect(await peek(queue, '--reason', '[NON_RETRYABLE].*')).toMatchObject({ status: 2, stdout: '' });
 });
 
+test('--reason can be repeated, and says when a row from the summary is not whole', async () => {
+  const queue = await aws.queue();
+  for (const reason of ['Bad order 7', 'Timeout', 'Other']) await fail(queue, reason);
+  expect(idsOf(await peek(queue, '--reason', 'Bad', '--reason', 'Timeout'))).toHaveLength(2);
+  for (const command of ['peek', 'redrive'])
+    expect((await cli([command, queue.url, '--reason', '[NON_RETRYABLE] Bad'])).stderr).toContain(
+      'leave out the code',
+    );
+});
+
 test("shows the sender's attributes, in an SNS envelope too", async () => {
   const queue = await aws.queue();
   const attributes = { tenant: text('é'), raw: { DataType: 'Binary', BinaryValue: Uint8Array.of(0, 255) } };
