@@ -3,7 +3,6 @@ import { Postponement } from '../base/errors.js';
 import { FifoGate } from '../message/fifo-gate.js';
 import { messageOf } from '../message/in-flight.js';
 import type { Outcome } from '../message/outcome.js';
-import { takeInnerFailure } from '../processing/inner-failure.js';
 import type { Attempt } from './attempt.js';
 import type { Circuit } from './worker.js';
 
@@ -17,17 +16,22 @@ export interface CallResult extends Attempt {
 export function resultOf(record: SQSRecord, given: Outcome | undefined, durationMs: number): CallResult | [] {
   if (!given) return [];
   const message = messageOf(record);
-  const inner = takeInnerFailure(message);
+  const inner = message.innerFailure;
+  message.innerFailure = undefined;
   // The handler may have mended a plain failure, but not one that has taken the message off the queue.
   const outcome = !given.error && inner && inner.fate !== 'failed' ? inner : given;
   return { record, message, outcome, error: outcome.error && (inner?.error ?? outcome.error), durationMs };
 }
 
-/** The records that go back in line. In a FIFO group, the first that failed decides for the rest. */
-export function toRunAgain(results: readonly CallResult[], circuit: Circuit | undefined): SQSRecord[] {
+/** The records that go back in line, and when. In a FIFO group, the first that failed decides for the rest. */
+export function toRunAgain(
+  results: readonly CallResult[],
+  circuit: Circuit | undefined,
+): { again: SQSRecord[]; nextAttempt: Promise<void> | undefined } {
   circuit?.note(results);
   const [staying, leaving] = [new FifoGate(), new FifoGate()];
-  return results.flatMap((result) => {
+  let isAnyKept = false;
+  const again = results.flatMap((result) => {
     const { record, message, outcome } = result;
     if (outcome.fate !== 'failed') return [];
     const stays =
@@ -36,6 +40,8 @@ export function toRunAgain(results: readonly CallResult[], circuit: Circuit | un
         (outcome.error instanceof Postponement || circuit?.keeps(record, result, outcome.elide)));
     (stays ? staying : leaving).fail(message.group);
     if (stays) message.retryAfterSeconds = undefined;
+    if (stays && !(outcome.error instanceof Postponement)) isAnyKept = true;
     return stays ? record : [];
   });
+  return { again, nextAttempt: isAnyKept ? circuit?.beforeNextAttempt() : undefined };
 }

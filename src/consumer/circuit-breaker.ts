@@ -1,12 +1,15 @@
 import type { ReceivedMessage } from '../message/received-message.js';
+import { sharedController, sleep } from '../time/deadline.js';
 import { type Attempt, blamedFor, type Dependency, vouchesFor } from './attempt.js';
 import type { CircuitBreakerOptions } from './consumer-options.js';
+import { FailingGroups } from './failing-groups.js';
 import { FailureStreak } from './failure-streak.js';
-import { Probes } from './probes.js';
+import { MAX_GROWTH, Probes } from './probes.js';
 import { mayGiveBackUntried } from './source-queue.js';
+import { Suspects } from './suspects.js';
 
-/** Poisoned messages with no healthy one beside them look like an outage, and must be let go in the end. */
-const MAX_KEEPING_MS = 900_000;
+/** After so long with nothing to try, there is nothing left that would tell whether the outage goes on. */
+const QUIET_MS = 60_000;
 
 interface CircuitHooks {
   onOpened(cause: Dependency, error: Error): void;
@@ -15,20 +18,29 @@ interface CircuitHooks {
   onRoom(): void;
 }
 
+/** Messages that have failed before take turns of their own, so that poisoned ones never delay a new one. */
+interface OpenCircuit {
+  streak: FailureStreak;
+  newProbes: Probes;
+  repeatProbes: Probes;
+  /** When the receives began to come back empty. */
+  quietSince?: number | undefined;
+}
+
 /** Holds a consumer's messages back while its handler or S3 fails for all of them. */
 export class CircuitBreaker {
-  readonly #options: Required<CircuitBreakerOptions>;
+  readonly #failures: number;
+  readonly #probeMs: number;
   readonly #hooks: CircuitHooks;
-  readonly #streaks = new Map<Dependency, FailureStreak>([
-    ['handler', new FailureStreak()],
-    ['payloads', new FailureStreak()],
-  ]);
-  #open: { streak: FailureStreak; probes: Probes; since: number } | undefined;
-  #isGroupFailing = false;
-  #hasStopped = false;
+  readonly #streaks = { handler: new FailureStreak(), payloads: new FailureStreak() };
+  readonly #suspects = new Suspects();
+  readonly #failingGroups = new FailingGroups();
+  readonly #stopped = sharedController();
+  #open: OpenCircuit | undefined;
 
-  constructor(options: Required<CircuitBreakerOptions>, hooks: CircuitHooks) {
-    this.#options = options;
+  constructor({ failures, probeSeconds }: Required<CircuitBreakerOptions>, hooks: CircuitHooks) {
+    this.#failures = failures;
+    this.#probeMs = probeSeconds * 1000;
     this.#hooks = hooks;
   }
 
@@ -36,64 +48,85 @@ export class CircuitBreaker {
     return this.#open !== undefined;
   }
 
-  /** Open, and between two probes. */
+  /** Open, and with no use for a new message yet. */
   get isWaiting(): boolean {
-    return this.#open?.probes.isDue === false;
+    return this.#open?.newProbes.isDue === false;
   }
 
-  /** The most that another receive may ask for. `hasReady` tells whether a held message could be the probe. */
-  receiveLimit(requested: number, hasReady: boolean): number {
+  /** The most that another receive may ask for. */
+  receiveLimit(requested: number): number {
+    if (this.#open) return this.#open.newProbes.isDue && requested === 0 ? 1 : 0;
     // Each receive of a FIFO message that fails would also cost one to those behind it.
-    if (!this.#open) return this.#isGroupFailing ? 1 : Number.POSITIVE_INFINITY;
-    const { isDue, isSearching } = this.#open.probes;
-    return isDue && requested === 0 && (isSearching || !hasReady) ? 1 : 0;
+    return this.#failingGroups.isEmpty ? Number.POSITIVE_INFINITY : 1;
   }
 
-  received(count: number): void {
-    this.#open?.probes.received(count);
-    // The streak stays, so that one more failure opens the circuit again.
-    if (this.#open?.probes.isQuiet) this.#close();
-    else if (this.#open) this.#hooks.onRoom();
+  /** `held` is the number of messages that the consumer has after a receive. */
+  received(held: number): void {
+    const open = this.#open;
+    if (!open) return;
+    open.quietSince = held > 0 ? undefined : (open.quietSince ?? performance.now());
+    if (open.quietSince && performance.now() - open.quietSince > QUIET_MS) this.#close();
   }
 
   /** After `true` the message must be started. */
   admit(message: ReceivedMessage): boolean {
-    return !this.#open || this.#hasStopped || this.#open.probes.take(message, this.hasFailed(message));
+    if (!this.#open || this.#stopped.signal.aborted) return true;
+    if (!this.hasFailed(message)) return this.#open.newProbes.take(message);
+    this.#suspects.add(message);
+    return this.#open.repeatProbes.take(message);
   }
 
   hasFailed({ id }: ReceivedMessage): boolean {
-    return [...this.#streaks.values()].some((streak) => streak.hasFailed(id));
+    return this.#streaks.handler.hasFailed(id) || this.#streaks.payloads.hasFailed(id);
   }
 
   /** Takes the attempts of one call of the handler. */
   note(attempts: readonly Attempt[]): void {
-    if (this.#hasStopped) return;
+    if (this.#stopped.signal.aborted) return;
     for (const attempt of attempts) {
       const isBlamed = blamedFor(attempt) !== undefined;
-      this.#open?.probes.ended(attempt.message, isBlamed);
-      if (isBlamed || !attempt.error) this.#isGroupFailing = isBlamed && attempt.message.group !== undefined;
+      this.#failingGroups.note(attempt);
+      this.#open?.newProbes.ended(attempt.message, isBlamed);
+      this.#open?.repeatProbes.ended(attempt.message, isBlamed);
+      if (isBlamed && !this.hasFailed(attempt.message)) this.#suspects.restart();
     }
-    for (const [dependency, streak] of this.#streaks) this.#count(attempts, dependency, streak);
+    const hasExpired = attempts.some(blamedFor) && this.#suspects.expire();
+    const telling = attempts.filter(({ error, message }) => !error || !this.#suspects.isGivenUp(message));
+    this.#count(telling, 'handler');
+    this.#count(telling, 'payloads');
+    if (hasExpired && this.#open) this.#close();
   }
 
   /**
-   * Whether a message that has failed stays with the consumer for another attempt, which costs it no receive. Fewer
-   * than `failures` messages may just be poisoned.
+   * Whether a message that has failed stays with the consumer for another attempt, which costs it no receive. While
+   * the circuit is closed, that is only one on its last receive, whose failure may be the first of an outage.
    */
   keeps(attempt: Attempt): boolean {
-    const open = this.#open;
-    if (!open || this.#hasStopped || !blamedFor(attempt) || mayGiveBackUntried(attempt.message)) return false;
-    return open.streak.messages >= this.#options.failures && performance.now() - open.since < MAX_KEEPING_MS;
+    const { message } = attempt;
+    const dependency = blamedFor(attempt);
+    if (!dependency || this.#stopped.signal.aborted || this.#suspects.isGivenUp(message)) return false;
+    const isKept = this.#open
+      ? !mayGiveBackUntried(message)
+      : message.isOnLastReceive && !this.#streaks[dependency].isAtFault(message.id);
+    if (isKept) this.#suspects.add(message);
+    return isKept;
+  }
+
+  /** Resolves when a kept message may go back in line. In an open circuit it waits there, for its probe. */
+  async beforeNextAttempt(): Promise<void> {
+    if (this.#open) return;
+    const ms = Math.min(Math.max(this.#probeMs, this.#suspects.waitedMs), this.#probeMs * MAX_GROWTH);
+    await sleep(ms, this.#stopped.signal);
   }
 
   /** From now on it holds nothing back. */
   stop(): void {
-    this.#hasStopped = true;
-    this.#open?.probes.stop();
+    this.#stopped.abort();
+    this.#stopProbes();
   }
 
-  #count(attempts: readonly Attempt[], dependency: Dependency, streak: FailureStreak): void {
-    const { failures, probeSeconds } = this.#options;
+  #count(attempts: readonly Attempt[], dependency: Dependency): void {
+    const streak = this.#streaks[dependency];
     const [now, lengthBefore] = [performance.now(), streak.length];
     const bad = attempts.filter((attempt) => blamedFor(attempt) === dependency);
     const good = attempts.filter((attempt) => vouchesFor(attempt, dependency));
@@ -104,16 +137,23 @@ export class CircuitBreaker {
       streak.end();
       if (isCause) this.#close();
     }
-    const isLong = streak.length >= failures && streak.messages >= Math.min(2, failures);
+    const isLong = streak.length >= this.#failures && streak.messages >= Math.min(2, this.#failures);
     if (this.#open || !isLong || streak.length === lengthBefore) return;
-    this.#open = { streak, probes: new Probes(probeSeconds, this.#hooks.onRoom), since: now };
+    const probes = (): Probes => new Probes(this.#probeMs, this.#hooks.onRoom);
+    this.#open = { streak, newProbes: probes(), repeatProbes: probes() };
     this.#hooks.onOpened(dependency, bad.at(-1)?.error as Error);
   }
 
+  /** Without a success the streak stays, so that one more failure opens the circuit again. */
   #close(): void {
-    this.#open?.probes.stop();
+    this.#stopProbes();
     this.#open = undefined;
     this.#hooks.onClosed();
     this.#hooks.onRoom();
+  }
+
+  #stopProbes(): void {
+    this.#open?.newProbes.stop();
+    this.#open?.repeatProbes.stop();
   }
 }

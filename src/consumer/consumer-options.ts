@@ -68,7 +68,7 @@ export interface SqsConsumerOptions<Body = string> extends ProcessingOptions {
 export interface CircuitBreakerOptions {
   /** The failures in a row that open the circuit. Unless it is 1, they must be of more than one message. Default 5. */
   failures?: number;
-  /** The wait before the first probe. It doubles with each one that fails, up to 16 times as long. Default 2. */
+  /** The wait before the first probe. It doubles with every fifth that fails, up to 16 times as long. Default 2. */
   probeSeconds?: number;
 }
 

@@ -155,8 +155,7 @@ export class ConsumerRun {
     let answeredBy = Number.POSITIVE_INFINITY;
     const endReceive = this.#pace.beginReceive();
     const received = await queue.withPollSocket(isLong, signal, async (mayBeLong) => {
-      const delaysProbe = this.#breaker?.isOpen && this.held > 0;
-      const WaitTimeSeconds = mayBeLong && !delaysProbe ? waitTimeSeconds : Math.min(1, waitTimeSeconds);
+      const WaitTimeSeconds = mayBeLong ? waitTimeSeconds : Math.min(1, waitTimeSeconds);
       const input = { MaxNumberOfMessages: size, WaitTimeSeconds, VisibilityTimeout: visibilitySeconds };
       const onAttempt = (): void => {
         answeredBy = performance.now() + WaitTimeSeconds * 1000 + RECEIVE_SLACK_MS;
@@ -172,7 +171,7 @@ export class ConsumerRun {
     for (const record of records) this.#events.emit('messageReceived', { record });
     this.#events.emit('pollEnded', { count: records.length });
     this.#take(records);
-    this.#breaker?.received(records.length);
+    this.#breaker?.received(this.held);
     return records.length;
   }
 

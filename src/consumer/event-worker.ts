@@ -30,6 +30,8 @@ interface Rest {
   gate: FifoGate;
   /** Ends the reading of the current part. */
   download?: AbortController;
+  /** Set if the circuit breaker has kept one of them. */
+  nextAttempt?: Promise<void> | undefined;
 }
 
 /** Plays Lambda to an event handler: each receive, or each window, is one invocation, and `concurrency` of them run at once. */
@@ -57,7 +59,7 @@ export function eventWorker(
         if (!(error instanceof Postponement)) throw error;
       }
       running.delete(rest);
-      return rest.records.length > 0 ? { until: Promise.resolve() } : undefined;
+      return rest.records.length > 0 ? { until: rest.nextAttempt ?? Promise.resolve() } : undefined;
     },
     onRoom: () => hooks.onRoom?.(),
   });
@@ -83,10 +85,11 @@ export function eventWorker(
 /** The consumer's part in `runEvent`. Its answer is the records that wait for the next part. */
 function receivedBatch(
   handle: (ready: SQSRecord[]) => Promise<Returned>,
-  { records, gate, download }: Rest,
+  rest: Rest,
   settings: ConsumerSettings,
   { onOutcome, requestSignal, circuit }: WorkerHooks,
 ): Batch<SQSRecord, SQSRecord[]> {
+  const { records, gate, download } = rest;
   const startedAt = performance.now();
   // The handler gets copies, which are then dropped.
   const originals = new Map(records.map((record) => [copyRecord(record), record]));
@@ -121,7 +124,9 @@ function receivedBatch(
       if (warning) await warnOnceFor(settings, settings.log)(warning);
       const copies = [...originals.keys()];
       const results = copies.flatMap((record) => resultOf(record, outcomes.get(record), durationMs));
-      const later = new Set([...postponed, ...toRunAgain(results, circuit)]);
+      const { again, nextAttempt } = toRunAgain(results, circuit);
+      const later = new Set([...postponed, ...again]);
+      rest.nextAttempt = nextAttempt;
       const kept = await Promise.all(
         results.map(async ({ record, outcome: given }) => {
           if (later.has(record)) return [];

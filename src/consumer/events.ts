@@ -37,7 +37,7 @@ export interface ConsumerEventDetails {
   handlerError: RecordFailure;
   /** The `circuitBreaker` has stopped receiving, after this error of the handler or of a download. */
   circuitOpened: { cause: Dependency; error: Error };
-  /** A probe has succeeded, or for a minute there has been nothing to probe with. */
+  /** A probe has succeeded, or there is nothing left to probe with but messages that seem poisoned. */
   circuitClosed: object;
 }
 

@@ -27,11 +27,14 @@ export class FailureStreak {
     return this.#firstFailedAt.has(id);
   }
 
-  /** A message that fails again, although others have succeeded meanwhile, is itself at fault and does not count. */
+  /** Whether others have succeeded since it first failed, so that a further failure is its own. */
+  isAtFault(id: string): boolean {
+    return (this.#firstFailedAt.get(id) ?? Number.POSITIVE_INFINITY) < this.#lastGoodStart;
+  }
+
   failed(id: string, startedAt: number): void {
-    const firstFailedAt = this.#firstFailedAt.get(id) ?? performance.now();
-    this.#firstFailedAt.set(id, firstFailedAt);
-    if (firstFailedAt < this.#lastGoodStart) return;
+    this.#firstFailedAt.set(id, this.#firstFailedAt.get(id) ?? performance.now());
+    if (this.isAtFault(id)) return;
     this.length++;
     this.#ids.set(id, true);
     this.#lastBadStart = Math.max(this.#lastBadStart, startedAt);

@@ -16,8 +16,8 @@ interface Parts {
 export function receiveSize(settings: ConsumerSettings, parts: Parts, requested: number): number {
   const { worker, breaker } = parts;
   if (!breaker) return roomFor(settings, parts, requested);
-  const { width, running } = worker.scheduler;
-  const limit = breaker.receiveLimit(requested, width > running);
+  const { running } = worker.scheduler;
+  const limit = breaker.receiveLimit(requested);
   // What is held back must not keep a probe from being received.
   if (breaker.isOpen) return running < settings.concurrency ? limit : 0;
   return Math.min(limit, roomFor(settings, parts, requested));

@@ -10,7 +10,7 @@ import type { Circuit } from './worker.js';
 const OPENED = 'The circuit is open, as messages keep failing. One is tried at a time until it succeeds.';
 const CLOSED = 'The circuit is closed. The consumer receives at full speed again.';
 const KEPT =
-  'A record failed while the circuit is open. It is kept for another attempt, which costs it no receive.';
+  'A record failed, perhaps because of an outage. It is kept for another attempt, which costs it no receive.';
 
 /** A consumer's circuit breaker, with its logs and events, and its side for the worker. None without the option. */
 export function reportedCircuit(
@@ -34,6 +34,7 @@ export function reportedCircuit(
   const circuit: Circuit = {
     admit: (record) => breaker.admit(messageOf(record)),
     note: (attempts) => breaker.note(attempts),
+    beforeNextAttempt: () => breaker.beforeNextAttempt(),
     keeps(record, attempt, elide = elideBodiesOf([record])) {
       const { error, message } = attempt;
       if (!error || !breaker.keeps(attempt)) return false;

@@ -4,7 +4,7 @@ import type { ConsumerSettings } from './consumer-options.js';
 
 const ENOUGH_SECONDS = 60;
 const TOO_SHORT =
-  "The back-off and the queue's maxReceiveCount can dead-letter a message less than a minute after its first failure, so a short outage is enough. Raise one of them. The option circuitBreaker saves all but the first few.";
+  "The back-off and the queue's maxReceiveCount can dead-letter a message less than a minute after its first failure, so a short outage is enough. Raise one of them. The option circuitBreaker also keeps messages through an outage.";
 
 /** Warns once if a message that keeps failing may be dead-lettered within a minute. A user's own back-off is never called for it. */
 export async function checkRetryTime(

@@ -43,6 +43,8 @@ export interface Circuit {
   note(attempts: readonly Attempt[]): void;
   /** After `true` the record goes back in line, and has no outcome yet. */
   keeps(record: SQSRecord, attempt: Attempt, elide?: Elide): boolean;
+  /** Resolves when a record that is kept may go back in line. */
+  beforeNextAttempt(): Promise<void>;
 }
 
 /** Runs a record handler. */
@@ -68,7 +70,8 @@ export function recordWorker(
       ((record, run) => {
         const attempt = { message: messageOf(record), error: run.error, durationMs: run.durationMs };
         circuit.note([attempt]);
-        return run.fate === 'failed' && circuit.keeps(run.record, attempt, run.elide);
+        const isKept = run.fate === 'failed' && circuit.keeps(run.record, attempt, run.elide);
+        return isKept ? circuit.beforeNextAttempt() : undefined;
       }),
     queues: settings.clients.queues,
     memory: memoryFor(settings, undefined, undefined),

@@ -7,6 +7,7 @@ import { CHANNELS, type MessageFacts, type Operation, type OperationDetails } fr
 import type { MetricsTarget } from '../telemetry/metrics-target.js';
 import { sharedController, WaitingTime } from '../time/deadline.js';
 import type { Host } from './host.js';
+import type { Failure } from './outcome.js';
 import type { Payload } from './payload.js';
 import type { Claim } from './payload-claims.js';
 import { type Content, factsOf, type Metadata, pointerInContent, type RecordShape } from './record-shapes.js';
@@ -81,6 +82,11 @@ export class ReceivedMessage {
   parsed: { value: unknown; text: string; again(): Promise<unknown> } | undefined;
   /** The back-off that an entry point inside a consumer has asked for. */
   retryAfterSeconds: number | undefined;
+  /**
+   * How an entry point inside a consumer has ended it. Its response tells no cause, and a record that was
+   * dead-lettered or dropped looks like a success in it.
+   */
+  declare innerFailure: Failure | undefined;
   /** Without one, its payload is not its to delete. */
   claim: Claim | undefined;
   /** The size of a payload that did not fit in memory, so that a batch which is read in parts asks S3 only once. */

@@ -12,7 +12,6 @@ import { reportFailure } from '../reading/report-failure.js';
 import { type Deadline, sleep } from '../time/deadline.js';
 import { afterFailure } from './after-failure.js';
 import type { AnyMiddleware, RecordHandler } from './handler.js';
-import { setInnerFailure } from './inner-failure.js';
 import type { ProcessingSettings } from './processing-options.js';
 import { type Pipeline, type RunLimits, type RunOutcome, runRecord } from './run-record.js';
 import { Scheduler } from './scheduler.js';
@@ -34,8 +33,8 @@ export interface RunnerHooks {
   firstStep?: AnyMiddleware | undefined;
   /** As the scheduler's. */
   admit?: ((record: SQSRecord) => boolean) | undefined;
-  /** Sees each run before anything follows from it. After `true` the record goes back in line, and has no outcome yet. */
-  runsAgain?: ((record: SQSRecord, run: RunOutcome) => boolean) | undefined;
+  /** Sees each run before anything follows from it. With a promise, the record has no outcome yet, and goes back in line after it. */
+  runsAgain?: ((record: SQSRecord, run: RunOutcome) => Promise<void> | undefined) | undefined;
   /**
    * Called once for each record that is not withdrawn, and must not throw. A host that keeps the payload
    * returns a promise, until which it counts against the memory budget.
@@ -104,7 +103,8 @@ export class Runner {
       ? { ...this.#pipeline, middleware: [firstStep, ...this.#pipeline.middleware] }
       : this.#pipeline;
     const run = await runRecord(record, pipeline, this.#hooks.contextOf(record));
-    if (this.#hooks.runsAgain?.(record, run)) return { until: this.#postpone(record, 0) };
+    const again = this.#hooks.runsAgain?.(record, run);
+    if (again) return { until: this.#postpone(record, 0).then(() => again) };
     if (run.fate === 'succeeded') return this.#end(record, run);
     if (run.error instanceof Postponement) return { until: this.#postpone(record, run.error.delayMs) };
     const { queues, requestSignal } = this.#hooks;
@@ -149,7 +149,7 @@ export class Runner {
   #end(record: SQSRecord, outcome: RunOutcome): undefined {
     const { fetcher } = this.#pipeline;
     if (this.#isLent(record))
-      setInnerFailure(messageOf(record), outcome.error && { fate: outcome.fate, error: outcome.error });
+      messageOf(record).innerFailure = outcome.error && { fate: outcome.fate, error: outcome.error };
     const kept = this.#hooks.onOutcome(record, outcome);
     if (kept) void kept.then(() => fetcher.release(record));
     else fetcher.release(record);

@@ -104,12 +104,15 @@ export async function readBatch<Shaped extends object>(
       continue;
     }
     const drops = isDropped(error, message, settings);
-    read.failures.set(record, { fate: drops ? 'dropped' : 'failed', error });
+    const failure: Failure = { fate: drops ? 'dropped' : 'failed', error };
+    read.failures.set(record, failure);
+    message.innerFailure = failure;
     if (drops) read.dropped.push(record);
     else {
       failed.fail(group);
-      // The user's code may lose the report on its way to the entry point that owns the message.
-      message.keepPayload();
+      // The user's code may lose the report on its way to the entry point that owns the message. A host that
+      // postpones is that owner, and may yet run the record itself.
+      if (!postpones) message.keepPayload();
     }
     reports.push(reportFailure(record, { fate: drops ? 'dropped' : 'withheld', error }, settings, deadline));
   }

@@ -13,7 +13,8 @@ export const OUTAGES = ['handler', 's3'];
 
 /** After the last message is sent. With a back-off of a second, any message could use up its receives twice. */
 const OUTAGE_MS = 12_000;
-const RECOVERY_MS = 90_000;
+/** Poisoned messages with no healthy one beside them are kept for minutes, and a FIFO group may have several. */
+const RECOVERY_MS = 480_000;
 const MAX_DEAD_SHARE = 0.02;
 /** One message in so many always fails, in the outage and after it. */
 const ONE_POISONED_IN = 97;
@@ -24,8 +25,7 @@ export async function simulateOutage({ outage, hasBreaker, ...options }) {
   const { messages, violations } = world;
   for (const message of messages) Object.assign(message, { poison: false, alwaysFails: false });
   const poisoned = messages.filter(({ number }) => number % ONE_POISONED_IN === 0);
-  // SQS itself dead-letters those that are received behind one in its FIFO group, outage or not.
-  for (const message of poisoned) Object.assign(message, { alwaysFails: true, group: `p${message.number}` });
+  for (const message of poisoned) message.alwaysFails = true;
   injectS3Outage(world, () => world.down === 's3');
   const hosts = ['handler', 'eventHandler'].map((style) => runConsumers(world, style, hasBreaker));
 
@@ -38,9 +38,7 @@ export async function simulateOutage({ outage, hasBreaker, ...options }) {
   world.down = undefined;
 
   if (!world.injected.outage) violations.push('No attempt met the outage, so nothing was shown.');
-  await awaitRecovery(world, poisoned.length);
-  // With no healthy message beside them they look like an outage, and a breaker keeps them for a quarter of an hour.
-  world.isMended = true;
+  await awaitRecovery(world);
   const run = await closeWorld(world, hosts);
   const healthy = messages.filter(({ sent, alwaysFails }) => sent && !alwaysFails);
   const dead = healthy.filter(({ handledAt, dead }) => dead && !handledAt).length;
@@ -50,12 +48,12 @@ export async function simulateOutage({ outage, hasBreaker, ...options }) {
   return run;
 }
 
-/** Waits until no more messages are left than are poisoned, as those must not hold a queue shut. */
-async function awaitRecovery({ direct, queues, violations }, poisonedCount) {
+/** Waits until every queue is empty, as poisoned messages must not hold one shut. */
+async function awaitRecovery({ direct, queues, violations }) {
   const hasRecovered = async () => {
     let left = 0;
     for (const { url } of queues.all) left += await depthOf(direct.sqsClient, url);
-    return left <= poisonedCount;
+    return left === 0;
   };
   await until(hasRecovered, RECOVERY_MS).catch(() =>
     violations.push('A queue stayed shut after the outage.'),
@@ -107,8 +105,7 @@ async function handle(world, record) {
     return world.violations.push(`A handler got a wrong body: ${record.body.slice(0, 60)}`);
   }
   await sleep(world.chance.below(10));
-  const fault =
-    (message.alwaysFails && !world.isMended && 'handler throws') || (world.down === 'handler' && 'outage');
+  const fault = (message.alwaysFails && 'handler throws') || (world.down === 'handler' && 'outage');
   if (fault) {
     world.count(fault);
     world.attempts.blame([world.attempts.withHandle(record.receiptHandle)], fault);

@@ -1,7 +1,8 @@
-import { describe, expect, test } from '@jest/globals';
+import { expect, test } from '@jest/globals';
 import { runScript } from '../../support/run-script.js';
 
-const soak = (...args) => runScript('test/e2e/simulation/soak.ts', ['--seeds', '1', ...args]);
+const SOAK = 'test/e2e/simulation/soak.ts';
+const soak = (...args) => runScript(SOAK, ['--seeds', '1', ...args]);
 
 test('no message is lost, reordered or needlessly dead-lettered under random faults and crashes', async () => {
   expect(await soak('--messages', '200')).toMatchObject({
@@ -24,21 +25,30 @@ test('the simulation notices attempts that are used up for no reason', async () 
   });
 }, 300_000);
 
-describe.each(['handler', 's3'])('through an outage of the kind %s', (kind) => {
-  const outage = (...args) => soak('--messages', '1000', '--outage', kind, ...args);
+/** Nearly all of it is waiting: each level of the ladder keeps a poisoned message that has no healthy one beside it. */
+const OUTAGE_LIMIT_MS = 600_000;
+const KINDS = ['handler', 's3'];
+const outage = (kind, ...args) =>
+  runScript(SOAK, ['--seeds', '1', '--messages', '1000', '--outage', kind, ...args], OUTAGE_LIMIT_MS);
 
-  // Both spend most of their time waiting.
-  test.concurrent('a circuit breaker lets at most 2% be dead-lettered, and none be lost', async () => {
-    expect(await outage()).toMatchObject({
+test.concurrent.each(KINDS)(
+  'through an outage of the kind %s, a circuit breaker lets at most 2% be dead-lettered, and none be lost',
+  async (kind) => {
+    expect(await outage(kind)).toMatchObject({
       code: 0,
       output: expect.stringContaining('No promise was broken'),
     });
-  }, 300_000);
+  },
+  OUTAGE_LIMIT_MS + 20_000,
+);
 
-  test.concurrent('the simulation notices consumers without one', async () => {
-    expect(await outage('--no-breaker')).toMatchObject({
+test.concurrent.each(KINDS)(
+  'through an outage of the kind %s, the simulation notices consumers without a circuit breaker',
+  async (kind) => {
+    expect(await outage(kind, '--no-breaker')).toMatchObject({
       code: 1,
       output: expect.stringContaining('healthy messages were dead-lettered'),
     });
-  }, 300_000);
-});
+  },
+  OUTAGE_LIMIT_MS + 20_000,
+);

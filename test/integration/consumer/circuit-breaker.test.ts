@@ -79,6 +79,21 @@ describe.each(Object.entries(styles))('with a %s', (_, style) => {
     },
   );
 
+  test('a message that is kept through an outage of S3 has its payload deleted once it succeeds', async () => {
+    const db = database(false);
+    let isDown = true;
+    aws.proxy.on('GetObject', faults.error(503, 'SlowDown'), { when: () => isDown });
+    const { queue, dead } = await queueWithLimit(1, numbers(10), { offload: true });
+    const { consumer, events } = consumerOn(queue, { ...style(db.save), ...QUICK });
+    consumer.start();
+    await until(() => events.payloadError.length >= 10, 60_000);
+    expect(await aws.keys()).toHaveLength(10);
+    isDown = false;
+    expect(await rideOut({ db, queue, dead }, 0)).toEqual({ saved: 10, dead: 0 });
+    await consumer.stop();
+    expect(await aws.keys()).toEqual([]);
+  });
+
   test('small messages that succeed do not hide an outage of S3', async () => {
     const db = database(false);
     let isDown = true;
@@ -110,13 +125,57 @@ describe.each(Object.entries(styles))('with a %s', (_, style) => {
     expect(await rideOut({ db, queue, dead }, 0)).toEqual({ saved: 30, dead: 6 });
   });
 
-  test('messages that are on their only receive are kept, once the circuit is open', async () => {
+  test.each([
+    ['behind them on a standard queue', 0, {}],
+    ['behind them in other FIFO groups', 0, { fifo: true }],
+    ['that arrive later', 70_000, {}],
+  ])('ten poisoned messages delay healthy ones %s by seconds only', async (_, ms, attributes) => {
+    const db = database(false);
+    const poisoned = [...'abcdefghij'].map((group) => `${group}!`);
+    const { queue } = await queueWithLimit(5, poisoned, attributes);
+    const options = { circuitBreaker: true, backoff: backoff.exponential(), concurrency: 1, batchSize: 1 };
+    consumerOn(queue, { ...style(db.save), ...options }).consumer.start();
+    await sleep(ms || 500);
+    await queue.send(numbers(10));
+    await until(() => db.saved.length === 10, ms ? 5000 : 20_000);
+  });
+
+  test('a poisoned message does not take the rest of its FIFO group along while other groups flow', async () => {
+    const db = database(false);
+    const { queue, dead } = await queueWithLimit(4, ['a!', 'a1', 'a2', 'a3'], { fifo: true });
+    consumerOn(queue, { ...style(db.save), circuitBreaker: true, backoff: () => 2 }).consumer.start();
+    for (const n of numbers(30)) await sleep(300).then(() => queue.send([`b${n}`]));
+    expect(await rideOut({ db, queue, dead }, 0)).toEqual({ saved: 33, dead: 1 });
+  });
+
+  test('an outage of one FIFO group costs no message, and they keep their order', async () => {
+    const db = database();
+    const bodies = numbers(30).map((n) => `a${n}`);
+    const { queue, dead } = await queueWithLimit(5, bodies, { fifo: true });
+    consumerOn(queue, { ...style(db.save), backoff: () => 0, circuitBreaker: true }).consumer.start();
+    expect(await rideOut({ db, queue, dead }, 60_000)).toEqual({ saved: 30, dead: 0 });
+    expect(db.saved).toEqual(bodies);
+  });
+
+  test('stop does not wait for the next attempt of a kept message', async () => {
+    const db = database();
+    const { queue } = await queueWithLimit(1, ['a']);
+    const { consumer, events } = consumerOn(queue, {
+      ...style(db.save),
+      circuitBreaker: { probeSeconds: 60 },
+    });
+    consumer.start();
+    await until(() => events.handlerError.length > 0);
+    db.isDown = false;
+    await consumer.stop({ timeoutMs: 10_000 });
+    expect(db.saved).toEqual(['a']);
+  });
+
+  test('messages that are on their only receive are kept', async () => {
     const db = database();
     const { queue, dead } = await queueWithLimit(1, numbers(50));
     consumerOn(queue, { ...style(db.save), ...QUICK }).consumer.start();
-    const result = await rideOut({ db, queue, dead }, 5000);
-    expect(result.dead).toBeLessThan(5);
-    expect(result.saved).toBe(50 - result.dead);
+    expect(await rideOut({ db, queue, dead }, 5000)).toEqual({ saved: 50, dead: 0 });
   });
 
   test('pause stops the probes, resume does not close the circuit, and stop leaves every message', async () => {
@@ -133,21 +192,43 @@ describe.each(Object.entries(styles))('with a %s', (_, style) => {
     consumer.resume();
     await until(() => db.receiveCounts.length > calls);
     await sleep(200);
-    expect(db.receiveCounts).toHaveLength(calls + 1);
+    // One that is new, and one that has failed before.
+    expect(db.receiveCounts.length).toBeLessThanOrEqual(calls + 2);
     await consumer.stop();
     expect({ left: await queue.depth(), dead: await dead.depth() }).toEqual({ left: 150, dead: 0 });
   });
 });
 
-test('an outage of one FIFO group costs fewer than `failures` messages, and the rest keep their order', async () => {
+test('poisoned messages at the head of every FIFO group are let go within minutes of an outage', async () => {
   const db = database();
-  const bodies = numbers(30).map((n) => `a${n}`);
-  const { queue, dead } = await queueWithLimit(5, bodies, { fifo: true });
-  const options = { handler: db.save, backoff: () => 0, circuitBreaker: { probeSeconds: 0.02 } };
+  const { queue, dead } = await queueWithLimit(5, [...'cdefg'], { fifo: true });
+  await queue.send(['a!', 'b!']);
+  const { consumer, events } = consumerOn(queue, { handler: db.save, ...QUICK, batchSize: 1 });
+  await queue.send(['a1', 'a2', 'a3', 'a4', 'b1', 'b2', 'b3']);
+  const failed = new Set();
+  // Another consumer takes the healthy ones, so that this one sees no success.
+  consumer.on('handlerError', ({ record }) => failed.add(record.body)).start();
+  await until(() => events.circuitOpened.length > 0 && failed.size >= 5);
+  consumer.pause();
+  const other = consumerOn(queue, {
+    handler: ({ body }) => body.length === 1 || Promise.reject(new RetryLaterError(10)),
+    batchSize: 1,
+  }).consumer.start();
+  await until(() => other.counters.processed === 5);
+  await other.stop();
+  db.isDown = false;
+  consumer.resume();
+  await until(() => db.saved.length === 7, 180_000);
+  expect(await dead.depth()).toBe(2);
+}, 60_000);
+
+test('an outage of ten minutes costs a backlog no message', async () => {
+  const db = database();
+  const { queue, dead } = await queueWithLimit(5, numbers(100));
+  const options = { handler: db.save, circuitBreaker: true, backoff: backoff.exponential() };
   consumerOn(queue, options).consumer.start();
-  expect(await rideOut({ db, queue, dead }, 30_000)).toEqual({ saved: 26, dead: 4 });
-  expect(db.saved).toEqual(bodies.slice(4));
-});
+  expect(await rideOut({ db, queue, dead }, 600_000)).toEqual({ saved: 100, dead: 0 });
+}, 120_000);
 
 test('a handler that runs out of time counts', async () => {
   const options = { handler: () => new Promise(() => {}), handlerTimeoutMs: 100, ...QUICK };
@@ -185,7 +266,7 @@ test('one poisoned message never opens the circuit', async () => {
     circuitBreaker: true,
   });
   consumer.start();
-  await until(async () => (await dead.depth()) === 1);
+  await until(async () => (await dead.depth()) === 1, 150_000);
   expect(events.circuitOpened).toEqual([]);
 });
 
@@ -194,8 +275,9 @@ test('a few poisoned messages on an idle queue are dead-lettered, and the circui
   const { queue, dead } = await queueWithLimit(3, ['a!', 'b!', 'c!']);
   const { consumer, events } = consumerOn(queue, { handler: db.save, ...QUICK });
   consumer.start();
-  await until(() => events.circuitClosed.length > 0, 120_000);
-  expect(await dead.depth()).toBe(3);
+  await until(async () => (await dead.depth()) === 3, 200_000);
+  expect(events.circuitOpened).toHaveLength(1);
+  expect(consumer.health.healthy).toBe(true);
 });
 
 test("a group's member has a circuit of its own", async () => {
@@ -212,7 +294,7 @@ test("a group's member has a circuit of its own", async () => {
   expect(opened).toEqual(['down']);
 });
 
-test('an outage moves few messages down a ladder', async () => {
+test('an outage moves no message down a ladder', async () => {
   const db = database();
   const ladder = new RetryLadder(aws.sending({ name: 'outage' }));
   await ladder.create([{ visibilityTimeoutSeconds: 1 }, { visibilityTimeoutSeconds: 1 }]);
@@ -222,7 +304,7 @@ test('an outage moves few messages down a ladder', async () => {
   await sleep(5000);
   db.isDown = false;
   await until(() => db.saved.length === 50);
-  expect(group.counters['level-0'].failed).toBeLessThan(5);
+  expect(group.counters['level-0'].failed).toBe(0);
 });
 
 test.each([

@@ -1,5 +1,5 @@
 import { expect, test } from '@jest/globals';
-import { NonRetryableError } from 'sqs-large-message';
+import { NonRetryableError, withSqsLargeMessage } from 'sqs-large-message';
 import { LargeMessageProcessor } from 'sqs-large-message/batch';
 import { createWebhookHandler } from 'sqs-large-message/webhook';
 import { useAws } from '../../support/aws.js';
@@ -42,6 +42,16 @@ test('a record that a processor drops is counted as that', async () => {
   const eventHandler = new LargeMessageProcessor(aws.processing({ onMissingPayload: 'drop' })).createHandler(
     () => {},
   );
+  const { counters } = await consume(queue, 1, { eventHandler, lazy: true });
+  expect(counters).toMatchObject({ processed: 0, dropped: 1 });
+  expect(await queue.depth()).toBe(0);
+});
+
+test('a record that a wrapped handler drops is counted as that', async () => {
+  aws.proxy.on('GetObject', faults.error(404, 'NoSuchKey'));
+  const queue = await queueWith(['gone']);
+  const { s3Client, logger } = aws.processing();
+  const eventHandler = withSqsLargeMessage(() => {}, { s3Client, logger, onMissingPayload: 'drop' });
   const { counters } = await consume(queue, 1, { eventHandler, lazy: true });
   expect(counters).toMatchObject({ processed: 0, dropped: 1 });
   expect(await queue.depth()).toBe(0);

@@ -140,7 +140,7 @@ describe.each([
   });
 });
 
-test('with a circuit breaker, a line that comes before its decision says so, and a later one does not', async () => {
+test('with a circuit breaker, a line that comes before its decision says so, and a later one tells it', async () => {
   const { queue } = await queueWithLimit(1, ['a'], { offload: true });
   aws.proxy.on('GetObject', faults.error(403, 'AccessDenied'));
   consumerOn(queue, { ...styles.eventHandler(fail), circuitBreaker: true }).consumer.start();
@@ -149,7 +149,7 @@ test('with a circuit breaker, a line that comes before its decision says so, and
   const lineOf = ({ arn }) => aws.logger.lines.find((line) => line.queue === arn && line.messageId);
   await until(() => lineOf(queue) && lineOf(small.queue));
   expect(lineOf(queue).message).toMatch(/last receive, unless the circuit breaker keeps it\.$/);
-  expect(lineOf(small.queue).message).toMatch(/last receive\.$/);
+  expect(lineOf(small.queue).message).toMatch(/It is kept for another attempt/);
 });
 
 test('a consumer that may not read the redrive policy claims no last receive', async () => {
