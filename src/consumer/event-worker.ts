@@ -27,7 +27,7 @@ import { lambdaLikeContext, roomForStarts, takeTurn, type Worker, type WorkerHoo
 interface Rest {
   records: SQSRecord[];
   /** The FIFO groups that failed in earlier parts. */
-  gate: FifoGate;
+  failedGroups: (string | undefined)[];
   /** Ends the reading of the current part. */
   download?: AbortController;
   /** Set if the circuit breaker has kept one of them. */
@@ -65,7 +65,7 @@ export function eventWorker(
   });
   const add = (records: SQSRecord[]): void => {
     turns?.expect(records[0] as SQSRecord);
-    scheduler.add([{ records, gate: new FifoGate() }]);
+    scheduler.add([{ records, failedGroups: [] }]);
   };
   const window = batchWindowSeconds ? new BatchWindow(batchSize, batchWindowSeconds, add) : undefined;
   return {
@@ -89,7 +89,10 @@ function receivedBatch(
   settings: ConsumerSettings,
   { onOutcome, requestSignal, circuit }: WorkerHooks,
 ): Batch<SQSRecord, SQSRecord[]> {
-  const { records, gate, download } = rest;
+  const { records, failedGroups, download } = rest;
+  // A new one for each part, as reading also closes it behind a record that the circuit breaker then keeps.
+  const gate = new FifoGate();
+  for (const group of failedGroups) gate.fail(group);
   const startedAt = performance.now();
   // The handler gets copies, which are then dropped.
   const originals = new Map(records.map((record) => [copyRecord(record), record]));
@@ -105,7 +108,7 @@ function receivedBatch(
         ? await afterFailure(record, given, rules, settings.clients.queues, requestSignal)
         : { ...given, retryAfterSeconds };
     if (failure.fate === 'failed') {
-      gate.fail(message.group);
+      failedGroups.push(message.group);
       // The handler may still be at work on it.
       message.abort(failure.error);
     }

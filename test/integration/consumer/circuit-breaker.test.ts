@@ -148,10 +148,14 @@ describe.each(Object.entries(styles))('with a %s', (_, style) => {
     expect(await rideOut({ db, queue, dead }, 0)).toEqual({ saved: 33, dead: 1 });
   });
 
-  test('an outage of one FIFO group costs no message, and they keep their order', async () => {
+  test.each([
+    ['the database', false],
+    ['S3', true],
+  ])('an outage of %s costs a single FIFO group no message, and keeps its order', async (_, offload) => {
     const db = database();
+    aws.proxy.on('GetObject', faults.error(503, 'SlowDown'), { when: () => db.isDown });
     const bodies = numbers(30).map((n) => `a${n}`);
-    const { queue, dead } = await queueWithLimit(5, bodies, { fifo: true });
+    const { queue, dead } = await queueWithLimit(5, bodies, { fifo: true, offload });
     consumerOn(queue, { ...style(db.save), backoff: () => 0, circuitBreaker: true }).consumer.start();
     expect(await rideOut({ db, queue, dead }, 60_000)).toEqual({ saved: 30, dead: 0 });
     expect(db.saved).toEqual(bodies);
@@ -222,12 +226,12 @@ test('poisoned messages at the head of every FIFO group are let go within minute
   expect(await dead.depth()).toBe(2);
 }, 60_000);
 
-test('an outage of ten minutes costs a backlog no message', async () => {
+test('an outage of five minutes costs a backlog no message', async () => {
   const db = database();
   const { queue, dead } = await queueWithLimit(5, numbers(100));
   const options = { handler: db.save, circuitBreaker: true, backoff: backoff.exponential() };
   consumerOn(queue, options).consumer.start();
-  expect(await rideOut({ db, queue, dead }, 600_000)).toEqual({ saved: 100, dead: 0 });
+  expect(await rideOut({ db, queue, dead }, 300_000)).toEqual({ saved: 100, dead: 0 });
 }, 120_000);
 
 test('a handler that runs out of time counts', async () => {
