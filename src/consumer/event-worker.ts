@@ -27,9 +27,11 @@ import { lambdaLikeContext, roomForStarts, takeTurn, type Worker, type WorkerHoo
 interface Rest {
   records: SQSRecord[];
   /** The FIFO groups that failed in earlier parts. */
-  gate: FifoGate;
+  failedGroups: (string | undefined)[];
   /** Ends the reading of the current part. */
   download?: AbortController;
+  /** Set if the circuit breaker has kept one of them. */
+  nextAttempt?: Promise<void> | undefined;
 }
 
 /** Plays Lambda to an event handler: each receive, or each window, is one invocation, and `concurrency` of them run at once. */
@@ -57,13 +59,13 @@ export function eventWorker(
         if (!(error instanceof Postponement)) throw error;
       }
       running.delete(rest);
-      return rest.records.length > 0 ? { until: Promise.resolve() } : undefined;
+      return rest.records.length > 0 ? { until: rest.nextAttempt ?? Promise.resolve() } : undefined;
     },
     onRoom: () => hooks.onRoom?.(),
   });
   const add = (records: SQSRecord[]): void => {
     turns?.expect(records[0] as SQSRecord);
-    scheduler.add([{ records, gate: new FifoGate() }]);
+    scheduler.add([{ records, failedGroups: [] }]);
   };
   const window = batchWindowSeconds ? new BatchWindow(batchSize, batchWindowSeconds, add) : undefined;
   return {
@@ -83,10 +85,14 @@ export function eventWorker(
 /** The consumer's part in `runEvent`. Its answer is the records that wait for the next part. */
 function receivedBatch(
   handle: (ready: SQSRecord[]) => Promise<Returned>,
-  { records, gate, download }: Rest,
+  rest: Rest,
   settings: ConsumerSettings,
   { onOutcome, requestSignal, circuit }: WorkerHooks,
 ): Batch<SQSRecord, SQSRecord[]> {
+  const { records, failedGroups, download } = rest;
+  // A new one for each part, as reading also closes it behind a record that the circuit breaker then keeps.
+  const gate = new FifoGate();
+  for (const group of failedGroups) gate.fail(group);
   const startedAt = performance.now();
   // The handler gets copies, which are then dropped.
   const originals = new Map(records.map((record) => [copyRecord(record), record]));
@@ -102,7 +108,7 @@ function receivedBatch(
         ? await afterFailure(record, given, rules, settings.clients.queues, requestSignal)
         : { ...given, retryAfterSeconds };
     if (failure.fate === 'failed') {
-      gate.fail(message.group);
+      failedGroups.push(message.group);
       // The handler may still be at work on it.
       message.abort(failure.error);
     }
@@ -121,7 +127,9 @@ function receivedBatch(
       if (warning) await warnOnceFor(settings, settings.log)(warning);
       const copies = [...originals.keys()];
       const results = copies.flatMap((record) => resultOf(record, outcomes.get(record), durationMs));
-      const later = new Set([...postponed, ...toRunAgain(results, circuit)]);
+      const { again, nextAttempt } = toRunAgain(results, circuit);
+      const later = new Set([...postponed, ...again]);
+      rest.nextAttempt = nextAttempt;
       const kept = await Promise.all(
         results.map(async ({ record, outcome: given }) => {
           if (later.has(record)) return [];
