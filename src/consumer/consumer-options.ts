@@ -42,7 +42,12 @@ export interface SqsConsumerOptions<Body = string> extends ProcessingOptions {
   queueUrl: string;
   /** Handles one record. Give this or `eventHandler`. */
   handler?: RecordHandler<Body>;
-  /** A Lambda SQS handler, called with each received batch. Its `batchItemFailures` are honoured. */
+  /**
+   * A Lambda SQS handler, called with each received batch. Its `batchItemFailures` are honoured.
+   *
+   * A call that has begun goes on through `pause`, and one slow record holds up its batch. A batch over the memory
+   * budget comes in parts. Prefer `handler` for new code.
+   */
   eventHandler?: EventHandler;
   /** The most messages in one receive, up to 10, or with `batchWindowSeconds` in one batch, up to 10,000. Default 10, or `concurrency` if that is lower and `handler` is given. */
   batchSize?: number;
@@ -54,7 +59,12 @@ export interface SqsConsumerOptions<Body = string> extends ProcessingOptions {
   waitTimeSeconds?: number;
   /** How long each receive and each extension hides a message. Default: the queue's setting, or 30 if that cannot be read. */
   visibilityTimeoutSeconds?: number;
-  /** Keep held messages hidden. Default `true`. */
+  /**
+   * Keep held messages hidden. Default `true`.
+   *
+   * Even with `false`, a message that waits on a queue with a redrive policy is extended, so that its handler gets
+   * about the whole timeout.
+   */
   extendVisibility?: boolean;
   /** Give up on a message that has run this long, and abort its signal. Waiting does not count. Default 3,600. */
   maxHoldSeconds?: number;

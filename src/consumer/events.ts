@@ -21,7 +21,11 @@ export interface ConsumerEventDetails {
   stopped: object;
   /** The record as it arrived, before its payload is fetched. */
   messageReceived: { record: SQSRecord };
-  /** The handler succeeded and SQS has confirmed the deletion. */
+  /**
+   * The handler succeeded and SQS has confirmed the deletion.
+   *
+   * While this event has a listener, a payload counts against `maxBatchBytes` until it is emitted.
+   */
   messageProcessed: { record: SQSRecord; durationMs: number };
   /** Follows each of the three record errors below. Only a `failed` record returns to the queue. */
   messageFailed: RecordFailure & { fate: 'failed' | 'dropped' | 'dead-lettered' };
@@ -54,11 +58,15 @@ export interface Emitter {
 
 /** What a consumer has done since it was made, and what it is doing. */
 export interface ConsumerCounters {
+  /** Deliveries from SQS. */
   received: number;
+  /** Messages that succeeded and were acknowledged. */
   processed: number;
-  /** Attempts that failed, so that the message returned to the queue. */
+  /** Attempts that failed, so that the message returned to the queue. That includes a last one, after which SQS moves it. */
   failed: number;
+  /** Messages that the library sent to `deadLetterQueueUrl`. */
   deadLettered: number;
+  /** Messages that `onMissingPayload` dropped. */
   dropped: number;
   /** Handlers running now. */
   running: number;

@@ -93,7 +93,12 @@ export class SqsConsumer<Handled = string, Body = string> extends EventEmitter<C
     this.#run?.resume();
   }
 
-  /** Finishes and acknowledges running work, gives back what has not started, and closes default clients. */
+  /**
+   * Finishes and acknowledges running work, gives back what has not started, and closes default clients.
+   *
+   * Without a redrive policy the open poll is cut off, and a message that it would have got stays hidden until its
+   * visibility timeout ends. The policy is read once for each `start`.
+   */
   async stop(options: StopOptions = {}): Promise<void> {
     const timeoutMs = stopTimeoutMs(options);
     if (!this.#run) return;

@@ -9,7 +9,11 @@ export interface RecordContext extends Context {
   signal: AbortSignal;
 }
 
-/** Handles one record. Returning acknowledges it; throwing does not. */
+/**
+ * Handles one record. Returning acknowledges it; throwing does not.
+ *
+ * Whatever it returns acknowledges, even a list from `Promise.allSettled` with rejections.
+ */
 export type RecordHandler<Body = string> = (record: TypedRecord<Body>, context: RecordContext) => unknown;
 
 /** Wraps the handling of one record. Returning without calling `next` acknowledges it. */

@@ -12,7 +12,12 @@ export interface ProcessingOptions extends ReadOptions {
   backoff?: Backoff;
   /** Where a `NonRetryableError` sends its message. Default: nowhere, so that it is an ordinary failure. */
   deadLetterQueueUrl?: string;
-  /** Fail a record whose fetch, middleware and handler together take longer, and abort its signal. Default: no limit. */
+  /**
+   * Fail a record whose fetch, middleware and handler together take longer, and abort its signal. Default: no limit.
+   *
+   * In a consumer, waiting for a handler, memory, a socket or a lock does not count. With an `eventHandler` it limits
+   * the call, and so its whole batch.
+   */
   handlerTimeoutMs?: number;
   /** Default: a client for the queue's region, from the environment. */
   sqsClient?: SQSClient;
