@@ -46,8 +46,11 @@ function describeCommand(name: string): string {
   if (!command) throw new Error(`There is no command ${name}.`);
   const earlier = program.commands.slice(0, Math.max(0, program.commands.indexOf(command)));
   const firstWith = ({ flags, description }: Option): Command | undefined =>
-    earlier.find(({ options }) =>
-      options.some((each) => each.flags === flags && each.description === description),
+    // What `--json` prints differs from command to command.
+    earlier.find(
+      ({ options }) =>
+        flags !== '--json' &&
+        options.some((each) => each.flags === flags && each.description === description),
     );
   const rows = command.options
     .filter((option) => !firstWith(option))

@@ -1,3 +1,4 @@
+import { createHash } from 'node:crypto';
 import { nameIn } from '../arn.js';
 import { explain } from '../failure.js';
 import { type Finding, fail, forEach, ok, orSkipped, skipped, warn } from './check.js';
@@ -141,6 +142,8 @@ function lacking({ statements }: Role, actions: readonly string[], resource: str
 /** Each resource has a policy name of its own, as the command replaces a policy of the same name. */
 function grant({ account }: Deployment, role: Role, policyName: string, statement: Statement): string {
   const policy = JSON.stringify({ Version: '2012-10-17', Statement: [{ Effect: 'Allow', ...statement }] });
-  const names = ['--role-name', role.name, '--policy-name', policyName];
+  // The command replaces a policy of the same name, such as an earlier fix.
+  const digest = createHash('sha256').update(policy).digest('hex').slice(0, 8);
+  const names = ['--role-name', role.name, '--policy-name', `${policyName}-${digest}`];
   return account.awsCommand(['iam', 'put-role-policy', ...names, '--policy-document', policy]);
 }

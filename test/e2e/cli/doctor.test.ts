@@ -610,6 +610,16 @@ describe('--role', () => {
     ]);
   });
 
+  test('a fix for a second prefix does not replace that for the first', async () => {
+    const [{ Arn }, queue] = [await addRole(allow('sqs:*', '*')), await aws.queue()];
+    const check = (prefix) => doctor(queue, '--role', Arn, '--bucket', aws.bucket, '--key-prefix', prefix);
+    for (const prefix of ['a/', 'b/']) {
+      const [, , , RoleName, , PolicyName, , PolicyDocument] = wordsOf(ofRoles(await check(prefix))[0].fix);
+      await iam.send(new PutRolePolicyCommand({ RoleName, PolicyName, PolicyDocument }));
+    }
+    expect(statusesOf(await check('a/'))).toEqual(['ok', 'ok']);
+  });
+
   test("does not take a role of the same name for another account's", async () => {
     const { Arn } = await addRole(reading(), allow('sqs:*', '*'));
     const result = await doctor(await aws.queue(), '--role', Arn.replace('123456789012', '111111111111'));
