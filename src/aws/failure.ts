@@ -58,8 +58,13 @@ export function isDigestUnavailable(error: unknown): boolean {
 
 /** Whether the same request may succeed if it is made again. */
 export function isTransient(error: unknown): boolean {
+  return !isSetupError(error) && isTransientOnceSetUp(error);
+}
+
+/** The same for a client that lacks nothing. */
+export function isTransientOnceSetUp(error: unknown): boolean {
   const name = (error as SdkError | undefined)?.name;
-  if (isSetupError(error) || isDigestUnavailable(error)) return false;
+  if (isDigestUnavailable(error)) return false;
   if (!wasDeclined(error) || isClockSkew(error)) return true;
   return [408, 429].includes(statusOf(error) ?? 0) || name === 'RequestTimeout' || isThrottling(name);
 }

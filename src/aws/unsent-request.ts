@@ -1,7 +1,6 @@
 import { toError } from '../base/errors.js';
+import { CONNECTION_REMEDY, isConnectionFailure } from './connection-failure.js';
 import { type Client, type Command, type MiddlewareStack, sendCommand } from './dead-sockets.js';
-
-const CERTIFICATE_REFUSED = /CERT|^UNABLE_TO_VERIFY/;
 
 /** What to do about errors that the SDK raises before it makes a request. */
 const SETUP_REMEDIES: readonly (readonly [pattern: RegExp, remedy: string])[] = [
@@ -84,16 +83,12 @@ export function isSetupError(error: unknown): boolean {
 
 /** A sentence about what would let the request leave, if that is known. */
 export function remedyFor(error: unknown): string | undefined {
-  return couldNotConnect(error) ? "Check the client's endpoint and the network." : setupRemedy(error);
+  return couldNotConnect(error) ? CONNECTION_REMEDY : setupRemedy(error);
 }
 
 /** Whether an attempt failed before there was a connection to write to. */
 export function couldNotConnect(error: unknown): boolean {
-  if (fates.get(error as object)?.unconnected) return true;
-  const { code = '', syscall, errors } = toError(error) as NodeJS.ErrnoException & { errors?: unknown };
-  // Node tries each address of a name, and reports them together.
-  if (Array.isArray(errors) && errors.length > 0) return errors.every(couldNotConnect);
-  return syscall === 'connect' || syscall === 'getaddrinfo' || CERTIFICATE_REFUSED.test(code);
+  return fates.get(error as object)?.unconnected || isConnectionFailure(error);
 }
 
 function setupRemedy(error: unknown): string | undefined {

@@ -12,9 +12,9 @@ export interface Lease {
 
 /** Shares out a limited amount, such as bytes of memory or sockets: first come, first served. */
 export class Budget {
-  readonly total: number;
+  declare readonly total: number;
   /** What one user may have while nobody else has any. It can be more than the total. */
-  readonly largest: number;
+  declare readonly largest: number;
   /** Called when someone has to wait, to give back what was taken ahead of need. */
   readonly onShortage = new Set<() => void>();
   #free: number;

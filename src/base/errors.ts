@@ -45,13 +45,13 @@ export class FailedProcessingLargePayloadError extends LargeMessageError {
   }
 
   override readonly name = 'FailedProcessingLargePayloadError';
-  readonly code: PayloadErrorCode;
+  declare readonly code: PayloadErrorCode;
   /** The message that holds the pointer. */
-  readonly messageId: string;
+  declare readonly messageId: string;
   /** Absent when the message names no object. */
-  readonly bucket: string | undefined;
+  declare readonly bucket: string | undefined;
   /** Absent when the message names no object. */
-  readonly key: string | undefined;
+  declare readonly key: string | undefined;
 
   constructor(message: string, details: PayloadErrorDetails) {
     super(message, details);
@@ -69,7 +69,7 @@ export class UnfinishedRecordError extends LargeMessageError {
   }
 
   override readonly name = 'UnfinishedRecordError';
-  readonly code: 'GROUP_BLOCKED' | 'OUT_OF_TIME' | 'STOPPED';
+  declare readonly code: 'GROUP_BLOCKED' | 'OUT_OF_TIME' | 'STOPPED';
 
   constructor(code: UnfinishedRecordError['code'], message: string) {
     super(message);
@@ -85,7 +85,7 @@ export class NonRetryableError extends LargeMessageError {
 
   override readonly name = 'NonRetryableError';
   /** `BODY_INVALID` when the body failed parsing or validation. */
-  readonly code: 'NON_RETRYABLE' | 'BODY_INVALID';
+  declare readonly code: 'NON_RETRYABLE' | 'BODY_INVALID';
 
   constructor(
     message = 'The record cannot succeed.',
@@ -105,7 +105,7 @@ export class RetryLaterError extends LargeMessageError {
   override readonly name = 'RetryLaterError';
   readonly code = 'RETRY_LATER';
   /** Cut down, when applied, to what is left of SQS's 12 hours. */
-  readonly delaySeconds: number;
+  declare readonly delaySeconds: number;
 
   constructor(delaySeconds: number, options: ErrorOptions & { message?: string } = {}) {
     if (typeof delaySeconds !== 'number' || !(delaySeconds >= 0)) {
@@ -156,7 +156,7 @@ export class Postponement extends Error {
   }
 
   override readonly name = 'Postponement';
-  readonly delayMs: number;
+  declare readonly delayMs: number;
 
   constructor(message: string, delayMs = 0) {
     super(message);

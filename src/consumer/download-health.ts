@@ -38,6 +38,7 @@ export class DownloadHealth {
   watch(access: ReadAccess): ReadAccess {
     return {
       preload: (log) => access.preload(log),
+      adviceFor: (error) => access.adviceFor(error),
       connect: async () => this.#watched(await access.connect()),
     };
   }

@@ -19,7 +19,7 @@ const WRAP_UP_SHARE = 0.2;
  */
 export class Parts {
   /** The records that are still to be read. */
-  rest: readonly object[];
+  declare rest: readonly object[];
   /** How many parts have begun. It stays 0 for a batch that fits. */
   count = 0;
   readonly #records: readonly object[];

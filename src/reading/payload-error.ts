@@ -8,11 +8,11 @@ import type { ReadSettings } from './read-options.js';
 /** The public error for whatever stopped a payload from being read. */
 export function payloadError(
   message: ReceivedMessage,
-  { formats }: ReadSettings,
+  { formats, s3 }: ReadSettings,
   thrown: unknown,
 ): FailedProcessingLargePayloadError {
   if (thrown instanceof FailedProcessingLargePayloadError) return thrown;
-  const { code, message: predicate, cause } = toFault(thrown);
+  const { code, message: predicate, cause } = toFault(thrown, s3);
   const pointer = message.findPointer(formats)?.pointer;
   const location = pointer?.location;
   const subject = pointer ? `Payload ${location ? `${uriOf(location)} ` : ''}of message` : 'Message';

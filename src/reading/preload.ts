@@ -29,7 +29,11 @@ const WARM_UP_TRANSPORT: Transport = {
   },
 };
 
-export const WARM_UP_ACCESS: ReadAccess = { connect: async () => WARM_UP_TRANSPORT, preload() {} };
+export const WARM_UP_ACCESS: ReadAccess = {
+  connect: async () => WARM_UP_TRANSPORT,
+  preload() {},
+  adviceFor: () => '',
+};
 
 /** Has Node compile a download's code, which it does on first use. No request, log line or trace comes of it. */
 function warmUpDownload(): void {

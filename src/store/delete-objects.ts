@@ -5,7 +5,6 @@ import { describeError, toError } from '../base/errors.js';
 import type { S3Location } from '../pointer/pointer.js';
 import type { Log } from '../telemetry/logging.js';
 import { withTimeLimit } from '../time/deadline.js';
-import { adviceFor } from './s3-advice.js';
 import { type Operations, type ReadAccess, SHARED_METADATA } from './transport.js';
 
 const KEYS_PER_REQUEST = 1000;
@@ -58,7 +57,7 @@ export async function deleteObjects(
       const head = await send('HeadObject', { Bucket: bucket, Key: key });
       return head.Metadata?.[SHARED_METADATA] !== 'true';
     } catch (error) {
-      if (statusOf(error) !== 404) await leftBehind({ bucket, key, reason: reasonOf(error) });
+      if (statusOf(error) !== 404) await leftBehind({ bucket, key, reason: reasonOf(error, s3) });
       return false;
     }
   };
@@ -68,7 +67,7 @@ export async function deleteObjects(
       await send('DeleteObject', { Bucket: bucket, Key: key });
       withoutBulkDelete.add((await s3.connect()).client);
     } catch (error) {
-      await leftBehind({ bucket, key, reason: reasonOf(error) });
+      await leftBehind({ bucket, key, reason: reasonOf(error, s3) });
     }
   };
 
@@ -84,7 +83,7 @@ export async function deleteObjects(
       }
     } catch (error) {
       if (refusesBulkDelete(error)) return keys.map((key) => ({ bucket, key }));
-      await leftBehind({ bucket, keys, reason: reasonOf(error) });
+      await leftBehind({ bucket, keys, reason: reasonOf(error, s3) });
     }
     return [];
   };
@@ -109,6 +108,6 @@ function refusesBulkDelete(error: unknown): boolean {
   return [400, 405, 411, 501].includes(statusOf(error) ?? 0) || isDigestUnavailable(error);
 }
 
-function reasonOf(error: unknown): string {
-  return describeError(error) + adviceFor(error);
+function reasonOf(error: unknown, s3: ReadAccess): string {
+  return describeError(error) + s3.adviceFor(error);
 }

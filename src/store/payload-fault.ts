@@ -1,11 +1,11 @@
-import { isClockSkew, isTransient, statusOf } from '../aws/failure.js';
+import { isClockSkew, isTransientOnceSetUp, statusOf } from '../aws/failure.js';
 import { kmsAdvice } from '../aws/kms.js';
 import { describeError, type PayloadErrorCode, toError } from '../base/errors.js';
-import { adviceFor } from './s3-advice.js';
+import type { ReadAccess, Transport } from './transport.js';
 
 /** Why a payload cannot be read. The message completes the sentence "Payload X of message Y …". */
 export class PayloadFault extends Error {
-  readonly code: PayloadErrorCode;
+  declare readonly code: PayloadErrorCode;
 
   constructor(code: PayloadErrorCode, predicate: string, cause?: unknown) {
     super(predicate, { cause });
@@ -27,12 +27,12 @@ export function notValid(encoding: string, reason: string, cause?: unknown): Pay
 }
 
 /** Whether another download may succeed. */
-export function mayDownloadAgain(error: unknown): boolean {
-  return !(error instanceof PayloadFault) && isTransient(error);
+export function mayDownloadAgain(error: unknown, s3?: Transport): boolean {
+  return !(error instanceof PayloadFault) && !s3?.isSetupError?.(error) && isTransientOnceSetUp(error);
 }
 
 /** Explains an error from S3 or the network. */
-export function toFault(error: unknown): PayloadFault {
+export function toFault(error: unknown, s3: ReadAccess): PayloadFault {
   if (error instanceof PayloadFault) return error;
   const { name, message } = toError(error);
   if (name === 'NoSuchKey') {
@@ -62,7 +62,7 @@ export function toFault(error: unknown): PayloadFault {
     );
   }
   return unavailable(
-    `could not be downloaded (${describeError(error)}).${adviceFor(error)}${kmsAdvice(error, 'receive', 'bucket')}`,
+    `could not be downloaded (${describeError(error)}).${s3.adviceFor(error)}${kmsAdvice(error, 'receive', 'bucket')}`,
     error,
   );
 }

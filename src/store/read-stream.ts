@@ -28,7 +28,7 @@ export async function openChunks(
   const open = (range?: { Range: string; IfMatch: string | undefined }): Promise<OpenObject> =>
     retry(
       () => getObject(s3, { Bucket: bucket, Key: key, ...range }, timeouts, signal),
-      mayDownloadAgain,
+      (error) => mayDownloadAgain(error, s3),
       signal,
     );
 

@@ -57,7 +57,7 @@ export function downloadText(s3: Transport, location: S3Location, download: Down
       object.close();
     }
   };
-  return retry(attempt, mayDownloadAgain, download.signal);
+  return retry(attempt, (error) => mayDownloadAgain(error, s3), download.signal);
 }
 
 /** Unpacks a payload that travelled in the message itself. */

@@ -2,6 +2,7 @@ import type { GetObjectCommand, GetObjectCommandOutput, S3Client, S3ClientConfig
 import { endpointFromEnvironment, payloadPool } from '../aws/client-defaults.js';
 import { sendCommand } from '../aws/dead-sockets.js';
 import { defaultClient } from '../aws/default-client.js';
+import { isSetupError } from '../aws/unsent-request.js';
 import { agentInUse, leaveChecksumToReader } from '../runtime/internals.js';
 import { loadSdk } from '../runtime/loading.js';
 import { warmUpClient } from '../runtime/sdk-warm-up.js';
@@ -10,6 +11,7 @@ import type { Log } from '../telemetry/logging.js';
 import { defaultS3 } from './default-s3.js';
 import { commandsForFake, FAKE_CLIENT } from './fake-commands.js';
 import { getAsStored } from './fetched-body.js';
+import { adviceFor } from './s3-advice.js';
 import type { ReadAccess, Transport } from './transport.js';
 
 type Api = typeof import('./s3-api.js');
@@ -57,6 +59,10 @@ export class S3Access implements ReadAccess {
     );
   }
 
+  adviceFor(error: unknown): string {
+    return adviceFor(error);
+  }
+
   /** Closes the sockets of a client that was made here. The user's client is left alone. */
   close(): void {
     this.#made?.destroy();
@@ -83,6 +89,7 @@ function connection(api: Api, client: S3Client, verifiesChecksums: boolean): S3C
     api,
     client,
     verifiesChecksums,
+    isSetupError,
     agent: () => agentInUse(client),
     send(name, input, signal) {
       const Command = api[`${name}Command`] as typeof GetObjectCommand;

@@ -1,15 +1,15 @@
-import { isClockSkew, statusOf } from '../aws/failure.js';
+import { statusOf } from '../aws/failure.js';
 import { remedyFor } from '../aws/unsent-request.js';
+import { anyTransportAdvice } from './transport-advice.js';
 
 interface WithResponse {
   $response?: { headers?: Record<string, string> };
 }
 
-/** What to do about an error that any request to S3 can meet, with a space before it. Empty if nothing is known. */
+/** What to do about an error that any request to S3 through the SDK can meet, with a space before it. Empty if nothing is known. */
 export function adviceFor(error: unknown): string {
-  if (isClockSkew(error)) return " Check this machine's clock.";
   const advice = regionAdvice(error) ?? remedyFor(error);
-  return advice ? ` ${advice}` : '';
+  return advice ? ` ${advice}` : anyTransportAdvice(error);
 }
 
 function regionAdvice(error: unknown): string | undefined {

@@ -21,6 +21,8 @@ export interface Transport {
     input: Operations[Name]['input'],
     signal: AbortSignal,
   ): Promise<Operations[Name]['output']>;
+  /** Whether an error means that the SDK's client lacks something that every request needs. */
+  isSetupError?(error: unknown): boolean;
   /** The same for all transports that reach one store through one client. */
   readonly client: object;
   /** The pool of sockets, if it is known. */
@@ -34,4 +36,6 @@ export interface ReadAccess {
   connect(): Promise<Transport>;
   /** Connects ahead of need, and logs it if that fails. */
   preload(log: Log): void;
+  /** What to do about an error of its requests, with a space before it. Empty if nothing is known. */
+  adviceFor(error: unknown): string;
 }

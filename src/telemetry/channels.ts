@@ -48,12 +48,12 @@ export type Wrapper = (run: () => void) => void;
 
 /** What a subscriber gets, at the start and again at the end. */
 export class Operation<Details> {
-  readonly details: Details;
+  declare readonly details: Details;
   /** The `metrics` option of the entry point. */
-  readonly metrics: MetricsTarget | undefined;
+  declare readonly metrics: MetricsTarget | undefined;
   readonly startedAt = performance.now();
-  durationMs: number | undefined;
-  error: Error | undefined;
+  declare durationMs: number | undefined;
+  declare error: Error | undefined;
   readonly #end: Channel;
   readonly #wrappers: Wrapper[] = [];
 
@@ -94,8 +94,8 @@ export class Operation<Details> {
 
 /** The two channels of one kind of operation. With no subscriber they cost a check, and nothing is built. */
 class OperationChannels<Details> {
-  readonly start: Channel;
-  readonly end: Channel;
+  declare readonly start: Channel;
+  declare readonly end: Channel;
 
   constructor(name: OperationName) {
     this.start = channel(`sqs-large-message:${name}:start`);

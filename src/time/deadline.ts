@@ -10,7 +10,7 @@ export class TimeLimitError extends Error {
 /** How long is left. That is asked anew each time, as waits can move a deadline. `withTimeLimit` makes a signal of it. */
 export class Deadline {
   static readonly NONE: Deadline = new Deadline(() => Number.POSITIVE_INFINITY);
-  readonly leftMs: () => number;
+  declare readonly leftMs: () => number;
 
   constructor(leftMs: () => number) {
     this.leftMs = leftMs;

@@ -29,7 +29,7 @@ export class HttpClient {
   readonly #regions = new BoundedMap<string, string>(MAX_BUCKETS);
   #clockOffsetMs = 0;
   /** The pool of the last request. */
-  agent: Agent | undefined;
+  declare agent: Agent | undefined;
 
   /** Gives a successful response, whose body the caller must read or destroy. */
   send(request: Request, signal: AbortSignal): Promise<IncomingMessage> {

@@ -3,6 +3,7 @@ import { ConfigurationError, tryReading } from '../../base/errors.js';
 import { warmUpSockets } from '../../runtime/socket-warm-up.js';
 import { defaultS3 } from '../default-s3.js';
 import type { ReadAccess, Transport } from '../transport.js';
+import { anyTransportAdvice } from '../transport-advice.js';
 import { HttpClient } from './http-client.js';
 import { OPERATIONS } from './operations.js';
 
@@ -28,6 +29,7 @@ function toFakeStore(fake: S3Client): Transport {
 }
 
 const access: ReadAccess = {
+  adviceFor: anyTransportAdvice,
   async connect() {
     const { replacement } = defaultS3();
     return replacement ? toFakeStore(replacement) : overHttps;

@@ -1,3 +1,4 @@
+import { S3Client } from '@aws-sdk/client-s3';
 import { expect, test } from '@jest/globals';
 import { readPayload } from 'sqs-large-message';
 import { SqsProducer } from 'sqs-large-message/sqs';
@@ -70,4 +71,16 @@ test('refuses what is no message, and options that do not apply', async () => {
 test('it reads a message to which a consumer library has added methods', async () => {
   const { body: Body } = await aws.largeRecord('a');
   expect(await readPayload({ MessageId: 'a', Body, ack() {} }, aws.reading())).toBe('payload of a');
+});
+
+test('names the remedy for a client without credentials, and does not try again', async () => {
+  let attempts = 0;
+  const credentials = async () => {
+    attempts++;
+    throw Object.assign(new Error('None were found.'), { name: 'CredentialsProviderError' });
+  };
+  const s3Client = new S3Client({ endpoint: aws.endpoint, region: 'us-east-1', credentials });
+  const reading = readPayload(await aws.largeRecord('a'), aws.reading({ s3Client }));
+  await expect(reading).rejects.toThrow('Give the process AWS credentials');
+  expect(attempts).toBe(1);
 });
