@@ -34,10 +34,10 @@ export function anInteger(min: number, max: number): Rule {
   };
 }
 
-export function aNumber(min: number): Rule {
+export function aNumber(min: number, max: number = Number.MAX_VALUE): Rule {
   return {
-    expected: `a number of ${min} or more`,
-    accepts: (value) => Number.isFinite(value) && (value as number) >= min,
+    expected: `a number ${max === Number.MAX_VALUE ? `of ${min} or more` : `from ${min} to ${max}`}`,
+    accepts: (value) => typeof value === 'number' && value >= min && value <= max,
   };
 }
 

@@ -5,7 +5,7 @@ import type { CircuitBreakerOptions } from './consumer-options.js';
 import { FailingGroups } from './failing-groups.js';
 import { FailureStreak } from './failure-streak.js';
 import { MAX_GROWTH, Probes } from './probes.js';
-import { mayGiveBackUntried } from './source-queue.js';
+import { isShortOfReceives, mayGiveBackUntried } from './source-queue.js';
 import { Suspects } from './suspects.js';
 
 /** After so long with nothing to try, there is nothing left that would tell whether the outage goes on. */
@@ -98,16 +98,17 @@ export class CircuitBreaker {
   }
 
   /**
-   * Whether a message that has failed stays with the consumer for another attempt, which costs it no receive. While
-   * the circuit is closed, that is only one on its last receive, whose failure may be the first of an outage.
+   * Whether a message that has failed stays with the consumer for another attempt, which costs it no receive. One
+   * that is short of receives stays even while the circuit is closed, as its failure may be the first of an outage:
+   * a probe would take its last receive, which `stop` cannot give back.
    */
   keeps(attempt: Attempt): boolean {
     const { message } = attempt;
     const dependency = blamedFor(attempt);
     if (!dependency || this.#stopped.signal.aborted || this.#suspects.isGivenUp(message)) return false;
     const isKept = this.#open
-      ? !mayGiveBackUntried(message)
-      : message.isOnLastReceive && !this.#streaks[dependency].isAtFault(message.id);
+      ? isShortOfReceives(message) || !mayGiveBackUntried(message)
+      : isShortOfReceives(message) && !this.#streaks[dependency].isAtFault(message.id);
     if (isKept) this.#suspects.add(message);
     return isKept;
   }

@@ -7,11 +7,11 @@ import {
   aBoolean,
   aDurationMs,
   aFunction,
+  aNumber,
   anInteger,
   aQueueUrl,
   checkOptions,
   checkValue,
-  type Rule,
   type Rules,
   required,
 } from '../base/options.js';
@@ -26,12 +26,10 @@ import { QueueAccess } from '../queue/queue-access.js';
 import { MAX_VISIBILITY_SECONDS } from '../queue/visibility.js';
 import { consumerBudget } from '../reading/limits.js';
 import { S3Access } from '../store/s3-access.js';
+import { MAX_ENTRIES } from '../time/batcher.js';
 import { DownloadHealth } from './download-health.js';
 import type { EventName } from './events.js';
 import { RateLimit } from './rate-limit.js';
-
-/** SQS's limit. */
-export const MAX_RECEIVE_SIZE = 10;
 
 /** Any Lambda handler for SQS that does not answer through a callback. */
 export type EventHandler = (event: SQSEvent, context: RecordContext, callback: never) => unknown;
@@ -94,8 +92,8 @@ export const CONSUMER_RULES: Rules<SqsConsumerOptions> = {
   handler: aFunction,
   eventHandler: aFunction,
   batchSize: anInteger(1, 10_000),
-  batchWindowSeconds: aNumberFrom(0, 300),
-  maxPerSecond: aNumberFrom(0.001, 1_000_000),
+  batchWindowSeconds: aNumber(0, 300),
+  maxPerSecond: aNumber(0.001, 1_000_000),
   waitTimeSeconds: anInteger(0, 20),
   visibilityTimeoutSeconds: anInteger(1, MAX_VISIBILITY_SECONDS),
   extendVisibility: aBoolean,
@@ -109,15 +107,8 @@ export const CONSUMER_RULES: Rules<SqsConsumerOptions> = {
 
 const CIRCUIT_RULES: Rules<CircuitBreakerOptions> = {
   failures: anInteger(1, 10_000),
-  probeSeconds: aNumberFrom(0.001, 3600),
+  probeSeconds: aNumber(0.001, 3600),
 };
-
-function aNumberFrom(min: number, max: number): Rule {
-  return {
-    expected: `a number from ${min} to ${max}`,
-    accepts: (value) => typeof value === 'number' && value >= min && value <= max,
-  };
-}
 
 /** The clients of one consumer, or of a group. Default ones lose their sockets when the last user stops. */
 export class Clients {
@@ -154,9 +145,6 @@ export interface Membership {
 /** The key of a `Membership` in a member's options. As a symbol it is no option that users would see. */
 export const MEMBERSHIP: unique symbol = Symbol('membership');
 
-/** Set in the options of a ladder's group, whose messages move on where others are dead-lettered. */
-export const OF_LADDER: unique symbol = Symbol('of ladder');
-
 export interface ConsumerSettings extends ProcessingSettings {
   queueUrl: string;
   handler: RecordHandler<never> | undefined;
@@ -165,7 +153,6 @@ export interface ConsumerSettings extends ProcessingSettings {
   batchWindowSeconds: number;
   rateLimit: RateLimit | undefined;
   downloads: DownloadHealth;
-  isLadderLevel: boolean;
   waitTimeSeconds: number | undefined;
   visibilityTimeoutSeconds: number | undefined;
   extendVisibility: boolean;
@@ -201,7 +188,6 @@ export function consumerSettings(options: SqsConsumerOptions<never>): ConsumerSe
     downloads,
     batchWindowSeconds,
     rateLimit: membership?.rateLimit ?? rateLimitOf(options),
-    isLadderLevel: OF_LADDER in options,
     sharedBudget: membership?.budget ?? consumerBudget(options),
     queueUrl,
     handler,
@@ -232,7 +218,7 @@ function checkBatching({ handler, batchSize = 1, batchWindowSeconds }: SqsConsum
     );
   }
   if (batchWindowSeconds) return;
-  const rule = anInteger(1, MAX_RECEIVE_SIZE);
+  const rule = anInteger(1, MAX_ENTRIES);
   checkValue('SqsConsumer: option "batchSize"', batchSize, {
     ...rule,
     expected: `${rule.expected} without "batchWindowSeconds"`,

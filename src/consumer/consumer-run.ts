@@ -15,7 +15,7 @@ import { Pace } from './pace.js';
 import { Poller } from './poller.js';
 import { receiveSize } from './receive-size.js';
 import { reportedCircuit } from './reported-circuit.js';
-import { mayGiveBackUntried, openSourceQueue } from './source-queue.js';
+import { isShortOfReceives, mayGiveBackUntried, openSourceQueue } from './source-queue.js';
 import { Turns } from './turns.js';
 import { UnsettledMessages } from './unsettled-messages.js';
 import { recordWorker, type Worker, type WorkerHooks } from './worker.js';
@@ -130,6 +130,10 @@ export class ConsumerRun {
     this.#settings.clients.release();
   }
 
+  get #isStopping(): boolean {
+    return this.#phase === 'stopping' || this.#phase === 'aborting';
+  }
+
   #nextSize(requested: number): number {
     if (this.#phase !== 'running') return 0;
     const parts = {
@@ -178,7 +182,7 @@ export class ConsumerRun {
   /** A consumer that is stopping sets aside what may go back untried, and still runs the rest while it has time. */
   #take(records: SQSRecord[]): void {
     const { scheduler } = this.#worker;
-    const isStopping = this.#phase === 'stopping' || this.#phase === 'aborting';
+    const isStopping = this.#isStopping;
     if (isStopping) scheduler.pause();
     if (records.length > 0) this.#worker.take(records);
     if (isStopping || this.#breaker?.isOpen) this.#worker.flush?.();
@@ -195,6 +199,8 @@ export class ConsumerRun {
     const message = messageOf(record);
     // It would only stand in the way of the next probe again.
     if (this.#phase === 'running' && this.#breaker?.hasFailed(message)) return false;
+    // A probe would take its last receive.
+    if (!this.#isStopping && this.#breaker?.isOpen && isShortOfReceives(message)) return false;
     // It waits because of an option, which must not cost it a receive.
     const isOwedStart = (this.#turns || this.#settings.batchWindowSeconds > 0) && message.hiddenMs > 0;
     return this.#phase === 'aborting' || (!isOwedStart && mayGiveBackUntried(message));

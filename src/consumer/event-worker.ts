@@ -13,14 +13,15 @@ import { afterFailure } from '../processing/after-failure.js';
 import type { RecordContext } from '../processing/handler.js';
 import { afterPause, runWithinLimits } from '../processing/run-record.js';
 import { Scheduler } from '../processing/scheduler.js';
-import { reportFailure } from '../reading/report-failure.js';
+import { reportFailure, tellOnError } from '../reading/report-failure.js';
 import { observe } from '../telemetry/channels.js';
 import { warnOnceFor } from '../telemetry/logging.js';
 import { waitForTurn } from '../time/blocked-loop.js';
 import { Deadline, sharedController } from '../time/deadline.js';
 import { BatchWindow } from './batch-window.js';
-import { resultOf, toRunAgain } from './call-results.js';
+import { namesNoCause, resultOf, toRunAgain } from './call-results.js';
 import type { ConsumerSettings, EventHandler } from './consumer-options.js';
+import type { Turns } from './turns.js';
 import { lambdaLikeContext, roomForStarts, takeTurn, type Worker, type WorkerHooks } from './worker.js';
 
 /** What is left of one batch. What does not fit in the memory budget at once is handed over in parts. */
@@ -45,7 +46,7 @@ export function eventWorker(
   const { circuit, turns } = hooks;
   const handle = async (ready: SQSRecord[]): Promise<Returned> => {
     if (turns && ready.length > 0) await takeTurn(turns, scheduler, ready);
-    return call(eventHandler, ready, settings);
+    return call(eventHandler, ready, settings, turns);
   };
   const scheduler: Scheduler<Rest> = new Scheduler<Rest>(concurrency, {
     admit: circuit && (({ records }) => circuit.admit(records[0] as SQSRecord)),
@@ -100,7 +101,7 @@ function receivedBatch(
   // One error for a whole batch must not dead-letter every record in it.
   const rules = records.length > 1 ? { ...settings, deadLetterQueueUrl: undefined } : settings;
 
-  const fail = async (record: SQSRecord, given: Failure, isReported: boolean): Promise<Failure> => {
+  const fail = async (record: SQSRecord, given: Failure, report?: typeof reportFailure): Promise<Failure> => {
     const message = messageOf(record);
     const { retryAfterSeconds } = message;
     const failure =
@@ -112,7 +113,7 @@ function receivedBatch(
       // The handler may still be at work on it.
       message.abort(failure.error);
     }
-    if (!isReported) await reportFailure(record, failure, settings, Deadline.NONE);
+    await report?.(record, failure, settings, Deadline.NONE);
     return failure;
   };
 
@@ -131,11 +132,16 @@ function receivedBatch(
       const later = new Set([...postponed, ...again]);
       rest.nextAttempt = nextAttempt;
       const kept = await Promise.all(
-        results.map(async ({ record, outcome: given }) => {
+        results.map(async ({ record, outcome: given, innerError }) => {
           if (later.has(record)) return [];
           const original = originals.get(record) as SQSRecord;
           const mustDecide = given.error && given === outcomes.get(record);
-          const outcome = mustDecide ? await fail(record, given, failures.has(record)) : given;
+          // An entry point inside the handler has logged the cause and the fate, and the response adds nothing to them.
+          const isLogged = innerError && (innerError === given.error || namesNoCause(response));
+          const report = isLogged ? tellOnError : reportFailure;
+          const outcome = mustDecide
+            ? await fail(record, given, failures.has(record) ? undefined : report)
+            : given;
           return [onOutcome(original, { ...outcome, record, durationMs })];
         }),
       );
@@ -150,6 +156,7 @@ async function call(
   eventHandler: EventHandler,
   ready: SQSRecord[],
   settings: ConsumerSettings,
+  turns: Turns | undefined,
 ): Promise<Returned> {
   const [first] = ready;
   if (!first) return { value: undefined };
@@ -172,7 +179,9 @@ async function call(
   for (const message of messages) message.start();
   const value = await observe(beginBatch({ all: messages, owned: new Set(messages) }, settings.metrics), () =>
     runWithinLimits(messages, settings, lambdaLikeContext(first), async (context) =>
-      afterPause(messages, () => handle(context)),
+      afterPause(messages, () =>
+        turns ? turns.call(messages, context.signal, () => handle(context)) : handle(context),
+      ),
     ),
   );
   return { value, left: recordsOf(event), mustBeJson: true };

@@ -7,12 +7,19 @@ const AHEAD_MS = 1000;
 export class RateLimit {
   readonly #intervalMs: number;
   readonly #waiting = new Set<() => void>();
+  readonly #callsPerWindow: number;
+  readonly #windowMs: number;
+  /** When the handler was called, within the last window. */
+  readonly #calls: number[] = [];
   #nextAt = Number.NEGATIVE_INFINITY;
   #timer: NodeJS.Timeout | undefined;
 
   constructor(perSecond: number) {
     // Stretched, so that no second has more starts even where lateness is made up for.
     this.#intervalMs = (1000 + LATENESS_MS) / perSecond;
+    this.#callsPerWindow = Math.ceil(perSecond);
+    // A millisecond more, for clocks that count whole ones.
+    this.#windowMs = (this.#callsPerWindow / perSecond) * 1000 + 1;
   }
 
   /** How long until a start is near enough to be received for. */
@@ -36,6 +43,16 @@ export class RateLimit {
     if (this.#waiting.size > 0) return;
     clearTimeout(this.#timer);
     this.#timer = undefined;
+  }
+
+  /** Counts a call of the handler and gives 0, or gives how long it has to wait. Starts that were held up can bunch. */
+  claimCall(): number {
+    const now = performance.now();
+    const leftMs = (): number => (this.#calls[0] ?? now) + this.#windowMs - now;
+    while (leftMs() <= 0) this.#calls.shift();
+    if (this.#calls.length >= this.#callsPerWindow) return leftMs();
+    this.#calls.push(now);
+    return 0;
   }
 
   #serve(): void {

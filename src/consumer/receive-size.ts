@@ -1,5 +1,6 @@
+import { MAX_ENTRIES } from '../time/batcher.js';
 import type { CircuitBreaker } from './circuit-breaker.js';
-import { type ConsumerSettings, MAX_RECEIVE_SIZE } from './consumer-options.js';
+import type { ConsumerSettings } from './consumer-options.js';
 import type { Pace } from './pace.js';
 import type { UnsettledMessages } from './unsettled-messages.js';
 import type { Worker } from './worker.js';
@@ -33,7 +34,7 @@ function roomFor(settings: ConsumerSettings, { worker, messages, pace }: Parts, 
   const room = worker.room() - requested;
   // One receive is held ahead, so that no handler waits for SQS, unless waiting can cost a message.
   const mayWait = extendVisibility && messages?.source.maxReceiveCount !== 1 && !messages?.onLastReceive;
-  if (!handler || !mayWait || rateLimit) return Math.min(room, batchSize, MAX_RECEIVE_SIZE);
+  if (!handler || !mayWait || rateLimit) return Math.min(room, batchSize, MAX_ENTRIES);
   // All that waits must fit in one round of handlers, as that is what `stop` has to be given time for.
   const further = Math.min(pace.perReceive, Math.max(0, concurrency - batchSize));
   return room + further >= 0 ? batchSize : 0;

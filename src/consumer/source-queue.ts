@@ -39,11 +39,10 @@ export async function openSourceQueue(
     if (mustAskAgain && !isAccessDenied(error)) throw error;
     await log('warn', UNKNOWN_POLICY, { queueUrl, reason: describeError(error) });
   });
-  await checkRetryTime(settings, rules?.maxReceiveCount);
   const seconds = visibilityTimeoutSeconds ?? rules?.visibilitySeconds ?? FALLBACK_VISIBILITY_SECONDS;
   const countsReceives = rules?.maxReceiveCount !== Number.POSITIVE_INFINITY;
   // No message can be held for 0 seconds.
-  return {
+  const source = {
     queue,
     arn: await queue.arn(),
     visibilitySeconds: Math.max(1, seconds),
@@ -51,6 +50,8 @@ export async function openSourceQueue(
     maxReceiveCount: rules?.maxReceiveCount,
     nextQueue: rules?.nextQueue,
   };
+  await checkRetryTime(settings, source);
+  return source;
 }
 
 /**
@@ -63,15 +64,21 @@ export function mayGiveBackUntried(message: ReceivedMessage): boolean {
   return message.receiveCount === 1 && maxReceiveCount > 1;
 }
 
+/** Whether a message that went back would have one receive left, or none. */
+export function isShortOfReceives({ receiveCount, receive }: ReceivedMessage): boolean {
+  return receiveCount + 1 >= (receive?.maxReceiveCount ?? Number.POSITIVE_INFINITY);
+}
+
 /**
  * Whether a message is extended even without `extendVisibility`. Where receives are counted, waiting must not cost it
  * one, and so must not shorten its handler's time either. A consumer that `holdsBack` messages owes that on any queue.
  */
 export function isOwedTime(message: ReceivedMessage, source: SourceQueue, holdsBack: boolean): boolean {
   if (source.maxReceiveCount === Number.POSITIVE_INFINITY && !holdsBack) return false;
-  const { hasStarted, waiting, runningMs, hiddenMs, calls } = message;
+  const { startedAt, waiting, hiddenMs, calls } = message;
+  if (startedAt === undefined) return true;
+  const runningMs = performance.now() - waiting.ms - startedAt;
   return (
-    !hasStarted ||
     waiting.isWaiting ||
     // It is back in line.
     (holdsBack && calls === 0) ||

@@ -2,7 +2,8 @@ import type { SQSRecord } from 'aws-lambda';
 import type { Postponement } from '../base/errors.js';
 import { messageOf } from '../message/in-flight.js';
 import type { ReceivedMessage } from '../message/received-message.js';
-import { MAX_RECEIVE_SIZE } from './consumer-options.js';
+import { MAX_ENTRIES } from '../time/batcher.js';
+import { sleep } from '../time/deadline.js';
 import type { RateLimit } from './rate-limit.js';
 
 /** One consumer's use of a rate limit: the starts that it has received for, and those that wait for their turn. */
@@ -37,7 +38,7 @@ export class Turns {
     const due = [...this.#expected].filter((each) => !isPutOff(each));
     const room = nearStarts - due.length;
     // While enough are in line, a fuller receive is worth waiting for.
-    return room >= Math.min(this.#waiting.size, MAX_RECEIVE_SIZE) ? room : 0;
+    return room >= Math.min(this.#waiting.size, MAX_ENTRIES) ? room : 0;
   }
 
   /** Notes a start that has been received for, by its first record. */
@@ -68,6 +69,25 @@ export class Turns {
     }
     // After the handler's start, which a receive's preparation would delay.
     setImmediate(this.#onRoom);
+  }
+
+  /**
+   * Calls the handler, at once unless middleware or a blocked event loop has bunched the starts. Nothing puts the
+   * messages back in line from here, as their middleware is under way.
+   */
+  async call(
+    messages: readonly ReceivedMessage[],
+    signal: AbortSignal,
+    handle: () => unknown,
+  ): Promise<unknown> {
+    for (let ms = this.#limit.claimCall(); ms > 0; ms = this.#limit.claimCall()) {
+      const waited = sleep(Math.ceil(ms), signal);
+      await Promise.all(messages.map(({ waiting }) => waiting.during(waited)));
+      signal.throwIfAborted();
+      const reason = messages.map((message) => message.reasonNotToStart()).find(Boolean);
+      if (reason) throw reason;
+    }
+    return handle();
   }
 
   /** Ends the waits of the chosen records, which reject with `reason`. */

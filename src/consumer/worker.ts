@@ -58,12 +58,10 @@ export function recordWorker(
   const runner: Runner = new Runner(settings, middleware, handler, {
     ...hooks,
     isConsumer: true,
-    firstStep:
-      turns &&
-      (async (record, next) => {
-        await takeTurn(turns, runner.scheduler, [record]);
-        return next();
-      }),
+    rate: turns && {
+      takeTurn: (record) => takeTurn(turns, runner.scheduler, [record]),
+      call: (messages, signal, handle) => turns.call(messages, signal, handle),
+    },
     admit: circuit?.admit,
     runsAgain:
       circuit &&

@@ -5,12 +5,7 @@ import { isSetupError } from '../aws/unsent-request.js';
 import { omit } from '../base/json.js';
 import { aFunction, anInteger, checkOptions, checkValue, listOf, pickOptions } from '../base/options.js';
 import { ConsumerGroup } from '../consumer/consumer-group.js';
-import {
-  CONSUMER_RULES,
-  MAX_RECEIVE_SIZE,
-  OF_LADDER,
-  type SqsConsumerOptions,
-} from '../consumer/consumer-options.js';
+import { CONSUMER_RULES, type SqsConsumerOptions } from '../consumer/consumer-options.js';
 import type { AnyMiddleware } from '../processing/handler.js';
 import { Queue } from '../queue/queue.js';
 import { createSqsClient } from '../queue/sqs-client.js';
@@ -20,6 +15,7 @@ import { checkCombination, PRODUCER_RULES, type ProducerOptions } from '../sendi
 import { type SqsMessage, SqsProducer } from '../sending/sqs-producer.js';
 import { guardStream } from '../sending/stream-body.js';
 import { accessThrough } from '../store/s3-access.js';
+import { MAX_ENTRIES } from '../time/batcher.js';
 import {
   checkLevels,
   LADDER_RULES,
@@ -86,7 +82,7 @@ export class RetryLadder {
    */
   async receive(level: number, options: ReceiveOptions = {}): Promise<SQSRecord[]> {
     checkValue('RetryLadder.receive: the level', level, anInteger(0, MAX_LEVELS - 1));
-    const [batchSize, { waitTimeSeconds }] = [anInteger(1, MAX_RECEIVE_SIZE), CONSUMER_RULES];
+    const [batchSize, { waitTimeSeconds }] = [anInteger(1, MAX_ENTRIES), CONSUMER_RULES];
     checkOptions('RetryLadder.receive', options, { batchSize, waitTimeSeconds });
     return this.#receiver.receive(new Queue(this.#client, await this.#queues.urlOf(level)), options);
   }
@@ -125,7 +121,6 @@ export class RetryLadder {
       maxBatchBytes,
       maxPayloadBytes,
       maxPerSecond,
-      ...{ [OF_LADDER]: true },
       sqsClient: this.#options.sqsClient,
     });
     for (const { level, queueUrl } of await this.#queues.chain()) {

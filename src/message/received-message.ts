@@ -99,7 +99,6 @@ export class ReceivedMessage {
   #state: State = 'received';
   /** Lambda does not tell. */
   #hiddenUntil: number | undefined;
-  /** On a clock that stands still while it waits. */
   #startedAt: number | undefined;
   #handedOver = false;
   #keep: boolean;
@@ -168,9 +167,9 @@ export class ReceivedMessage {
     return this.#startedAt !== undefined;
   }
 
-  /** The time since it started, without its waits. 0 before. */
-  get runningMs(): number {
-    return this.#startedAt === undefined ? 0 : performance.now() - this.waiting.ms - this.#startedAt;
+  /** As `performance.now()` less `waiting.ms`, a clock that stands still while it waits. */
+  get startedAt(): number | undefined {
+    return this.#startedAt;
   }
 
   get hasEnded(): boolean {

@@ -33,6 +33,15 @@ export interface Pipeline {
   /** Ends every run. */
   signal: AbortSignal | undefined;
   isPaused(): boolean;
+  /** A consumer's `maxPerSecond`. */
+  rate?: RateSteps | undefined;
+}
+
+interface RateSteps {
+  /** Awaited once the payload is there, before the user's middleware. */
+  takeTurn(record: SQSRecord): Promise<void>;
+  /** Makes the call of the handler itself. */
+  call(messages: readonly ReceivedMessage[], signal: AbortSignal, handle: () => unknown): Promise<unknown>;
 }
 
 /** How a record's run ended. `record` is the copy that has the payload, if it got that far. */
@@ -46,7 +55,7 @@ type Step = (record: SQSRecord, next: Next<SQSRecord, unknown>) => unknown;
  */
 export async function runRecord(
   original: SQSRecord,
-  { fetcher, middleware, handler, limits, signal, isPaused }: Pipeline,
+  { fetcher, middleware, handler, limits, signal, isPaused, rate }: Pipeline,
   hostContext: Partial<Context> | undefined,
 ): Promise<RunOutcome> {
   const startedAt = performance.now();
@@ -110,11 +119,13 @@ export async function runRecord(
       apply?.(record);
       firstBody = record.body;
       noteBody(record);
+      if (rate) await rate.takeTurn(record);
       const steps = middleware.filter(({ beforeFetch }) => !beforeFetch).map(toStep);
       const handle = (final: SQSRecord): unknown =>
         afterPause([message], () => {
           mayGoOn();
-          return handler(final as never, context);
+          const call = (): unknown => handler(final as never, context);
+          return rate ? rate.call([message], context.signal, call) : call();
         });
       return runChain(steps, record, handle);
     };

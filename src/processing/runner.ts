@@ -29,8 +29,7 @@ export interface RunnerHooks {
   contextOf(record: SQSRecord): Partial<Context> | undefined;
   deadline: Deadline;
   reasonNotToStart?(message: ReceivedMessage): Error | undefined;
-  /** Runs once the payload is there, before the user's middleware. */
-  firstStep?: AnyMiddleware | undefined;
+  rate?: Pipeline['rate'];
   /** As the scheduler's. */
   admit?: ((record: SQSRecord) => boolean) | undefined;
   /** Sees each run before anything follows from it. With a promise, the record has no outcome yet, and goes back in line after it. */
@@ -68,6 +67,7 @@ export class Runner {
       handler,
       limits: settings,
       signal,
+      rate: hooks.rate,
       isPaused: () => this.scheduler.isPaused,
     };
     this.scheduler = new Scheduler(settings.concurrency, {
@@ -98,11 +98,7 @@ export class Runner {
     const message = messageOf(record);
     const reason = message.reasonNotToStart() ?? this.#hooks.reasonNotToStart?.(message);
     if (reason) return this.#fail(record, { record, durationMs: 0, fate: 'failed', error: reason });
-    const { firstStep } = this.#hooks;
-    const pipeline = firstStep
-      ? { ...this.#pipeline, middleware: [firstStep, ...this.#pipeline.middleware] }
-      : this.#pipeline;
-    const run = await runRecord(record, pipeline, this.#hooks.contextOf(record));
+    const run = await runRecord(record, this.#pipeline, this.#hooks.contextOf(record));
     const again = this.#hooks.runsAgain?.(record, run);
     if (again) return { until: this.#postpone(record, 0).then(() => again) };
     if (run.fate === 'succeeded') return this.#end(record, run);

@@ -4,8 +4,7 @@ import {
   ListDeadLetterSourceQueuesCommand,
   type SQSClient,
 } from '@aws-sdk/client-sqs';
-import { isObject, parseJson } from '../base/json.js';
-import { maxReceiveCountOf } from './redrive-policy.js';
+import { maxReceiveCountOf, targetArnOf } from './redrive-policy.js';
 
 /** What a queue says of itself. */
 export interface QueueSettings {
@@ -59,18 +58,15 @@ export async function askQueueSettings(
     { step: 'deserialize' },
   );
   const { Attributes = {} } = await client.send(command, { abortSignal });
-  const redrive = parseJson(Attributes.RedrivePolicy ?? '');
+  const deadLetterQueueArn = targetArnOf(Attributes.RedrivePolicy);
   return {
     arn: Attributes.QueueArn ?? '',
     visibilitySeconds: Number(Attributes.VisibilityTimeout),
     retentionSeconds: Number(Attributes.MessageRetentionPeriod ?? DEFAULT_RETENTION_SECONDS),
     maxMessageBytes: Number(Attributes.MaximumMessageSize) || undefined,
     redrivePolicy:
-      isObject(redrive) && typeof redrive.deadLetterTargetArn === 'string'
-        ? {
-            deadLetterQueueArn: redrive.deadLetterTargetArn,
-            maxReceiveCount: maxReceiveCountOf(Attributes.RedrivePolicy) ?? 1,
-          }
+      deadLetterQueueArn !== undefined
+        ? { deadLetterQueueArn, maxReceiveCount: maxReceiveCountOf(Attributes.RedrivePolicy) ?? 1 }
         : undefined,
     policy: Attributes.Policy,
     kmsKey: Attributes.KmsMasterKeyId,

@@ -15,11 +15,17 @@ export function maxReceiveCountOf(policy: string | undefined): number | undefine
   return Number.isInteger(count) && count > 0 ? count : undefined;
 }
 
+export function targetArnOf(policy: string | undefined): string | undefined {
+  const json = parseJson(policy ?? '');
+  return isObject(json) && typeof json.deadLetterTargetArn === 'string'
+    ? json.deadLetterTargetArn
+    : undefined;
+}
+
 /** A ladder's queues differ only in the number that ends their names. */
 export function nextQueueOf(policy: string | undefined, queueUrl: string): NextQueue | undefined {
-  const json = parseJson(policy ?? '');
-  const arn = isObject(json) ? json.deadLetterTargetArn : undefined;
-  if (typeof arn !== 'string') return undefined;
+  const arn = targetArnOf(policy);
+  if (arn === undefined) return undefined;
   const [, prefix, level, suffix = ''] = /([^/]+-level-)(\d+)(\.fifo)?$/.exec(queueUrl) ?? [];
   const isLevel = prefix && arn.endsWith(`:${prefix}${Number(level) + 1}${suffix}`);
   return { arn, role: isLevel ? "ladder's next level" : 'dead-letter queue' };

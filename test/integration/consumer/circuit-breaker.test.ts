@@ -203,6 +203,27 @@ describe.each(Object.entries(styles))('with a %s', (_, style) => {
   });
 });
 
+test.each([
+  ['a handler', styles.handler, {}],
+  ['a handler of high concurrency', styles.handler, { concurrency: 50 }],
+  ['an eventHandler', styles.eventHandler, {}],
+  ['a batch window', styles.eventHandler, { batchSize: 100, batchWindowSeconds: 1 }],
+])('a deployment during an outage costs no message its last receive, with %s', async (_, style, options) => {
+  const db = database();
+  const { queue, dead } = await queueWithLimit(2, numbers(100), { VisibilityTimeout: 5 });
+  const { consumer } = consumerOn(queue, { ...style(db.save), ...QUICK, ...options });
+  consumer.start();
+  await sleep(6000);
+  consumer.pause();
+  await sleep(2000);
+  consumer.resume();
+  await sleep(6000);
+  await consumer.stop();
+  db.isDown = false;
+  consumerOn(queue, { handler: db.save }).consumer.start();
+  expect(await rideOut({ db, queue, dead }, 0)).toEqual({ saved: 100, dead: 0 });
+});
+
 test('poisoned messages at the head of every FIFO group are let go within minutes of an outage', async () => {
   const db = database();
   const { queue, dead } = await queueWithLimit(5, [...'cdefg'], { fifo: true });

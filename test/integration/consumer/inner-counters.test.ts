@@ -8,7 +8,7 @@ import { faults } from '../../support/fault-proxy.js';
 import { until } from '../../support/records.js';
 
 const aws = useAws({ simulatedClock: true });
-const { queueWith, consumerOn } = useConsumers(aws);
+const { queueWith, queueWithLimit, consumerOn } = useConsumers(aws);
 
 async function consume(queue, count, options) {
   const { consumer, events } = consumerOn(queue, options);
@@ -73,4 +73,32 @@ test("a record's own fault inside a processor does not open the circuit", async 
   const queue = await queueWith(numbers(10), { offload: false });
   const { events } = await consume(queue, 10, { eventHandler, circuitBreaker: true });
   expect(events.circuitOpened).toEqual([]);
+});
+
+test.each([true, false])(
+  'a failure inside a processor is logged once, with its cause and its fate (throwOnFullBatchFailure: %s)',
+  async (throwOnFullBatchFailure) => {
+    const { queue } = await queueWithLimit(1, ['a', 'b'], { VisibilityTimeout: 60 });
+    const eventHandler = new LargeMessageProcessor(aws.processing()).createHandler(
+      () => {
+        throw new Error('No such order.');
+      },
+      { throwOnFullBatchFailure },
+    );
+    const told = [];
+    await consume(queue, 2, { eventHandler, onError: (_, { body }) => told.push(body) });
+    const lines = aws.logger.lines.filter(({ messageId }) => messageId).map((line) => JSON.stringify(line));
+    expect(lines).toEqual(Array(2).fill(expect.stringMatching(/its last receive.*No such order/)));
+    expect(told.sort()).toEqual(['a', 'b']);
+  },
+);
+
+test("an error that follows a processor's failure is logged too", async () => {
+  const inner = new LargeMessageProcessor(aws.processing()).createHandler(() => {
+    throw new Error('No such order.');
+  });
+  const eventHandler = (event, context) =>
+    inner(event, context).finally(() => Promise.reject(new Error('The flush failed.')));
+  await consume(await queueWith(['a']), 1, { eventHandler });
+  expect(JSON.stringify(aws.logger.lines)).toMatch(/No such order.*The flush failed/);
 });

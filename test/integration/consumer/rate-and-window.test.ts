@@ -1,7 +1,7 @@
 import { describe, expect, test } from '@jest/globals';
 import { ConsumerGroup, SqsConsumer } from 'sqs-large-message/consumer';
 import { useAws } from '../../support/aws.js';
-import { sleep } from '../../support/clock.js';
+import { block, sleep } from '../../support/clock.js';
 import { numbers, styles, useConsumers } from '../../support/consuming.js';
 import { faults } from '../../support/fault-proxy.js';
 import { until } from '../../support/records.js';
@@ -36,6 +36,28 @@ describe('maxPerSecond', () => {
     const options = { handler: () => times.push(performance.now()), maxPerSecond: 4 };
     consumerOn(await queueWith(numbers(10)), options).consumer.start();
     await until(() => times.length === 10);
+    expect(busiestSecond(times)).toBe(4);
+  });
+
+  test.each(Object.entries(styles))(
+    'it holds for a %s after the event loop was blocked',
+    async (_, style) => {
+      const times = [];
+      const handle = () => times.push(performance.now()) === 8 && block(500);
+      const options = { ...style(handle), batchSize: 1, maxPerSecond: 5 };
+      consumerOn(await queueWith(numbers(20)), options).consumer.start();
+      await until(() => times.length === 20);
+      expect(busiestSecond(times)).toBe(5);
+    },
+  );
+
+  test('it holds behind middleware that lets several records go on together', async () => {
+    const times = [];
+    const options = { handler: () => times.push(performance.now()), maxPerSecond: 4 };
+    const { consumer } = consumerOn(await queueWith(numbers(12)), options);
+    const slow = sleep(3000);
+    consumer.use((_, next) => slow.then(() => next())).start();
+    await until(() => times.length === 12);
     expect(busiestSecond(times)).toBe(4);
   });
 

@@ -33,6 +33,18 @@ test.each([
   },
 );
 
+test.each([
+  [5, 3, [10]],
+  [30, 1, [0]],
+  [30, 3, []],
+])(
+  'without a back-off, a visibility timeout of %i s and %i receives are warned of as %j',
+  async (visibilityTimeoutSeconds, count, seconds) => {
+    await startTwice(count, { visibilityTimeoutSeconds });
+    expect(aws.logger.lines.map((line) => line.seconds)).toEqual(seconds);
+  },
+);
+
 test("a user's own back-off is not called at start", async () => {
   const own = jest.fn(() => 1);
   await startTwice(2, { backoff: own });

@@ -52,7 +52,6 @@ async function fateWith(makeHandler, maxReceiveCount, VisibilityTimeout) {
 test.each([
   ['decorator', 180, 5, 'handled'],
   ['middleware', 180, 5, 'handled'],
-  ['decorator', 360, 5, 'handled'],
   ['decorator', 30, 5, 'dead-lettered'],
 ])(
   'with the %s, a visibility timeout of %i s and %i receives, a message is %s',

@@ -176,7 +176,8 @@ describe('a ladder', () => {
   test('tells a move to its next level from one to the dead-letter queue', async () => {
     const { ladder, dead } = await ladderWith({ body: 'a' });
     stopLater(await ladder.consume({ handler: fail, waitTimeSeconds: 1 }));
-    expect(await linesOf(3)).toMatchObject([
+    // The fourth is the warning that this ladder is a short one.
+    expect((await linesOf(4)).filter(({ messageId }) => messageId)).toMatchObject([
       { queue: level(0), receiveCount: 1, message: RETURNS },
       {
         queue: level(0),
