@@ -31,6 +31,6 @@ export function vouchesFor(attempt: Attempt, dependency: Dependency): boolean {
   return isRead && isInS3(message);
 }
 
-function isInS3(message: ReceivedMessage): boolean {
+export function isInS3(message: ReceivedMessage): boolean {
   return message.findPointer()?.pointer?.location !== undefined;
 }

@@ -59,5 +59,5 @@ export function toRunAgain(
     if (stays && !(outcome.error instanceof Postponement)) isAnyKept = true;
     return stays ? record : [];
   });
-  return { again, nextAttempt: isAnyKept ? circuit?.beforeNextAttempt() : undefined };
+  return { again, nextAttempt: isAnyKept ? circuit?.beforeNextAttempt(again.map(messageOf)) : undefined };
 }

@@ -1,6 +1,6 @@
 import type { ReceivedMessage } from '../message/received-message.js';
 import { sharedController, sleep } from '../time/deadline.js';
-import { type Attempt, blamedFor, type Dependency, vouchesFor } from './attempt.js';
+import { type Attempt, blamedFor, type Dependency, isInS3, vouchesFor } from './attempt.js';
 import type { CircuitBreakerOptions } from './consumer-options.js';
 import { FailingGroups } from './failing-groups.js';
 import { FailureStreak } from './failure-streak.js';
@@ -23,7 +23,7 @@ interface OpenCircuit {
   streak: FailureStreak;
   newProbes: Probes;
   repeatProbes: Probes;
-  /** When the receives began to come back empty. */
+  /** Since when the receives have brought nothing that could tell. */
   quietSince?: number | undefined;
 }
 
@@ -60,11 +60,12 @@ export class CircuitBreaker {
     return this.#failingGroups.isEmpty ? Number.POSITIVE_INFINITY : 1;
   }
 
-  /** `held` is the number of messages that the consumer has after a receive. */
-  received(held: number): void {
+  /** Takes the messages that the consumer has after a receive. */
+  received(held: Iterable<ReceivedMessage>): void {
     const open = this.#open;
     if (!open) return;
-    open.quietSince = held > 0 ? undefined : (open.quietSince ?? performance.now());
+    const mayTell = [...held].some((message) => open.streak === this.#streaks.handler || isInS3(message));
+    open.quietSince = mayTell ? undefined : (open.quietSince ?? performance.now());
     if (open.quietSince && performance.now() - open.quietSince > QUIET_MS) this.#close();
   }
 
@@ -113,11 +114,12 @@ export class CircuitBreaker {
     return isKept;
   }
 
-  /** Resolves when a kept message may go back in line. In an open circuit it waits there, for its probe. */
-  async beforeNextAttempt(): Promise<void> {
+  /** Resolves when kept messages may go back in line. In an open circuit they wait there, for their probes. */
+  async beforeNextAttempt(kept: readonly ReceivedMessage[]): Promise<void> {
     if (this.#open) return;
     const ms = Math.min(Math.max(this.#probeMs, this.#suspects.waitedMs), this.#probeMs * MAX_GROWTH);
-    await sleep(ms, this.#stopped.signal);
+    const pause = sleep(ms, this.#stopped.signal);
+    await Promise.all(kept.map(({ waiting }) => waiting.during(pause)));
   }
 
   /** From now on it holds nothing back. */

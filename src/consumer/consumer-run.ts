@@ -175,7 +175,7 @@ export class ConsumerRun {
     for (const record of records) this.#events.emit('messageReceived', { record });
     this.#events.emit('pollEnded', { count: records.length });
     this.#take(records);
-    this.#breaker?.received(this.held);
+    this.#breaker?.received(messages.records.keys());
     return records.length;
   }
 

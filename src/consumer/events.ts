@@ -27,7 +27,7 @@ export interface ConsumerEventDetails {
    * While this event has a listener, a payload counts against `maxBatchBytes` until it is emitted.
    */
   messageProcessed: { record: SQSRecord; durationMs: number };
-  /** Follows each of the three record errors below. Only a `failed` record returns to the queue. */
+  /** Follows each of the three record errors below, unless the circuit breaker keeps the message. Its `fate` is `'failed'`, so that it returns to the queue, `'dropped'` or `'dead-lettered'`. */
   messageFailed: RecordFailure & { fate: 'failed' | 'dropped' | 'dead-lettered' };
   /** A receive was answered, with this many messages. */
   pollEnded: { count: number };

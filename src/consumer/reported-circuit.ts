@@ -34,7 +34,7 @@ export function reportedCircuit(
   const circuit: Circuit = {
     admit: (record) => breaker.admit(messageOf(record)),
     note: (attempts) => breaker.note(attempts),
-    beforeNextAttempt: () => breaker.beforeNextAttempt(),
+    beforeNextAttempt: (kept) => breaker.beforeNextAttempt(kept),
     keeps(record, attempt, elide = elideBodiesOf([record])) {
       const { error, message } = attempt;
       if (!error || !breaker.keeps(attempt)) return false;

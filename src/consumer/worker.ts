@@ -2,6 +2,7 @@ import { randomUUID } from 'node:crypto';
 import type { Context, SQSRecord } from 'aws-lambda';
 import { Postponement } from '../base/errors.js';
 import { messageOf } from '../message/in-flight.js';
+import type { ReceivedMessage } from '../message/received-message.js';
 import type { AnyMiddleware, RecordHandler } from '../processing/handler.js';
 import { Runner, type RunnerHooks } from '../processing/runner.js';
 import type { Scheduler } from '../processing/scheduler.js';
@@ -43,8 +44,8 @@ export interface Circuit {
   note(attempts: readonly Attempt[]): void;
   /** After `true` the record goes back in line, and has no outcome yet. */
   keeps(record: SQSRecord, attempt: Attempt, elide?: Elide): boolean;
-  /** Resolves when a record that is kept may go back in line. */
-  beforeNextAttempt(): Promise<void>;
+  /** Resolves when the kept messages may go back in line. */
+  beforeNextAttempt(kept: readonly ReceivedMessage[]): Promise<void>;
 }
 
 /** Runs a record handler. */
@@ -69,7 +70,7 @@ export function recordWorker(
         const attempt = { message: messageOf(record), error: run.error, durationMs: run.durationMs };
         circuit.note([attempt]);
         const isKept = run.fate === 'failed' && circuit.keeps(run.record, attempt, run.elide);
-        return isKept ? circuit.beforeNextAttempt() : undefined;
+        return isKept ? circuit.beforeNextAttempt([attempt.message]) : undefined;
       }),
     queues: settings.clients.queues,
     memory: memoryFor(settings, undefined, undefined),

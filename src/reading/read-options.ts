@@ -87,7 +87,7 @@ export interface ReadOptions<Source = SQSRecord> {
   /** Log the message and causes of what your code throws. `false` logs only its name and stack. Default `true`. */
   logErrorMessages?: boolean;
   /**
-   * Called for each record that fails or is dropped, and awaited for up to a second. What it throws is logged.
+   * Called with the error and the record for each that fails or is dropped, and awaited for up to a second. What it throws is logged.
    *
    * It also hears of records that the handler failed. A `batchItemFailures` entry names no cause, so the error then
    * says only that. The record may still hold its pointer, which `openPayload` streams.

@@ -21,7 +21,7 @@ interface ObjectFacts {
   sizeBytes?: number | undefined;
 }
 
-/** What each channel tells. docs/observability.md describes them. */
+/** What each channel tells. docs/reading-reference.md describes them. */
 export interface OperationDetails {
   send: {
     service: 'SQS' | 'SNS' | 'EventBridge';

@@ -56,6 +56,7 @@ async function invoke(file, batches, edit) {
     AWS_EXECUTION_ENV: 'AWS_Lambda_nodejs24.x',
     AWS_XRAY_DAEMON_ADDRESS: `127.0.0.1:${daemon.address().port}`,
     LAMBDA_TASK_ROOT: folder,
+    PAYLOAD_BUCKET: aws.bucket,
     TSX_TSCONFIG_PATH: join(folder, 'tsconfig.json'),
     _HANDLER: 'index.handler',
   };

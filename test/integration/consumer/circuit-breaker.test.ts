@@ -94,6 +94,16 @@ describe.each(Object.entries(styles))('with a %s', (_, style) => {
     expect(await aws.keys()).toEqual([]);
   });
 
+  test('a kept message leaves its turn at a low maxPerSecond to the next', async () => {
+    aws.proxy.on('GetObject', faults.error(503, 'SlowDown'));
+    const { queue } = await queueWithLimit(1, numbers(5), { offload: true });
+    const options = { ...style(database(false).save), circuitBreaker: true, maxPerSecond: 0.5, batchSize: 1 };
+    const { consumer, events } = consumerOn(queue, options);
+    consumer.start();
+    await until(() => events.circuitOpened.length === 1, 60_000);
+    expect(events.messageFailed).toEqual([]);
+  });
+
   test('small messages that succeed do not hide an outage of S3', async () => {
     const db = database(false);
     let isDown = true;
@@ -254,6 +264,21 @@ test('an outage of five minutes costs a backlog no message', async () => {
   consumerOn(queue, options).consumer.start();
   expect(await rideOut({ db, queue, dead }, 300_000)).toEqual({ saved: 100, dead: 0 });
 }, 120_000);
+
+test('small messages do not keep a circuit of S3 open once the large ones have gone', async () => {
+  let fault = faults.error(503, 'SlowDown');
+  aws.proxy.on('GetObject', (call) => fault(call));
+  const { queue } = await queueWithLimit(5, numbers(5), { offload: true });
+  const { consumer, events } = consumerOn(queue, { handler() {}, onMissingPayload: 'drop', ...QUICK });
+  consumer.start();
+  await until(() => events.circuitOpened.length === 1, 60_000);
+  fault = faults.error(404, 'NoSuchKey');
+  for (let sent = 0; sent < 20 && events.circuitClosed.length === 0; sent++) {
+    await new SqsProducer(aws.sending({ queueUrl: queue.url })).send({ body: 'small' });
+    await sleep(10_000);
+  }
+  expect(events.circuitClosed).toHaveLength(1);
+});
 
 test('a handler that runs out of time counts', async () => {
   const options = { handler: () => new Promise(() => {}), handlerTimeoutMs: 100, ...QUICK };
