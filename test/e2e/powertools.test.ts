@@ -181,7 +181,7 @@ describe.each(['decorator.ts', 'middy.ts'])('%s', (file) => {
   test('throwOnEmptyMetrics can fail an invocation whose payloads are already deleted', async () => {
     const throwing = (code) =>
       code
-        .replace('{ logger, metrics, s3Client', '{ logger, s3Client')
+        .replace('  metrics,\n', '')
         .replace('logMetrics(metrics)', 'logMetrics(metrics, { throwOnEmptyMetrics: true })')
         .replace('logMetrics()', 'logMetrics({ throwOnEmptyMetrics: true })');
     const [{ answer }] = await invoke(file, [[await aws.largeRecord('a', order('a'))]], throwing);
