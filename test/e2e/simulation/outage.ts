@@ -15,6 +15,8 @@ export const OUTAGES = ['handler', 's3'];
 const OUTAGE_MS = 12_000;
 /** Poisoned messages with no healthy one beside them are kept for minutes, and a FIFO group may have several. */
 const RECOVERY_MS = 480_000;
+/** For the poisoned ones to be dead-lettered. Each of two consumers may keep one for two minutes, on each of three levels. */
+const DRAIN_MS = 900_000;
 const MAX_DEAD_SHARE = 0.02;
 /** One message in so many always fails, in the outage and after it. */
 const ONE_POISONED_IN = 97;
@@ -39,7 +41,7 @@ export async function simulateOutage({ outage, hasBreaker, ...options }) {
 
   if (!world.injected.outage) violations.push('No attempt met the outage, so nothing was shown.');
   await awaitRecovery(world);
-  const run = await closeWorld(world, hosts);
+  const run = await closeWorld(world, hosts, DRAIN_MS);
   const healthy = messages.filter(({ sent, alwaysFails }) => sent && !alwaysFails);
   const dead = healthy.filter(({ handledAt, dead }) => dead && !handledAt).length;
   run.totals['healthy and dead-lettered'] = dead;
@@ -48,12 +50,17 @@ export async function simulateOutage({ outage, hasBreaker, ...options }) {
   return run;
 }
 
-/** Waits until every queue is empty, as poisoned messages must not hold one shut. */
-async function awaitRecovery({ direct, queues, violations }) {
+/** Poisoned messages must not hold a healthy one back. */
+async function awaitRecovery({ direct, queues, messages, violations }) {
+  const waiting = () =>
+    messages.filter(({ sent, alwaysFails, handledAt }) => sent && !alwaysFails && !handledAt);
+  // A healthy message that was dead-lettered is never handled, and is judged afterwards.
   const hasRecovered = async () => {
-    let left = 0;
-    for (const { url } of queues.all) left += await depthOf(direct.sqsClient, url);
-    return left === 0;
+    for (const name of new Set(waiting().map(({ destination }) => destination))) {
+      const levels = name === 'ladder' ? queues.all.slice(2) : [queues[name]];
+      for (const { url } of levels) if ((await depthOf(direct.sqsClient, url)) > 0) return false;
+    }
+    return true;
   };
   await until(hasRecovered, RECOVERY_MS).catch(() =>
     violations.push('A queue stayed shut after the outage.'),

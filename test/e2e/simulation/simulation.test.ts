@@ -26,7 +26,7 @@ test('the simulation notices attempts that are used up for no reason', async () 
 }, 300_000);
 
 /** Nearly all of it is waiting: each level of the ladder keeps a poisoned message that has no healthy one beside it. */
-const OUTAGE_LIMIT_MS = 600_000;
+const OUTAGE_LIMIT_MS = 1_500_000;
 const KINDS = ['handler', 's3'];
 const outage = (kind, ...args) =>
   runScript(SOAK, ['--seeds', '1', '--messages', '1000', '--outage', kind, ...args], OUTAGE_LIMIT_MS);

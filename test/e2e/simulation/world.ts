@@ -47,7 +47,7 @@ export function sendAll(world, messages) {
 }
 
 /** Lets the queues drain and the hosts end. Returns what happened, and every promise that was broken. */
-export async function closeWorld(world, hosts) {
+export async function closeWorld(world, hosts, drainMs = DRAIN_TIME_LIMIT_MS) {
   const { services, proxy, direct, queues, messages, attempts, injected, violations } = world;
   // In order, so that a message cannot slip down the ladder between two looks.
   const isDrained = async () => {
@@ -55,7 +55,7 @@ export async function closeWorld(world, hosts) {
       if ((await depthOf(direct.sqsClient, url)) > 0) return sleep(200, false);
     return true;
   };
-  await until(isDrained, DRAIN_TIME_LIMIT_MS).catch(() => violations.push('The queues did not drain.'));
+  await until(isDrained, drainMs).catch(() => violations.push('The queues did not drain.'));
   world.over = true;
   await Promise.all(hosts);
   attempts.stop();
