@@ -1,6 +1,6 @@
 import type { Account } from '../account.js';
 import { CommandError, needing } from '../failure.js';
-import { refuseIfOld } from './peer-version.js';
+import { openIam } from './iam-client.js';
 
 /** What `--role` says. A bare name has no account. */
 export interface RoleReference {
@@ -29,9 +29,7 @@ export function parseRole(text: string): RoleReference {
 
 /** Gives a role's ARN. IAM finds roles by name in the caller's account, where another role may have the same name. */
 export async function findRole(account: Account, role: RoleReference, queueArn: string): Promise<string> {
-  const iam = await import('@aws-sdk/client-iam');
-  refuseIfOld('@aws-sdk/client-iam');
-  const client = new iam.IAMClient({ credentials: account.credentials });
+  const { iam, client } = await openIam(account);
   const command = new iam.GetRoleCommand({ RoleName: role.name });
   const asking = account.call((abortSignal) => client.send(command, { abortSignal }));
   const arn = await needing('iam:GetRole', `role ${role.name}`, asking).then(

@@ -3,7 +3,7 @@ import { isObject, parseJson } from '../../base/json.js';
 import type { Account } from '../account.js';
 import { nameIn } from '../arn.js';
 import { CommandError, needing } from '../failure.js';
-import { refuseIfOld } from './peer-version.js';
+import { openIam } from './iam-client.js';
 
 type Patterns = string | string[];
 
@@ -22,9 +22,7 @@ const READ_ACTIONS =
 
 /** The statements of a role's inline and attached policies. */
 export async function readStatements(account: Account, roleArn: string): Promise<Statement[]> {
-  const iam = await import('@aws-sdk/client-iam');
-  refuseIfOld('@aws-sdk/client-iam');
-  const client = new iam.IAMClient({ credentials: account.credentials });
+  const { iam, client } = await openIam(account);
   const RoleName = nameIn(roleArn);
   const reading = account.call(async (abortSignal) => {
     const options = { abortSignal };
